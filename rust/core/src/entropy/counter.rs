@@ -1,0 +1,63 @@
+//! Coders that count bits in place of writing them, so that decisions use true costs.
+
+use super::{Bit, Coder};
+
+/// The bits that it takes to code `bit` when it is set with the probability `one`.
+#[inline(always)]
+pub fn cost(one: u16, bit: bool) -> f32 {
+    let chance = f32::from(if bit { one } else { one.wrapping_neg() }).to_bits();
+    // The exponent, and a cubic for the logarithm of the mantissa, exact at both ends.
+    let m = (chance & 0x7F_FFFF) as f32 / (1 << 23) as f32;
+    (127 + 16 - (chance >> 23) as i32) as f32 - m * (1.423_1 + m * (-0.584_5 + m * 0.161_4))
+}
+
+/// Prices one alternative among several: the models stay as they are.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Counter(f32);
+
+impl Counter {
+    /// The bits that `code` would write.
+    #[inline(always)]
+    pub fn measure<T>(code: impl FnOnce(&mut Self) -> T) -> f32 {
+        let mut counter = Self::default();
+        code(&mut counter);
+        counter.0
+    }
+}
+
+impl Coder for Counter {
+    #[inline(always)]
+    fn fixed(&mut self, one: u16, bit: bool) -> bool {
+        self.0 += cost(one, bit);
+        bit
+    }
+
+    #[inline(always)]
+    fn bit(&mut self, model: &mut Bit, bit: bool) -> bool {
+        self.fixed(model.probability(), bit)
+    }
+
+    #[inline(always)]
+    fn flag(&mut self, bit: bool) -> bool {
+        self.0 += 1.0;
+        bit
+    }
+}
+
+/// Prices a whole run of syntax: the models adapt as they would under the encoder.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Rehearsal(f64);
+
+impl Rehearsal {
+    pub fn bits(&self) -> f32 {
+        self.0 as f32
+    }
+}
+
+impl Coder for Rehearsal {
+    #[inline(always)]
+    fn fixed(&mut self, one: u16, bit: bool) -> bool {
+        self.0 += f64::from(cost(one, bit));
+        bit
+    }
+}

@@ -1,0 +1,97 @@
+//! The size, depth and planes of a picture.
+
+use crate::{Error, Plane, Result};
+
+/// The longest side of a picture.
+pub const MAX_SIDE: usize = 32768;
+/// The most samples in one plane: a square of 16384 a side.
+pub const MAX_AREA: usize = 1 << 28;
+
+/// One plane is grey, two add alpha; three are Y, Cb, Cr or R, G, B, four add alpha.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Layout {
+    pub width: usize,
+    pub height: usize,
+    /// Bits in a sample, 8 to 16.
+    pub depth: u32,
+    pub planes: usize,
+    /// Base-2 logarithms of the horizontal and vertical subsampling of Cb and Cr.
+    pub chroma_shift: (u32, u32),
+    pub rgb: bool,
+}
+
+impl Layout {
+    pub fn grey(width: usize, height: usize, depth: u32) -> Self {
+        Self { width, height, depth, planes: 1, chroma_shift: (0, 0), rgb: false }
+    }
+
+    pub fn yuv420(width: usize, height: usize, depth: u32) -> Self {
+        Self { planes: 3, chroma_shift: (1, 1), ..Self::grey(width, height, depth) }
+    }
+
+    /// Refuses a layout beyond the format's limits. Call it before allocating.
+    pub fn checked(self) -> Result<Self> {
+        let Self { width, height, depth, planes, chroma_shift, rgb } = self;
+        let sides = 1..=MAX_SIDE;
+        let problem = if !sides.contains(&width) || !sides.contains(&height) || width * height > MAX_AREA {
+            format!(
+                "a picture is 1 to {MAX_SIDE} a side and at most {MAX_AREA} samples, not {width}x{height}"
+            )
+        } else if !(8..=16).contains(&depth) {
+            format!("samples have 8 to 16 bits, not {depth}")
+        } else if !(1..=4).contains(&planes) || (rgb && planes < 3) {
+            format!("a picture has 1 to 4 planes, and RGB at least 3, not {planes}")
+        } else if chroma_shift.0.max(chroma_shift.1) > if rgb || planes < 3 { 0 } else { 2 } {
+            format!("these planes cannot be subsampled by shifts of {chroma_shift:?}")
+        } else {
+            return Ok(self);
+        };
+        Err(Error::Invalid(problem))
+    }
+
+    /// Refuses planes that are not of this layout's number, sizes and depth.
+    pub fn check_planes(&self, planes: &[Plane<u16>]) -> Result<()> {
+        if planes.len() != self.planes {
+            return Err(Error::Invalid(format!("expected {} planes, not {}", self.planes, planes.len())));
+        }
+        for (index, plane) in planes.iter().enumerate() {
+            let (expected, found) = (self.plane_size(index), plane.size());
+            if expected != found {
+                return Err(Error::Invalid(format!("plane {index} should be {expected:?}, not {found:?}")));
+            }
+            let peak = plane.rows().map(|row| row.iter().fold(0, |peak, &s| s.max(peak))).max().unwrap_or(0);
+            if peak > self.peak() {
+                return Err(Error::Invalid(format!("sample {peak} does not fit in {} bits", self.depth)));
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether the plane is the second or third of a colour picture.
+    pub fn is_chroma(&self, plane: usize) -> bool {
+        self.planes >= 3 && (plane == 1 || plane == 2)
+    }
+
+    pub fn plane_shift(&self, plane: usize) -> (u32, u32) {
+        if self.is_chroma(plane) { self.chroma_shift } else { (0, 0) }
+    }
+
+    /// Width and height of a plane; subsampling rounds up.
+    pub fn plane_size(&self, plane: usize) -> (usize, usize) {
+        let (x, y) = self.plane_shift(plane);
+        (self.width.div_ceil(1 << x), self.height.div_ceil(1 << y))
+    }
+
+    /// The largest sample.
+    pub fn peak(&self) -> u16 {
+        u16::MAX >> (16 - self.depth)
+    }
+
+    /// Planes of this layout, all zero.
+    pub fn blank<T: Copy + Default>(&self) -> Vec<Plane<T>> {
+        (0..self.planes)
+            .map(|p| self.plane_size(p))
+            .map(|(width, height)| Plane::new(width, height))
+            .collect()
+    }
+}

@@ -1,0 +1,17 @@
+//! The coding tools of pycodec. Whole pictures go in and bytes come out, or the reverse; the caller
+//! owns files, picture order and threads.
+//!
+//! Everything that steers or makes up a decoded sample is integer arithmetic, so that a stream
+//! decodes to the same samples everywhere. Floats appear only in the encoder's searches.
+
+pub mod entropy;
+pub mod error;
+pub mod layout;
+pub mod linear;
+pub mod plane;
+pub mod quantiser;
+pub mod simd;
+
+pub use error::{Error, Result};
+pub use layout::Layout;
+pub use plane::Plane;

@@ -1,0 +1,145 @@
+//! A rectangle of samples, with room beside each row so that vector loops need no tails.
+
+use rayon::prelude::*;
+
+/// Columns that may be read and written on either side of every row.
+pub const MARGIN: usize = 32;
+
+#[derive(Debug, Clone)]
+pub struct Plane<T> {
+    width: usize,
+    height: usize,
+    stride: usize,
+    data: Vec<T>,
+}
+
+impl<T: Copy + Default> Plane<T> {
+    /// A plane of zeros, margins included.
+    pub fn new(width: usize, height: usize) -> Self {
+        let stride = width.next_multiple_of(16) + 2 * MARGIN;
+        Self { width, height, stride, data: vec![T::default(); stride * height] }
+    }
+
+    pub fn from_fn(width: usize, height: usize, mut sample: impl FnMut(usize, usize) -> T) -> Self {
+        let mut plane = Self::new(width, height);
+        for (y, row) in plane.rows_mut().enumerate() {
+            row.iter_mut().enumerate().for_each(|(x, value)| *value = sample(x, y));
+        }
+        plane
+    }
+
+    #[inline(always)]
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    #[inline(always)]
+    pub fn height(&self) -> usize {
+        self.height
+    }
+
+    #[inline(always)]
+    pub fn size(&self) -> (usize, usize) {
+        (self.width, self.height)
+    }
+
+    /// The length of a row with its margins.
+    #[inline(always)]
+    pub fn stride(&self) -> usize {
+        self.stride
+    }
+
+    /// All rows with their margins: sample (x, y) is at `y * stride + MARGIN + x`.
+    #[inline(always)]
+    pub fn data(&self) -> &[T] {
+        &self.data
+    }
+
+    #[inline(always)]
+    pub fn data_mut(&mut self) -> &mut [T] {
+        &mut self.data
+    }
+
+    #[inline(always)]
+    pub fn row(&self, y: usize) -> &[T] {
+        &self.data[y * self.stride + MARGIN..][..self.width]
+    }
+
+    #[inline(always)]
+    pub fn row_mut(&mut self, y: usize) -> &mut [T] {
+        &mut self.data[y * self.stride + MARGIN..][..self.width]
+    }
+
+    /// The samples from (x, y) onward. `x` may lie in a margin; `y` is clamped into the plane.
+    #[inline(always)]
+    pub fn at(&self, x: isize, y: isize) -> &[T] {
+        let y = y.max(0).min(self.height as isize - 1) as usize;
+        &self.data[(y * self.stride + MARGIN).wrapping_add_signed(x)..]
+    }
+
+    /// The samples from (x, y) onward. `x` may lie in a margin.
+    #[inline(always)]
+    pub fn at_mut(&mut self, x: isize, y: usize) -> &mut [T] {
+        &mut self.data[(y * self.stride + MARGIN).wrapping_add_signed(x)..]
+    }
+
+    /// The sample nearest to (x, y).
+    #[inline(always)]
+    pub fn clamped(&self, x: isize, y: isize) -> T {
+        self.at(x.max(0).min(self.width as isize - 1), y)[0]
+    }
+
+    pub fn rows(&self) -> impl Iterator<Item = &[T]> {
+        self.data.chunks_exact(self.stride).map(|row| &row[MARGIN..][..self.width])
+    }
+
+    pub fn rows_mut(&mut self) -> impl Iterator<Item = &mut [T]> {
+        let width = self.width;
+        self.data.chunks_exact_mut(self.stride).map(move |row| &mut row[MARGIN..][..width])
+    }
+
+    /// Bands of `rows` rows with their margins, in parallel, each with the number of its first row.
+    pub fn par_bands_mut(&mut self, rows: usize) -> impl IndexedParallelIterator<Item = (usize, &mut [T])>
+    where
+        T: Send,
+    {
+        self.data.par_chunks_mut(rows * self.stride).enumerate().map(move |(n, band)| (n * rows, band))
+    }
+
+    /// Fills each margin with the sample at its end of the row.
+    pub fn extend_edges(&mut self) {
+        for row in self.data.chunks_exact_mut(self.stride) {
+            let (first, last) = (row[MARGIN], row[MARGIN + self.width - 1]);
+            row[..MARGIN].fill(first);
+            row[MARGIN + self.width..].fill(last);
+        }
+    }
+
+    #[inline(always)]
+    pub fn map<U: Copy + Default>(&self, convert: impl Fn(T) -> U) -> Plane<U> {
+        self.zip_map(self, |sample, _| convert(sample))
+    }
+
+    /// Combines two planes of one size, sample by sample. The margins of the result are zero.
+    #[inline(always)]
+    pub fn zip_map<U, V>(&self, other: &Plane<U>, combine: impl Fn(T, U) -> V) -> Plane<V>
+    where
+        U: Copy + Default,
+        V: Copy + Default,
+    {
+        let mut result = Plane::new(self.width, self.height);
+        for y in 0..self.height {
+            for ((out, &a), &b) in result.row_mut(y).iter_mut().zip(self.row(y)).zip(other.row(y)) {
+                *out = combine(a, b);
+            }
+        }
+        result
+    }
+}
+
+/// Planes are equal when their samples are, whatever the margins hold.
+impl<T: Copy + Default + PartialEq> PartialEq for Plane<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.size() == other.size() && self.rows().eq(other.rows())
+    }
+}

@@ -1,0 +1,125 @@
+//! The working range of lossy coding, and the quantiser's scale within it.
+//!
+//! Lossy tools see every depth as signed 12-bit samples. That is four bits finer than 8-bit video,
+//! a tenth of the step at qp 0, and leaves room for sums in 16-bit lanes.
+
+use crate::entropy::{Coder, Signed};
+
+pub const WORKING_DEPTH: u32 = 12;
+pub const SAMPLE_MIN: i16 = -2048;
+pub const SAMPLE_MAX: i16 = 2047;
+
+/// A step size, as an index in quarters of a qp: 24 to the octave, and 0 at qp -12.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Default)]
+pub struct Step(u16);
+
+impl Step {
+    pub const INDEX_BITS: u32 = 9;
+    const MAX_INDEX: i32 = 360;
+    /// `size` is in units of 2 to the minus this of a working sample.
+    pub const FRACTION_BITS: u32 = 8;
+
+    /// The step of an index, clamped into range.
+    pub fn new(index: i32) -> Self {
+        Self(index.clamp(0, Self::MAX_INDEX) as u16)
+    }
+
+    pub fn from_qp(qp: f32) -> Self {
+        Self::new(((qp + 12.0) * 4.0).round() as i32)
+    }
+
+    pub fn index(self) -> i32 {
+        self.0.into()
+    }
+
+    pub fn qp(self) -> f32 {
+        f32::from(self.0) / 4.0 - 12.0
+    }
+
+    /// This step made coarser by some quarters of a qp.
+    pub fn offset(self, quarters: i32) -> Self {
+        Self::new(self.index().saturating_add(quarters))
+    }
+
+    /// The step in fixed point: 2^((qp - 4) / 6) levels of 8-bit video.
+    pub fn size(self) -> i32 {
+        const OCTAVE: [i32; 24] = [
+            645, 664, 683, 703, 724, 745, 767, 790, 813, 837, 861, 886, 912, 939, 967, 995, 1024, 1054, 1085,
+            1117, 1149, 1183, 1218, 1253,
+        ];
+        OCTAVE[usize::from(self.0 % 24)] << (self.0 / 24)
+    }
+
+    /// The step in working samples, for the encoder's searches.
+    pub fn samples(self) -> f32 {
+        self.size() as f32 / (1 << Self::FRACTION_BITS) as f32
+    }
+
+    /// The squared error, in working samples, that one bit is worth at this step.
+    pub fn lambda(self) -> f32 {
+        0.1 * self.samples().powi(2)
+    }
+}
+
+/// A picture's step, area by area: areas that later pictures reuse get finer ones.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct StepMap {
+    pub base: Step,
+    columns: usize,
+    /// Offsets from `base` in units of `UNIT`, row by row.
+    offsets: Vec<i8>,
+}
+
+impl StepMap {
+    /// An area is 2 to this power luma samples a side.
+    pub const AREA_SHIFT: u32 = 5;
+    /// One unit of offset in quarters of a qp. Coarser units cost fewer bits and fit less well.
+    pub const UNIT: i32 = 8;
+    const MAX_OFFSET: i32 = 15;
+
+    /// One step for all of a picture whose luma is `width` by `height`.
+    pub fn uniform(base: Step, width: usize, height: usize) -> Self {
+        Self::from_fn(base, width, height, |_, _| 0)
+    }
+
+    /// Takes each area's offset, in units of `UNIT`, from its column and row.
+    pub fn from_fn(base: Step, width: usize, height: usize, offset: impl Fn(usize, usize) -> i32) -> Self {
+        let [columns, rows] = [width, height].map(|side| side.div_ceil(1 << Self::AREA_SHIFT));
+        let limited = |n| offset(n % columns, n / columns).clamp(-Self::MAX_OFFSET, Self::MAX_OFFSET) as i8;
+        Self { base, columns, offsets: (0..columns * rows).map(limited).collect() }
+    }
+
+    pub fn is_uniform(&self) -> bool {
+        self.offsets.iter().all(|&offset| offset == 0)
+    }
+
+    /// The step at a luma position; positions past the picture take the nearest area's.
+    #[inline]
+    pub fn at(&self, x: usize, y: usize) -> Step {
+        let column = (x >> Self::AREA_SHIFT).min(self.columns - 1);
+        let row = (y >> Self::AREA_SHIFT).min(self.offsets.len() / self.columns - 1);
+        self.base.offset(i32::from(self.offsets[row * self.columns + column]) * Self::UNIT)
+    }
+
+    /// The same map made coarser by some quarters of a qp.
+    pub fn offset(&self, quarters: i32) -> Self {
+        Self { base: self.base.offset(quarters), ..self.clone() }
+    }
+
+    /// Codes the offsets, each against those to its left and above.
+    pub fn code_offsets(&mut self, coder: &mut impl Coder) {
+        let mut models = [Signed::<3>::default(); 2];
+        if !coder.flag(!self.is_uniform()) {
+            return;
+        }
+        for n in 0..self.offsets.len() {
+            let left = (n % self.columns > 0).then(|| self.offsets[n - 1]);
+            let above = n.checked_sub(self.columns).map(|n| self.offsets[n]);
+            let [left, above] = [left.or(above), above.or(left)].map(|o| i32::from(o.unwrap_or(0)));
+            let toward_above = if above < left { -1 } else { 1 };
+            let change = (i32::from(self.offsets[n]) - left) * toward_above;
+            let change = models[usize::from(left != above)].code(coder, change);
+            self.offsets[n] = (left + change * toward_above).clamp(-Self::MAX_OFFSET, Self::MAX_OFFSET) as i8;
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! The AVX2 level.
+//!
+//! Intrinsics are unsafe because the processor may lack them. An [`Avx2`] exists only after
+//! detection, and vectors are made only from one, so holding either proves that they are there.
+//! Loads and stores go through bounds-checked slices.
+#![allow(unsafe_code)]
+
+use std::arch::x86_64::*;
+use std::ops::{Add, BitAnd, Mul, Sub};
+
+use super::{LANES, Simd, Sums, Words};
+
+#[derive(Debug, Clone, Copy)]
+pub struct Avx2(());
+
+#[derive(Clone, Copy)]
+pub struct Avx2Words(__m256i);
+
+#[derive(Clone, Copy)]
+pub struct Avx2Sums(__m256i);
+
+impl Avx2 {
+    pub fn detect() -> Option<Self> {
+        let found = is_x86_feature_detected!("avx2")
+            && is_x86_feature_detected!("bmi1")
+            && is_x86_feature_detected!("bmi2")
+            && is_x86_feature_detected!("lzcnt");
+        found.then_some(Self(()))
+    }
+
+    #[inline(always)]
+    pub fn run<R>(self, work: impl FnOnce(Self) -> R) -> R {
+        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt")]
+        fn enabled<R>(level: Avx2, work: impl FnOnce(Avx2) -> R) -> R {
+            work(level)
+        }
+        unsafe { enabled(self, work) }
+    }
+}
+
+impl Simd for Avx2 {
+    type Words = Avx2Words;
+    type Sums = Avx2Sums;
+
+    #[inline(always)]
+    fn splat(self, value: i16) -> Avx2Words {
+        Avx2Words(unsafe { _mm256_set1_epi16(value) })
+    }
+    #[inline(always)]
+    fn load(self, values: &[i16]) -> Avx2Words {
+        Avx2Words(unsafe { _mm256_loadu_si256(values[..LANES].as_ptr().cast()) })
+    }
+    #[inline(always)]
+    fn splat_sums(self, value: i32) -> Avx2Sums {
+        Avx2Sums(unsafe { _mm256_set1_epi32(value) })
+    }
+    #[inline(always)]
+    fn load_sums(self, values: &[i32]) -> Avx2Sums {
+        Avx2Sums(unsafe { _mm256_loadu_si256(values[..LANES / 2].as_ptr().cast()) })
+    }
+}
+
+/// Methods that are one intrinsic on two vectors.
+macro_rules! binary {
+    ($($method:ident: $intrinsic:ident),*) => {$(
+        #[inline(always)]
+        fn $method(self, other: Self) -> Self {
+            Self(unsafe { $intrinsic(self.0, other.0) })
+        }
+    )*};
+}
+
+macro_rules! operators {
+    ($vector:ty: $($name:ident $method:ident $intrinsic:ident),*) => {$(
+        impl $name for $vector {
+            type Output = Self;
+            binary!($method: $intrinsic);
+        }
+    )*};
+}
+
+operators!(Avx2Words: Add add _mm256_add_epi16, Sub sub _mm256_sub_epi16, Mul mul _mm256_mullo_epi16);
+operators!(Avx2Words: BitAnd bitand _mm256_and_si256);
+operators!(Avx2Sums: Add add _mm256_add_epi32, Sub sub _mm256_sub_epi32, Mul mul _mm256_mullo_epi32);
+
+impl Words for Avx2Words {
+    type Sums = Avx2Sums;
+
+    binary!(
+        scale: _mm256_mulhrs_epi16,
+        saturating_add: _mm256_adds_epi16,
+        min: _mm256_min_epi16,
+        max: _mm256_max_epi16,
+        greater: _mm256_cmpgt_epi16
+    );
+
+    #[inline(always)]
+    fn store(self, values: &mut [i16]) {
+        unsafe { _mm256_storeu_si256(values[..LANES].as_mut_ptr().cast(), self.0) }
+    }
+    #[inline(always)]
+    fn abs(self) -> Self {
+        Self(unsafe { _mm256_abs_epi16(self.0) })
+    }
+    #[inline(always)]
+    fn shl(self, bits: i32) -> Self {
+        Self(unsafe { _mm256_sll_epi16(self.0, _mm_cvtsi32_si128(bits)) })
+    }
+    #[inline(always)]
+    fn shr(self, bits: i32) -> Self {
+        Self(unsafe { _mm256_sra_epi16(self.0, _mm_cvtsi32_si128(bits)) })
+    }
+    #[inline(always)]
+    fn dot(self, other: Self) -> Avx2Sums {
+        Avx2Sums(unsafe { _mm256_madd_epi16(self.0, other.0) })
+    }
+    #[inline(always)]
+    fn look_up(self, table: &[i16; 8]) -> Self {
+        unsafe {
+            let table = _mm256_broadcastsi128_si256(_mm_loadu_si128(table.as_ptr().cast()));
+            let bytes = self * Self(_mm256_set1_epi16(0x0202)) + Self(_mm256_set1_epi16(0x0100));
+            Self(_mm256_shuffle_epi8(table, bytes.0))
+        }
+    }
+    #[inline(always)]
+    fn largest(self) -> i16 {
+        unsafe {
+            let half = _mm_max_epi16(_mm256_castsi256_si128(self.0), _mm256_extracti128_si256::<1>(self.0));
+            // Flipping all bits but the sign turns the signed maximum into the unsigned minimum.
+            _mm_cvtsi128_si32(_mm_minpos_epu16(_mm_xor_si128(half, _mm_set1_epi16(i16::MAX)))) as i16
+                ^ i16::MAX
+        }
+    }
+}
+
+impl Sums for Avx2Sums {
+    type Words = Avx2Words;
+
+    #[inline(always)]
+    fn store(self, values: &mut [i32]) {
+        unsafe { _mm256_storeu_si256(values[..LANES / 2].as_mut_ptr().cast(), self.0) }
+    }
+    #[inline(always)]
+    fn shr(self, bits: i32) -> Self {
+        Self(unsafe { _mm256_sra_epi32(self.0, _mm_cvtsi32_si128(bits)) })
+    }
+    #[inline(always)]
+    fn narrow(self, next: Self) -> Avx2Words {
+        Avx2Words(unsafe { _mm256_permute4x64_epi64::<0b11_01_10_00>(_mm256_packs_epi32(self.0, next.0)) })
+    }
+    #[inline(always)]
+    fn total(self) -> i64 {
+        let mut lanes = [0; LANES / 2];
+        self.store(&mut lanes);
+        lanes.into_iter().map(i64::from).sum()
+    }
+}

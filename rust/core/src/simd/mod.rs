@@ -1,0 +1,193 @@
+//! Vectors of sixteen 16-bit or eight 32-bit lanes, at a level chosen at run time.
+//!
+//! A kernel is written once, generic over [`Simd`] and `#[inline(always)]`, and is called through
+//! [`dispatch!`]. Plain loops inside it are compiled for the chosen level too. Every level gives the
+//! same results. `PYCODEC_SIMD=portable` lowers the level.
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+mod portable;
+
+use std::cell::Cell;
+use std::ops::{Add, BitAnd, Mul, Sub};
+use std::sync::LazyLock;
+
+#[cfg(target_arch = "x86_64")]
+pub use avx2::Avx2;
+pub use portable::Portable;
+
+/// Lanes in a vector of [`Words`].
+pub const LANES: usize = 16;
+
+/// Proof that a level's instructions are there, and the maker of its vectors.
+pub trait Simd: Copy + Send + Sync {
+    type Words: Words<Sums = Self::Sums>;
+    type Sums: Sums<Words = Self::Words>;
+
+    fn splat(self, value: i16) -> Self::Words;
+    /// The first sixteen values of a slice.
+    fn load(self, values: &[i16]) -> Self::Words;
+    fn splat_sums(self, value: i32) -> Self::Sums;
+    /// The first eight values of a slice.
+    fn load_sums(self, values: &[i32]) -> Self::Sums;
+}
+
+/// Sixteen 16-bit lanes. The operators wrap.
+pub trait Words:
+    Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + BitAnd<Output = Self>
+{
+    type Sums;
+
+    fn store(self, values: &mut [i16]);
+    /// Multiplies by fractions of 2^15 and rounds: `(a * b + 2^14) >> 15`, wrapping.
+    fn scale(self, fraction: Self) -> Self;
+    fn saturating_add(self, other: Self) -> Self;
+    /// The magnitude; -32768 stays as it is.
+    fn abs(self) -> Self;
+    fn min(self, other: Self) -> Self;
+    fn max(self, other: Self) -> Self;
+    fn shl(self, bits: i32) -> Self;
+    /// An arithmetic shift.
+    fn shr(self, bits: i32) -> Self;
+    /// All ones where `self` is the greater, else zero.
+    fn greater(self, other: Self) -> Self;
+    /// Multiplies lanes and adds neighbouring products: sum `n` is from lanes `2n` and `2n + 1`.
+    fn dot(self, other: Self) -> Self::Sums;
+    /// Each lane, from 0 to 7, replaced by that entry of a table.
+    fn look_up(self, table: &[i16; 8]) -> Self;
+    fn largest(self) -> i16;
+}
+
+/// Eight 32-bit lanes. The operators wrap.
+pub trait Sums: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> {
+    type Words;
+
+    fn store(self, values: &mut [i32]);
+    /// An arithmetic shift.
+    fn shr(self, bits: i32) -> Self;
+    /// The lanes of `self`, then those of `next`, saturated to 16 bits.
+    fn narrow(self, next: Self) -> Self::Words;
+    fn total(self) -> i64;
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum Level {
+    Portable(Portable),
+    #[cfg(target_arch = "x86_64")]
+    Avx2(Avx2),
+}
+
+thread_local! {
+    static FORCED: Cell<Option<Level>> = const { Cell::new(None) };
+}
+
+impl Level {
+    /// The levels that this processor has, lowest first.
+    pub fn available() -> Vec<Self> {
+        let levels = [
+            Some(Self::Portable(Portable)),
+            #[cfg(target_arch = "x86_64")]
+            Avx2::detect().map(Self::Avx2),
+        ];
+        levels.into_iter().flatten().collect()
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Portable(_) => "portable",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => "avx2",
+        }
+    }
+
+    /// The level that `PYCODEC_SIMD` names if the processor has it, else the highest.
+    #[inline]
+    pub fn current() -> Self {
+        static CHOSEN: LazyLock<Level> = LazyLock::new(|| {
+            let (levels, wanted) = (Level::available(), std::env::var("PYCODEC_SIMD").unwrap_or_default());
+            *levels.iter().find(|level| level.name() == wanted).unwrap_or(&levels[levels.len() - 1])
+        });
+        FORCED.get().unwrap_or_else(|| *CHOSEN)
+    }
+
+    /// A pool whose threads all work at this level, for tests and benchmarks.
+    pub fn pool(self, threads: usize) -> Result<rayon::ThreadPool, rayon::ThreadPoolBuildError> {
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .start_handler(move |_| FORCED.set(Some(self)))
+            .build()
+    }
+}
+
+/// Evaluates `dispatch!(|simd| expression)` at the current level. Only code that is inlined into the
+/// expression is compiled for that level, so dispatch inside a rayon closure, not around it.
+macro_rules! dispatch {
+    (|$simd:pat_param| $body:expr) => {
+        match $crate::simd::Level::current() {
+            $crate::simd::Level::Portable(level) => level.run(
+                #[inline(always)]
+                |$simd| $body,
+            ),
+            #[cfg(target_arch = "x86_64")]
+            $crate::simd::Level::Avx2(level) => level.run(
+                #[inline(always)]
+                |$simd| $body,
+            ),
+        }
+    };
+}
+pub(crate) use dispatch;
+
+/// Asserts that `work` gives one result at every level, on one thread and on three, and returns it.
+#[cfg(test)]
+pub(crate) fn same_everywhere<T: PartialEq + Send>(work: impl Fn() -> T + Sync) -> T {
+    let expected = Level::Portable(Portable).pool(1).unwrap().install(&work);
+    for level in Level::available() {
+        assert!(level.pool(3).unwrap().install(&work) == expected, "{} differs", level.name());
+    }
+    expected
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[inline(always)]
+    fn every_operation<S: Simd>(simd: S, values: &[i16]) -> Vec<i64> {
+        let (a, b) = (simd.load(values), simd.load(&values[LANES..]));
+        let (sums, table) = (a.dot(b), values[..8].try_into().unwrap());
+        let words = [
+            a + b,
+            a - b,
+            a * b,
+            a & b,
+            a.scale(b),
+            a.saturating_add(b),
+            a.abs(),
+            a.min(b),
+            a.max(b),
+            a.shl(3),
+            a.shr(3),
+            a.greater(b),
+            (b & simd.splat(7)).look_up(table),
+            (sums * sums - sums).shr(15).narrow((sums + simd.splat_sums(9)).shr(14)),
+        ];
+        let mut results = vec![sums.total(), a.largest().into()];
+        for vector in words {
+            let mut lanes = [0; LANES];
+            vector.store(&mut lanes);
+            results.extend(lanes.map(i64::from));
+        }
+        results
+    }
+
+    #[test]
+    fn levels_agree_on_random_and_extreme_lanes() {
+        let mut random = fastrand::Rng::with_seed(2);
+        let values: Vec<i16> =
+            (0..32_000).map(|_| [i16::MIN, i16::MAX, random.i16(..)][random.usize(..3)]).collect();
+        same_everywhere(|| {
+            values.chunks(32).map(|v| dispatch!(|simd| every_operation(simd, v))).collect::<Vec<_>>()
+        });
+    }
+}
