@@ -1,0 +1,150 @@
+"""One picture with its description and time."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from pycodec.errors import InvalidTypeError, InvalidValueError
+from pycodec.pixel_format import PixelFormat
+from pycodec.timing import Timing
+from pycodec.video_info import DEFAULT_RATE, MATRIX_RGB, UNSPECIFIED, Rate, VideoInfo, as_rate
+
+Plane = NDArray[Any]
+
+
+@dataclass(frozen=True, slots=True, eq=False, repr=False)
+class Frame:
+    """A picture. `planes` holds the native samples; `numpy.asarray(frame)` is what a viewer sees.
+
+    Planes are 2-D, uint8 at 8 bits and uint16 above, in the order that `PixelFormat` gives.
+    """
+
+    info: VideoInfo
+    planes: tuple[Plane, ...]
+    timing: Timing = dataclasses.field(default_factory=Timing)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "planes", tuple(self.planes))
+        form, shapes = self.info.format, self.info.plane_shapes
+        if len(self.planes) != len(shapes):
+            raise InvalidValueError(f"{form} has {len(shapes)} planes, not {len(self.planes)}")
+        for index, (plane, shape) in enumerate(zip(self.planes, shapes, strict=True)):
+            if not isinstance(plane, np.ndarray) or plane.dtype != form.dtype:
+                found = getattr(plane, "dtype", type(plane).__name__)
+                raise InvalidTypeError(f"a plane of {form} is an array of {form.dtype}, not {found}")
+            if plane.shape != shape:
+                raise InvalidValueError(f"plane {index} of {form} must have shape {shape}, not {plane.shape}")
+
+    @classmethod
+    def from_array(cls, array: ArrayLike, *, depth: int | None = None, rate: Rate = DEFAULT_RATE) -> "Frame":
+        """A copy of a grey (h, w), RGB (h, w, 3) or RGBA (h, w, 4) picture of uint8 or uint16.
+
+        `depth` says how many bits of uint16 are in use; the default is all 16.
+        """
+        picture = as_samples(array)
+        if picture.ndim not in (2, 3) or (picture.ndim == 3 and not 1 <= picture.shape[2] <= 4):
+            raise InvalidValueError(f"a picture is (h, w), (h, w, 3) or (h, w, 4), not {picture.shape}")
+        channels = picture.shape[2] if picture.ndim == 3 else 1
+        bits = 8 * picture.itemsize if depth is None else depth
+        form = PixelFormat("rgb" if channels > 2 else "gray", bits, alpha=channels % 2 == 0)
+        rate = as_rate(rate)
+        info = VideoInfo(
+            picture.shape[1],
+            picture.shape[0],
+            form,
+            rate=rate,
+            time_base=1 / rate,
+            full_range=True,
+            matrix=MATRIX_RGB if channels > 2 else UNSPECIFIED,
+            channel_axis=picture.shape[2:] == (1,),
+        )
+        planes = np.moveaxis(np.atleast_3d(picture), 2, 0)
+        return cls(info, tuple(_own_plane(plane, form) for plane in planes))
+
+    def replace(self, picture: ArrayLike | None = None, *, planes: Sequence[Plane] | None = None) -> "Frame":
+        """This frame's time, sound and tags with a copy of other samples, which may be of another size.
+
+        Give either a `picture` like `numpy.asarray(frame)` or `planes` like `frame.planes`.
+        """
+        if planes is not None and picture is None:
+            owned = tuple(_own_plane(as_samples(plane), self.info.format) for plane in planes)
+            if not owned or owned[0].ndim != 2:
+                raise InvalidValueError(f"planes are 2-D arrays, not of shapes {[p.shape for p in owned]}")
+            height, width = owned[0].shape
+            return Frame(dataclasses.replace(self.info, width=width, height=height), owned, self.timing)
+        if picture is None or planes is not None:
+            raise InvalidTypeError("give either a picture or planes")
+
+        from pycodec.media.orientation import upright_info
+
+        samples, old = as_samples(picture), upright_info(self.info)
+        new = Frame.from_array(samples, depth=old.format.depth if samples.dtype == old.format.dtype else None)
+        both_grey = old.format.family == new.info.format.family == "gray"
+        info = dataclasses.replace(
+            old,
+            width=new.width,
+            height=new.height,
+            format=new.info.format,
+            channel_axis=new.info.channel_axis,
+            full_range=old.full_range if both_grey else True,
+            matrix=old.matrix if both_grey else new.info.matrix,
+        )
+        return Frame(info, new.planes, self.timing)
+
+    @property
+    def width(self) -> int:
+        return self.info.width
+
+    @property
+    def height(self) -> int:
+        return self.info.height
+
+    @property
+    def pts(self) -> int:
+        """When the frame is shown, in ticks of `info.time_base`."""
+        return self.timing.pts
+
+    @property
+    def duration(self) -> int:
+        """How long it is shown, in the same ticks."""
+        return self.timing.duration
+
+    @property
+    def time(self) -> float:
+        """When the frame is shown, in seconds."""
+        return float(self.pts * self.info.time_base)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        """The upright grey, RGB or RGBA picture, at the frame's own depth."""
+        from pycodec.media.conversion import to_picture
+
+        picture = to_picture(self)
+        if copy is False and not np.may_share_memory(picture, self.planes[0]):
+            raise InvalidValueError(f"a frame of {self.info.format} cannot become an array without a copy")
+        return np.array(picture, dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        return f"<Frame {self.width}x{self.height} {self.info.format} at {self.time:.3f} s>"
+
+
+def as_samples(array: ArrayLike) -> NDArray[Any]:
+    """The array itself, if its type is one that pycodec codes."""
+    if not hasattr(array, "__array__") and not hasattr(array, "__array_interface__"):
+        raise InvalidTypeError(f"expected a frame or an array, not {type(array).__name__}")
+    samples = np.asarray(array)
+    if samples.dtype.kind != "u" or samples.itemsize > 2:
+        raise InvalidTypeError(f"samples must be uint8 or uint16, not {samples.dtype}")
+    return samples
+
+
+def _own_plane(plane: Plane, form: PixelFormat) -> Plane:
+    """A checked copy: the encoder looks ahead, and the caller may reuse its buffer meanwhile."""
+    if form.depth < 8 * plane.itemsize and (peak := int(plane.max(initial=0))) > form.peak:
+        raise InvalidValueError(f"sample {peak} does not fit in {form.depth} bits")
+    if form.dtype == "uint16" and plane.itemsize == 1:
+        raise InvalidTypeError(f"samples of {form.depth} bits must be uint16, not {plane.dtype}")
+    return np.array(plane, form.dtype, order="C")

@@ -1,0 +1,25 @@
+"""One coded picture."""
+
+from dataclasses import dataclass, field
+
+from pycodec.timing import Timing
+from pycodec.video_info import VideoInfo
+
+
+@dataclass(frozen=True, slots=True)
+class Packet:
+    """A coded picture. Packets come in coding order, which is not the order of display."""
+
+    data: bytes = field(repr=False)
+    info: VideoInfo = field(repr=False)
+    number: int
+    """The frame's place in display order, from 0 at the start of the stream."""
+    layer: int = 0
+    """Its depth in the hierarchy of references, 0 to 7."""
+    key: bool = False
+    """Decoding can start here."""
+    max_error: int | None = None
+    """None if lossy, 0 if lossless, or else the most that a sample is off by."""
+    timing: Timing = field(default=Timing(), repr=False)
+    closes_group: bool = True
+    """Every frame up to the highest number so far has now been coded."""

@@ -1,0 +1,67 @@
+"""The sample formats that pycodec codes, all planar, under FFmpeg's names."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from pycodec.errors import InvalidValueError
+
+# The base-2 logarithms of the horizontal and vertical subsampling of Cb and Cr.
+CHROMA_SHIFTS = {"444": (0, 0), "422": (1, 0), "420": (1, 1), "440": (0, 1), "411": (2, 0), "410": (2, 2)}
+_SUBSAMPLINGS = {shift: digits for digits, shift in CHROMA_SHIFTS.items()}
+_NAME = re.compile(r"(?:gray|ya|gbra?p|yuv[aj]?(?P<subsampling>\d{3})p)(?P<depth>\d*)(?:le|be)?")
+
+
+@dataclass(frozen=True, slots=True)
+class PixelFormat:
+    """Planes are grey; Y, Cb, Cr; or R, G, B; and then alpha if there is one."""
+
+    family: Literal["gray", "yuv", "rgb"]
+    depth: int = 8
+    alpha: bool = False
+    chroma_shift: tuple[int, int] = (0, 0)
+
+    def __post_init__(self) -> None:
+        if self.family not in ("gray", "yuv", "rgb"):
+            raise InvalidValueError(f"a pixel format is gray, yuv or rgb, not {self.family!r}")
+        if not 8 <= self.depth <= 16:
+            raise InvalidValueError(f"samples have 8 to 16 bits, not {self.depth}")
+        if self.chroma_shift not in (_SUBSAMPLINGS if self.family == "yuv" else [(0, 0)]):
+            raise InvalidValueError(f"{self.family} cannot be subsampled by shifts of {self.chroma_shift}")
+
+    @classmethod
+    def parse(cls, name: str) -> "PixelFormat":
+        """The format called, for example, `gray12`, `ya8`, `yuv420p`, `yuva444p10` or `gbrp`."""
+        match = _NAME.fullmatch(name)
+        if not match or (match["subsampling"] or "444") not in CHROMA_SHIFTS:
+            raise InvalidValueError(f"{name!r} is not a planar pixel format such as gray12, yuv420p or gbrp")
+        depth = int(match["depth"] or 8)
+        if match["subsampling"]:
+            return cls("yuv", depth, name.startswith("yuva"), CHROMA_SHIFTS[match["subsampling"]])
+        return cls("rgb" if name.startswith("gbr") else "gray", depth, name.startswith(("ya", "gbra")))
+
+    @property
+    def name(self) -> str:
+        depth = "" if self.depth == 8 else self.depth
+        alpha = "a" if self.alpha else ""
+        if self.family == "gray":
+            return f"ya{self.depth}" if self.alpha else f"gray{depth}"
+        if self.family == "rgb":
+            return f"gbr{alpha}p{depth}"
+        return f"yuv{alpha}{_SUBSAMPLINGS[self.chroma_shift]}p{depth}"
+
+    @property
+    def planes(self) -> int:
+        return (1 if self.family == "gray" else 3) + self.alpha
+
+    @property
+    def dtype(self) -> Literal["uint8", "uint16"]:
+        return "uint8" if self.depth == 8 else "uint16"
+
+    @property
+    def peak(self) -> int:
+        """The largest sample."""
+        return (1 << self.depth) - 1
+
+    def __str__(self) -> str:
+        return self.name

@@ -1,0 +1,1 @@
+"""Lazy generator stages: sources, the codec, ready-made filters and sinks."""

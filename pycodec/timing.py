@@ -1,0 +1,77 @@
+"""What travels with a frame through the codec untouched: its time, its sound and the file's tags."""
+
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Literal
+
+Tags = tuple[tuple[str, str], ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Track:
+    """A sound or subtitle track. `header` is a tiny media file that holds its codec's parameters."""
+
+    kind: Literal["audio", "subtitle"]
+    codec: str
+    time_base: Fraction
+    disposition: int
+    tags: Tags
+    header: bytes = field(repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Chapter:
+    start: Fraction
+    end: Fraction
+    tags: Tags
+
+
+@dataclass(frozen=True, slots=True)
+class Attachment:
+    """A font or a cover picture."""
+
+    name: str
+    media_type: str
+    data: bytes = field(repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Extras:
+    """All that a file holds beside its pictures and the packets of its side tracks."""
+
+    tags: Tags = ()
+    video_tags: Tags = ()
+    tracks: tuple[Track, ...] = ()
+    chapters: tuple[Chapter, ...] = ()
+    attachments: tuple[Attachment, ...] = ()
+
+
+NO_EXTRAS = Extras()
+
+
+@dataclass(frozen=True, slots=True)
+class SidePacket:
+    """A packet of `Extras.tracks[track]` as the source held it, timed in that track's ticks."""
+
+    track: int
+    pts: int
+    duration: int
+    data: bytes = field(repr=False)
+    side_data: tuple[tuple[str, bytes], ...] = ()
+    """FFmpeg's notes on the packet, such as the samples to skip."""
+
+
+@dataclass(frozen=True, slots=True)
+class Timing:
+    """A frame's time in ticks of its time base, with the side packets that start while it shows."""
+
+    pts: int = 0
+    duration: int = 1
+    side: tuple[SidePacket, ...] = ()
+    extras: Extras = NO_EXTRAS
+
+    def shifted(self, seconds: Fraction, time_base: Fraction) -> "Timing":
+        """The same frame and sound, later by `seconds`."""
+        tracks = self.extras.tracks
+        side = tuple(replace(p, pts=p.pts + round(seconds / tracks[p.track].time_base)) for p in self.side)
+        return replace(self, pts=self.pts + round(seconds / time_base), side=side)
