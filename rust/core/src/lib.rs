@@ -10,7 +10,9 @@ pub mod layout;
 pub mod linear;
 pub mod plane;
 pub mod quantiser;
+pub mod restore;
 pub mod simd;
+pub mod wavelet;
 
 pub use error::{Error, Result};
 pub use layout::Layout;
