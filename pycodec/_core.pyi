@@ -1,4 +1,8 @@
-from typing import final
+from collections.abc import Sequence
+from typing import Any, final
+
+import numpy as np
+from numpy.typing import NDArray
 
 def simd_level() -> str: ...
 
@@ -7,3 +11,52 @@ class Layout:
     def __new__(
         cls, width: int, height: int, depth: int, planes: int, chroma_shift: tuple[int, int], rgb: bool
     ) -> Layout: ...
+
+@final
+class Glance:
+    def __new__(cls, layout: Layout, planes: Sequence[NDArray[Any]], samples: int, threads: int) -> Glance: ...
+    def novelty(self, previous: Glance) -> float: ...
+
+@final
+class Link:
+    def __new__(cls, glance: Glance, references: Sequence[Glance], threads: int) -> Link: ...
+    @property
+    def novelty(self) -> float: ...
+
+def qp_offsets(
+    window: Sequence[tuple[Link, Sequence[int | None]]], count: int, qp: float
+) -> list[NDArray[np.float32]]: ...
+
+@final
+class Settings:
+    def __new__(cls, *, preset: str, residual: str, wavelet_model: str) -> Settings: ...
+
+@final
+class Source:
+    def __new__(
+        cls,
+        layout: Layout,
+        planes: Sequence[NDArray[Any]],
+        neighbours: Sequence[Sequence[NDArray[Any]]],
+        qp: float,
+        strength: float,
+        threads: int,
+    ) -> Source: ...
+
+@final
+class Picture:
+    def planes(self, threads: int) -> list[NDArray[Any]]: ...
+    def bits(self) -> list[tuple[str, float]]: ...
+    def priors(self) -> list[int]: ...
+
+def encode_lossy(
+    source: Source,
+    references: Sequence[tuple[Picture, int]],
+    qps: NDArray[np.float32],
+    link: Link | None,
+    settings: Settings,
+    threads: int,
+) -> tuple[bytes, Picture]: ...
+def decode_lossy(
+    layout: Layout, data: bytes, references: Sequence[tuple[Picture, int]], threads: int
+) -> Picture: ...

@@ -4,6 +4,8 @@
 mod arrays;
 mod errors;
 mod layout;
+mod lookahead;
+mod lossy;
 mod threads;
 
 use pyo3::prelude::*;
@@ -18,5 +20,13 @@ fn simd_level() -> &'static str {
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<layout::Layout>()?;
     module.add_function(wrap_pyfunction!(simd_level, module)?)?;
+    module.add_class::<lookahead::Glance>()?;
+    module.add_class::<lookahead::Link>()?;
+    module.add_function(wrap_pyfunction!(lookahead::qp_offsets, module)?)?;
+    module.add_class::<lossy::Settings>()?;
+    module.add_class::<lossy::Source>()?;
+    module.add_class::<lossy::Picture>()?;
+    module.add_function(wrap_pyfunction!(lossy::encode_lossy, module)?)?;
+    module.add_function(wrap_pyfunction!(lossy::decode_lossy, module)?)?;
     Ok(())
 }

@@ -17,3 +17,17 @@ pub mod wavelet;
 pub use error::{Error, Result};
 pub use layout::Layout;
 pub use plane::Plane;
+pub mod lookahead;
+pub mod motion;
+pub mod picture;
+pub mod pursuit;
+
+#[macro_export]
+macro_rules! knob {
+    ($name:literal, $default:expr) => {{
+        static VALUE: std::sync::LazyLock<f32> = std::sync::LazyLock::new(|| {
+            std::env::var(concat!("K_", $name)).ok().and_then(|v| v.parse().ok()).unwrap_or($default)
+        });
+        *VALUE
+    }};
+}

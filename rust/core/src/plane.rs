@@ -83,6 +83,16 @@ impl<T: Copy + Default> Plane<T> {
         &mut self.data[(y * self.stride + MARGIN).wrapping_add_signed(x)..]
     }
 
+    /// Runs of `N` samples from `x`, in the rows from `y` downward without end; rows are clamped.
+    #[inline(always)]
+    pub fn column<const N: usize>(&self, x: isize, y: isize) -> impl Iterator<Item = &[T; N]> {
+        let (data, stride) = (&self.data[MARGIN.wrapping_add_signed(x)..], self.stride as isize);
+        let last = (self.height - 1) * self.stride;
+        let data = &data[..last + N];
+        (0..isize::MAX)
+            .map_while(move |n| data[(((y + n) * stride).max(0) as usize).min(last)..].first_chunk())
+    }
+
     /// The sample nearest to (x, y).
     #[inline(always)]
     pub fn clamped(&self, x: isize, y: isize) -> T {

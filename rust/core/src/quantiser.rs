@@ -4,6 +4,7 @@
 //! a tenth of the step at qp 0, and leaves room for sums in 16-bit lanes.
 
 use crate::entropy::{Coder, Signed};
+use crate::{Error, Layout, Plane, Result};
 
 pub const WORKING_DEPTH: u32 = 12;
 pub const SAMPLE_MIN: i16 = -2048;
@@ -87,6 +88,28 @@ impl StepMap {
         let [columns, rows] = [width, height].map(|side| side.div_ceil(1 << Self::AREA_SHIFT));
         let limited = |n| offset(n % columns, n / columns).clamp(-Self::MAX_OFFSET, Self::MAX_OFFSET) as i8;
         Self { base, columns, offsets: (0..columns * rows).map(limited).collect() }
+    }
+
+    /// The map nearest to a qp for each area. An area keeps the offset of the one to its left or above
+    /// while that is near enough, which saves bits.
+    pub fn fitted(layout: &Layout, qps: &Plane<f32>) -> Result<Self> {
+        let slack = crate::knob!("slack", 0.8);
+        let [columns, rows] = [layout.width, layout.height].map(|side| side.div_ceil(1 << Self::AREA_SHIFT));
+        if qps.size() != (columns, rows) || !qps.rows().flatten().all(|qp| qp.abs() < 1000.0) {
+            return Err(Error::Invalid(format!("a step map needs {columns}x{rows} finite qps")));
+        }
+        let mean = qps.rows().flatten().sum::<f32>() / (columns * rows) as f32;
+        let base = Step::from_qp(mean.round());
+        let mut offsets: Vec<i8> = Vec::with_capacity(columns * rows);
+        for (n, qp) in qps.rows().flatten().enumerate() {
+            let wanted = ((qp - base.qp()) * 4.0 / Self::UNIT as f32)
+                .clamp(-Self::MAX_OFFSET as f32, Self::MAX_OFFSET as f32);
+            let above = n.checked_sub(columns).map_or(0, |n| offsets[n]);
+            let left = if n % columns > 0 { offsets[n - 1] } else { above };
+            let near = [left, above].into_iter().find(|&offset| (f32::from(offset) - wanted).abs() <= slack);
+            offsets.push(near.unwrap_or(wanted.round() as i8));
+        }
+        Ok(Self { base, columns, offsets })
     }
 
     pub fn is_uniform(&self) -> bool {

@@ -1,6 +1,6 @@
 //! Coders that count bits in place of writing them, so that decisions use true costs.
 
-use super::{Bit, Coder};
+use super::{Bit, Coder, Term};
 
 /// The bits that it takes to code `bit` when it is set with the probability `one`.
 #[inline(always)]
@@ -35,6 +35,11 @@ impl Coder for Counter {
     #[inline(always)]
     fn bit(&mut self, model: &mut Bit, bit: bool) -> bool {
         self.fixed(model.probability(), bit)
+    }
+
+    #[inline(always)]
+    fn odds<const N: usize>(&mut self, terms: [&mut Term; N], _: u32, bit: bool) -> bool {
+        self.fixed(Term::probability(&terms), bit)
     }
 
     #[inline(always)]

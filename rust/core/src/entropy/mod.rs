@@ -6,11 +6,13 @@
 
 mod counter;
 mod models;
+mod odds;
 pub mod pieces;
 mod range;
 
 pub use counter::{Counter, Rehearsal, cost};
 pub use models::{Bit, Signed, Tree, Unsigned};
+pub use odds::Term;
 pub use range::{Decoder, Encoder};
 
 /// Probabilities are fractions of 2 to this power.
@@ -25,6 +27,15 @@ pub trait Coder {
     fn bit(&mut self, model: &mut Bit, bit: bool) -> bool {
         let bit = self.fixed(model.probability(), bit);
         model.update(bit);
+        bit
+    }
+
+    /// Codes a bit by the sum of some terms, and adapts them: the first 2^`haste` times as fast.
+    #[inline(always)]
+    fn odds<const N: usize>(&mut self, mut terms: [&mut Term; N], haste: u32, bit: bool) -> bool {
+        let probability = Term::probability(&terms);
+        let bit = self.fixed(probability, bit);
+        Term::update(&mut terms, probability, bit, haste);
         bit
     }
 

@@ -1,0 +1,75 @@
+"""Frames into groups: where key frames fall, and the order and layers in which frames are coded."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from pycodec import _core
+from pycodec.frame import Frame
+from pycodec.options import Options
+from pycodec.stages.coding.presets import PLANNING, knob
+
+# A scene cut leaves more than this much of a picture unexplained, and several times what is usual.
+_CUT_NOVELTY = 0.5
+_CUT_JUMP = 2.0
+
+
+@dataclass(frozen=True, slots=True)
+class Shot:
+    """A source frame with its place in the stream."""
+
+    frame: Frame
+    number: int
+    key: bool
+    glance: _core.Glance | None
+
+
+@dataclass(frozen=True, slots=True)
+class Group:
+    """A key frame alone, or the frames after one anchor up to and with the next."""
+
+    shots: Sequence[Shot]
+
+    def coding_order(self) -> Iterator[tuple[Shot, int]]:
+        """Each frame with its layer: the anchor, then the middle of every gap, depth first."""
+
+        def between(start: int, stop: int, layer: int) -> Iterator[tuple[Shot, int]]:
+            if start < stop:
+                middle = (start + stop) // 2
+                yield self.shots[middle], layer
+                yield from between(start, middle, layer + 1)
+                yield from between(middle + 1, stop, layer + 1)
+
+        yield self.shots[-1], 0
+        yield from between(0, len(self.shots) - 1, 1)
+
+
+def shots(frames: Iterable[Frame], options: Options) -> Iterator[Shot]:
+    """Numbers frames, and marks as key those at a change of format, at a scene cut or after `keyint`."""
+    previous: Shot | None = None
+    last_key, usual = 0, 0.0
+    for number, frame in enumerate(frames):
+        key = previous is None or frame.info != previous.frame.info or number - last_key >= options.keyint
+        glance = None
+        if options.error_bound is None:
+            samples = PLANNING[options.preset].glance_samples
+            glance = _core.Glance(frame.info.layout, frame.planes, samples, options.threads)
+            if not key and previous and previous.glance:
+                novelty = glance.novelty(previous.glance)
+                key, usual = novelty > max(_CUT_NOVELTY, _CUT_JUMP * usual), novelty
+        last_key = number if key else last_key
+        previous = Shot(frame, number, key, glance)
+        yield previous
+
+
+def groups(shots: Iterable[Shot], length: int) -> Iterator[Group]:
+    waiting: list[Shot] = []
+    for shot in shots:
+        if shot.key and waiting:
+            yield Group(waiting)
+            waiting = []
+        waiting.append(shot)
+        if shot.key or len(waiting) == length:
+            yield Group(waiting)
+            waiting = []
+    if waiting:
+        yield Group(waiting)

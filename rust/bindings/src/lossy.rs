@@ -1,0 +1,173 @@
+//! Encoding and decoding lossy pictures.
+
+use numpy::PyReadonlyArray2;
+use numpy::ndarray::Array2;
+use pycodec_core::picture::{self, Preset, Reference, Residual, Task, working};
+use pycodec_core::quantiser::{Step, StepMap};
+use pycodec_core::{Error, Plane, Result, lookahead, wavelet};
+use pyo3::prelude::*;
+
+use crate::arrays::{OwnedSamples, SampleView, Samples, to_plane};
+use crate::errors::raise;
+use crate::layout::Layout;
+use crate::lookahead::Link;
+use crate::threads;
+
+pub fn to_working(layout: &pycodec_core::Layout, views: &[SampleView]) -> Result<Vec<Plane<i16>>> {
+    let planes: Vec<_> = views.iter().map(SampleView::to_plane).collect();
+    layout.check_planes(&planes)?;
+    Ok(working::from_samples(layout, &planes))
+}
+
+#[pyclass(frozen, module = "pycodec._core")]
+pub struct Settings(picture::Settings);
+
+#[pymethods]
+impl Settings {
+    #[new]
+    #[pyo3(signature = (*, preset, residual, wavelet_model))]
+    fn new(preset: &str, residual: &str, wavelet_model: &str) -> PyResult<Self> {
+        let unknown =
+            |option: &str, value: &str| raise(Error::Invalid(format!("{option} cannot be {value:?}")));
+        let residual = match residual {
+            "auto" => Residual::Auto,
+            "mp" => Residual::Pursuit,
+            "dwt" => Residual::Wavelet,
+            other => return Err(unknown("residual", other)),
+        };
+        let wavelet_model = match wavelet_model {
+            "contextual" => wavelet::Model::Contextual,
+            "classified" => wavelet::Model::Classified(None),
+            other => return Err(unknown("wavelet_model", other)),
+        };
+        Ok(Self(picture::Settings { preset: Preset::named(preset).map_err(raise)?, residual, wavelet_model }))
+    }
+}
+
+/// A picture ready to encode: in the working range, and prefiltered if it was given neighbours.
+#[pyclass(frozen, module = "pycodec._core")]
+pub struct Source {
+    layout: pycodec_core::Layout,
+    planes: Vec<Plane<i16>>,
+}
+
+#[pymethods]
+impl Source {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        layout: &Layout,
+        planes: Vec<Samples<'_>>,
+        neighbours: Vec<Vec<Samples<'_>>>,
+        qp: f32,
+        strength: f32,
+        threads: usize,
+    ) -> PyResult<Self> {
+        let views: Vec<Vec<_>> = [&planes]
+            .into_iter()
+            .chain(&neighbours)
+            .map(|planes| planes.iter().map(Samples::view).collect())
+            .collect();
+        let layout = layout.0;
+        threads::run(py, threads, || {
+            let mut neighbours =
+                views.iter().map(|views| to_working(&layout, views)).collect::<Result<Vec<_>>>()?;
+            let mut planes = neighbours.remove(0);
+            if !neighbours.is_empty() {
+                lookahead::prefilter(&layout, &mut planes, &neighbours, Step::from_qp(qp), strength);
+            }
+            Ok(Self { layout, planes })
+        })
+    }
+}
+
+#[pyclass(frozen, module = "pycodec._core")]
+pub struct Picture(pub picture::Picture);
+
+#[pymethods]
+impl Picture {
+    fn planes(&self, py: Python<'_>, threads: usize) -> PyResult<Vec<OwnedSamples>> {
+        fn arrays<T: Send>(
+            picture: &picture::Picture,
+            narrow: impl Fn(u16) -> T + Sync,
+        ) -> impl Iterator<Item = Array2<T>> {
+            let samples = working::to_samples(&picture.layout, &picture.planes, narrow);
+            let shapes = picture.planes.iter().map(|plane| (plane.height(), plane.width()));
+            shapes.zip(samples).map(|(shape, samples)| {
+                Array2::from_shape_vec(shape, samples).expect("one sample for each place")
+            })
+        }
+        threads::run(py, threads, || match self.0.layout.depth {
+            8 => Ok(arrays(&self.0, |sample| sample as u8).map(OwnedSamples::Narrow).collect()),
+            _ => Ok(arrays(&self.0, |sample| sample).map(OwnedSamples::Wide).collect()),
+        })
+    }
+
+    /// The bits of each kind, if the picture was decoded.
+    fn bits(&self) -> [(&'static str, f32); 5] {
+        let picture::Bits { header, motion, wavelet, atoms, restoration } = self.0.bits;
+        [
+            ("header", header),
+            ("motion", motion),
+            ("wavelet", wavelet),
+            ("atoms", atoms),
+            ("restoration", restoration),
+        ]
+    }
+
+    fn priors(&self) -> Vec<i16> {
+        self.0.legacy.models.as_priors()
+    }
+
+    fn counts(&self) -> (f32, usize, Vec<usize>) {
+        (
+            self.0.steps.base.qp(),
+            self.0.trail.as_ref().map_or(0, |t| t.field.leaves().len()),
+            self.0.atoms.iter().map(Vec::len).collect(),
+        )
+    }
+}
+
+fn borrowed(references: &[(Py<Picture>, i32)]) -> Vec<Reference<'_>> {
+    references
+        .iter()
+        .map(|(picture, distance)| Reference { picture: &picture.get().0, distance: *distance })
+        .collect()
+}
+
+/// `qps` holds a qp for each area of the step map.
+#[pyfunction]
+pub fn encode_lossy(
+    py: Python<'_>,
+    source: &Source,
+    references: Vec<(Py<Picture>, i32)>,
+    qps: PyReadonlyArray2<'_, f32>,
+    link: Option<&Link>,
+    settings: &Settings,
+    threads: usize,
+) -> PyResult<(Vec<u8>, Picture)> {
+    let qps: Plane<f32> = to_plane(&qps.as_array());
+    threads::run(py, threads, || {
+        let steps = StepMap::fitted(&source.layout, &qps)?;
+        let hints: Vec<_> = link.iter().flat_map(|link| &link.link.flows).collect();
+        let task = Task {
+            layout: &source.layout,
+            source: &source.planes,
+            references: &borrowed(&references),
+            steps: &steps,
+            hints: &hints,
+        };
+        picture::encode(&task, &settings.0).map(|(data, picture)| (data, Picture(picture)))
+    })
+}
+
+#[pyfunction]
+pub fn decode_lossy(
+    py: Python<'_>,
+    layout: &Layout,
+    data: &[u8],
+    references: Vec<(Py<Picture>, i32)>,
+    threads: usize,
+) -> PyResult<Picture> {
+    threads::run(py, threads, || picture::decode(&layout.0, data, &borrowed(&references)).map(Picture))
+}

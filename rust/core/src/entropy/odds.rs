@@ -1,0 +1,42 @@
+//! A model of a bit under several contexts at once: each context adds its own term to the log odds.
+//! It learns from far fewer bits than a table over all combinations of contexts would.
+
+use bytemuck::{Pod, Zeroable};
+
+/// One context's term in the base-2 log odds that a bit is set, in units of 2^-20.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(transparent)]
+pub struct Term(pub i32);
+
+impl Term {
+    const LIMIT: i32 = 16 << 20;
+
+    /// The probability, in 65536ths, of the sum of some terms.
+    #[inline(always)]
+    pub(super) fn probability(terms: &[&mut Self]) -> u16 {
+        /// 65536 / (1 + 2^(n / 16)), rounded down, and at least 2.
+        static TAIL: [u16; 241] = {
+            let (mut tail, mut power, mut n) = ([0; 241], 1u64 << 16, 0);
+            while n < tail.len() {
+                tail[n] = ((1 << 32) / (power + (1 << 16))) as u16;
+                power = (power * 68438) >> 16;
+                n += 1;
+            }
+            tail[240] = 2;
+            tail
+        };
+        let sum: i32 = terms.iter().map(|term| term.0).sum();
+        let tail = TAIL[(((sum.unsigned_abs() + (1 << 15)) >> 16) as usize).min(240)];
+        if sum < 0 { tail } else { tail.wrapping_neg() }
+    }
+
+    /// A gradient step. The first term learns faster: it follows what differs between pictures.
+    #[inline(always)]
+    pub(super) fn update(terms: &mut [&mut Self], probability: u16, bit: bool, haste: u32) {
+        let error = (i32::from(bit) << 16) - i32::from(probability);
+        for (n, term) in terms.iter_mut().enumerate() {
+            let step = if n == 0 { error << haste } else { error } >> crate::knob!("lr", 1.0) as u32;
+            term.0 = (term.0 + step).clamp(-Self::LIMIT, Self::LIMIT);
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! How much each area's error counts, once all the pictures that inherit it are counted too.
+//!
+//! An error in a reference stays in a later picture as far as that picture leaves its residual
+//! uncoded: wholly where the prediction is good for the step, and hardly at all where it is poor. An
+//! area that counts `w` times gets a lambda `w` times smaller.
+
+use super::Link;
+use crate::motion::Vector;
+use crate::motion::flow::{Pyramid, SIDE};
+use crate::quantiser::{Step, StepMap};
+use crate::{Plane, knob};
+
+/// A picture in the window of the look-ahead.
+pub struct Node<'a> {
+    pub pyramid: &'a Pyramid,
+    pub link: &'a Link,
+    /// For each of the link's references, its earlier place in the window, if it is there.
+    pub references: &'a [Option<usize>],
+}
+
+/// A weight for each block of a pyramid's first level: one for a block that nothing reuses.
+#[derive(Debug, Clone)]
+pub struct Importance {
+    weights: Plane<f32>,
+    /// A block is 2 to this power luma samples a side.
+    block_shift: u32,
+}
+
+/// The importance of pictures of one shape, in coding order, when a weight of one gets `step`.
+pub fn propagate(window: &[Node], step: Step) -> Vec<Importance> {
+    let mut all: Vec<_> = window.iter().map(|node| Importance::even(node.pyramid)).collect();
+    let tolerance = knob!("tol", 0.3) * step.samples().powi(2);
+    for (place, node) in window.iter().enumerate().rev() {
+        let (earlier, [own, ..]) = all.split_at_mut(place) else { continue };
+        let (link, columns) = (node.link, own.weights.width());
+        for (n, block) in link.blocks.iter().enumerate() {
+            let (x, y) = (n % columns, n / columns);
+            let weight = own.weights.row(y)[x];
+            let explained = (1.0 - block.error / (block.variance + 1.0)).max(0.0).powf(knob!("expl", 1.0));
+            let kept = knob!("decay", 1.0) * explained
+                / (1.0 + block.error * weight.powf(knob!("wa", 1.0)) / tolerance).powf(knob!("wg", 0.5));
+            for (r, (reference, share)) in node
+                .references
+                .iter()
+                .take(link.flows.len())
+                .zip([block.first_share, 1.0 - block.first_share])
+                .enumerate()
+            {
+                if let Some(target) =
+                    reference.and_then(|place| earlier.get_mut(place)).filter(|_| share > 0.0)
+                {
+                    target.spread((x, y), link.vector(r, n), weight * kept * share);
+                }
+            }
+        }
+    }
+    all
+}
+
+impl Importance {
+    fn even(pyramid: &Pyramid) -> Self {
+        let (width, height) = pyramid.first().size();
+        let weights = Plane::from_fn(width.div_ceil(SIDE), height.div_ceil(SIDE), |_, _| 1.0);
+        Self { weights, block_shift: SIDE.ilog2() + pyramid.shift() }
+    }
+
+    /// Shares an amount among the blocks that a moved block lies on.
+    fn spread(&mut self, (x, y): (usize, usize), vector: Vector, amount: f32) {
+        let axis = |block: usize, by: i16, count: usize| {
+            let position = block as f32 + f32::from(by) / (SIDE as f32 * Vector::UNIT as f32);
+            let (first, part) = (position.floor() as isize, position - position.floor());
+            [(first, 1.0 - part), (first + 1, part)]
+                .into_iter()
+                .filter(move |&(n, _)| (0..count as isize).contains(&n))
+        };
+        for (row, down) in axis(y, vector.y, self.weights.height()) {
+            for (column, across) in axis(x, vector.x, self.weights.width()) {
+                self.weights.row_mut(row as usize)[column as usize] += amount * down * across;
+            }
+        }
+    }
+
+    /// For each area of a step map, the qp to add for its importance.
+    pub fn offsets(&self, (width, height): (usize, usize)) -> Plane<f32> {
+        let area = 1 << StepMap::AREA_SHIFT;
+        Plane::from_fn(width.div_ceil(area), height.div_ceil(area), |column, row| {
+            let block = |area_index: usize, half: usize| {
+                ((area_index * area + half * area / 2) >> self.block_shift) as isize
+            };
+            let weight: f32 =
+                (0..4).map(|n| self.weights.clamped(block(column, n % 2), block(row, n / 2))).sum();
+            -knob!("strength", 3.0) * (weight / 4.0).log2()
+        })
+    }
+}

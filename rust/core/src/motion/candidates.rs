@@ -1,0 +1,137 @@
+//! The motions that a block can merge with: those of its neighbours, and the one that an earlier
+//! picture's motion implies. Merging makes a region of any shape cost little more than its outline.
+
+use super::{Block, CELL, Field, Hypothesis, Motion, ROOT, Vector};
+
+pub const MAX_CANDIDATES: usize = 6;
+
+/// The motion of a coded picture, kept for the pictures that follow it.
+#[derive(Debug, Clone)]
+pub struct Trail {
+    pub field: Field,
+    /// The distances of that picture's references.
+    pub distances: Vec<i32>,
+}
+
+/// Where a picture stands in time. A distance is this picture's number less a reference's.
+#[derive(Debug, Clone, Copy)]
+pub struct Timeline<'a> {
+    /// For each reference; none is zero.
+    pub distances: &'a [i32],
+    /// The trail of one reference, and that reference's distance.
+    pub trail: Option<(&'a Trail, i32)>,
+}
+
+impl Timeline<'_> {
+    /// A hypothesis carried to another reference at constant velocity.
+    #[inline]
+    pub fn carry(&self, from: Hypothesis, reference: u8) -> Hypothesis {
+        let distance = |reference: u8| self.distances[usize::from(reference)];
+        Hypothesis { reference, vector: from.vector.scaled(distance(reference), distance(from.reference)) }
+    }
+
+    /// The motion with one velocity toward the first reference and the nearest on the other side.
+    fn at_velocity(&self, vector: Vector, distance: i32) -> Motion {
+        let other = self.distances.iter().position(|d| d.signum() != self.distances[0].signum()).unwrap_or(0);
+        let toward =
+            |r: usize| Hypothesis { reference: r as u8, vector: vector.scaled(self.distances[r], distance) };
+        Motion::two(toward(0), toward(other))
+    }
+
+    /// The motion of whatever passes through a position on its way to or from the trail's picture.
+    fn temporal(&self, (x, y): (isize, isize)) -> Option<Motion> {
+        let (trail, gap) = self.trail?;
+        let (width, height) = trail.field.size();
+        let velocity = |shift: Vector| {
+            let moved = |p: isize, by: i16, side: usize| {
+                (p + isize::from(by) / Vector::UNIT as isize).clamp(0, side as isize - 1)
+            };
+            let leaf = trail.field.at(moved(x, shift.x, width), moved(y, shift.y, height))?;
+            let spans = leaf
+                .motion
+                .hypotheses()
+                .iter()
+                .map(|h| (h.vector, trail.distances[usize::from(h.reference)]));
+            spans.min_by_key(|&(_, distance)| distance.signum() == gap.signum())
+        };
+        let (vector, distance) = velocity(Vector::ZERO)?;
+        let (vector, distance) = velocity(vector.scaled(gap, distance)).unwrap_or((vector, distance));
+        Some(self.at_velocity(vector, distance))
+    }
+}
+
+/// Distinct motions, likeliest first, with what the neighbours say about the block.
+#[derive(Debug, Clone, Copy)]
+pub struct Candidates {
+    list: [Motion; MAX_CANDIDATES],
+    count: usize,
+    /// 0 when the left and upper neighbours differ, 1 when they agree, 2 when the temporal one does too.
+    pub agreement: usize,
+    /// The levels of the first flat neighbour.
+    pub flat: Option<[i8; 4]>,
+}
+
+impl Candidates {
+    pub fn of(block: Block, field: &Field, timeline: &Timeline) -> Self {
+        let [x, y, width, height] = [block.x, block.y, block.width, block.height].map(|v| v as isize);
+        let right = (x + width).min(field.size().0 as isize) - 1;
+        let bottom = (y + height).min(field.size().1 as isize) - 1;
+        let at = |x, y| field.at(x, y).map(|leaf| leaf.motion);
+        let if_coded = |px, py| at(px, py).filter(|_| coding_order(px, py) < coding_order(x, y));
+        let (left, above, temporal) =
+            (at(x - 1, bottom), at(right, y - 1), timeline.temporal(block.centre()));
+        let agreed = left == above || left.is_none() || above.is_none();
+        let agreement = usize::from(agreed) + usize::from(agreed && left.or(above) == temporal);
+        let mut candidates = Self { list: [Motion::STILL; MAX_CANDIDATES], count: 0, agreement, flat: None };
+        let (first, second) = if width > height { (above, left) } else { (left, above) };
+        // The second half of a block is known not to move like the first.
+        let sibling = (width != height && (x | y) & width.min(height) != 0).then_some(first).flatten();
+        let far = 2 * CELL as isize + 1;
+        let all = [
+            first,
+            second,
+            temporal,
+            if_coded(x + width, y - 1),
+            if_coded(x - 1, y + height),
+            at(x - 1, y - 1),
+            at(x - 1, y),
+            at(x, y - 1),
+            at(x - far - width, y),
+            at(x, y - far - height),
+            Some(timeline.at_velocity(Vector::ZERO, 1)),
+            Some(Motion::STILL),
+        ];
+        all.into_iter()
+            .flatten()
+            .filter(|&motion| Some(motion) != sibling)
+            .for_each(|motion| candidates.offer(motion));
+        if let Some(motion) = sibling {
+            candidates.offer(motion);
+        }
+        candidates
+    }
+
+    #[inline]
+    fn offer(&mut self, motion: Motion) {
+        if let Motion::Flat(levels) = motion {
+            self.flat.get_or_insert(levels);
+        }
+        if self.count < MAX_CANDIDATES && !self.all().contains(&motion) {
+            self.list[self.count] = motion;
+            self.count += 1;
+        }
+    }
+
+    /// At least one motion.
+    #[inline]
+    pub fn all(&self) -> &[Motion] {
+        &self.list[..self.count]
+    }
+}
+
+/// Sorts positions inside the picture as a quadtree visits them.
+fn coding_order(x: isize, y: isize) -> (usize, usize, usize) {
+    const SPREAD: [usize; ROOT / CELL] = [0, 1, 4, 5, 16, 17, 20, 21, 64, 65, 68, 69, 80, 81, 84, 85];
+    let (x, y) = (x as usize, y as usize);
+    (y / ROOT, x / ROOT, 2 * SPREAD[y % ROOT / CELL] + SPREAD[x % ROOT / CELL])
+}

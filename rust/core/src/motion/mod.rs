@@ -1,0 +1,15 @@
+//! Motion: a field of vectors on a 4x4 grid, its syntax, overlapped compensation, and the searches
+//! that find it.
+
+mod candidates;
+mod field;
+pub mod flow;
+mod interpolate;
+mod overlap;
+pub mod search;
+mod syntax;
+
+pub use candidates::{Timeline, Trail};
+pub use field::{Block, CELL, Field, Hypothesis, Leaf, MAX_REFERENCES, Motion, ROOT, Vector};
+pub use overlap::{MAX_REACH, compensate};
+pub use syntax::{Models, Syntax};

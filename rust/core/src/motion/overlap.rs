@@ -1,0 +1,203 @@
+//! Overlapped compensation.
+//!
+//! Every block edge is a smooth ramp that reaches a fixed way to both sides. A leaf's weight is its
+//! rising edge less its falling edge, across times down. So the weights of any partition sum to one,
+//! and the prediction depends on the shapes of the regions, not on how the quadtree cuts them.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::interpolate::{Interpolator, MAX_ROWS, Row, displaced};
+use super::{Block, Field, Leaf, Motion};
+use crate::plane::MARGIN;
+use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN};
+use crate::simd::{LANES, Simd, Words, dispatch};
+use crate::{Layout, Plane};
+
+/// The furthest that a block's weight reaches past its edge, in luma samples.
+pub const MAX_REACH: usize = 16;
+/// Weighted samples carry this many bits below a working sample.
+pub const EXTRA_BITS: i32 = 2;
+/// The weight of one, in each direction.
+const FULL: i16 = 128;
+/// Where the edge lies in a ramp.
+const EDGE: usize = 128;
+/// Rows in one parallel task.
+const BAND: usize = 64;
+
+/// For each reach, a smoothstep from 0 to `FULL`.
+static RAMPS: [[i16; 2 * EDGE]; MAX_REACH + 1] = {
+    let (mut ramps, mut n) = ([[0; 2 * EDGE]; MAX_REACH + 1], 0);
+    while n < (MAX_REACH + 1) * 2 * EDGE {
+        let (reach, position) = (n / (2 * EDGE), n % (2 * EDGE));
+        let (t, span) = (2 * (position as i32 + reach as i32 - EDGE as i32) + 1, 4 * reach as i32);
+        ramps[reach][position] = match t {
+            ..0 => 0,
+            _ if t > span => FULL,
+            _ => ((FULL as i32 * t * t * (3 * span - 2 * t) + span.pow(3) / 2) / span.pow(3)) as i16,
+        };
+        n += 1;
+    }
+    ramps
+};
+
+/// A block's weights along one axis: the samples that it covers, and its two edges.
+#[derive(Clone)]
+pub struct Profile {
+    pub span: Range<usize>,
+    rise: &'static [i16],
+    fall: &'static [i16],
+}
+
+impl Profile {
+    /// An edge on or past the border of the plane has no ramp.
+    #[inline(always)]
+    fn new(start: usize, end: usize, length: usize, reach: usize) -> Self {
+        let span = start.saturating_sub(reach)..(end + reach).min(length);
+        let edge = |position: usize| &RAMPS[reach][EDGE + span.start - position..];
+        let rise = if start == 0 { &RAMPS[0][EDGE..] } else { edge(start) };
+        let fall = if end >= length { &RAMPS[0][EDGE + span.start - length..] } else { edge(end) };
+        Self { span, rise, fall }
+    }
+
+    /// The weights of a strip.
+    #[inline(always)]
+    pub fn strip<S: Simd>(&self, simd: S, strip: usize) -> S::Words {
+        simd.load(&self.rise[strip * LANES..]) - simd.load(&self.fall[strip * LANES..])
+    }
+
+    /// The weights, one by one.
+    #[inline(always)]
+    pub fn each(&self) -> impl Iterator<Item = i16> {
+        self.rise[..self.span.len()].iter().zip(self.fall).map(|(rise, fall)| rise - fall)
+    }
+}
+
+/// A block's weights in one plane.
+#[derive(Clone)]
+pub struct Window {
+    pub across: Profile,
+    pub down: Profile,
+}
+
+impl Window {
+    #[inline(always)]
+    pub fn new(block: Block, reach: usize, size: (usize, usize), shift: (u32, u32)) -> Self {
+        let profile = |start: usize, side: usize, length, shift: u32| {
+            Profile::new(start >> shift, (start + side) >> shift, length, reach >> shift)
+        };
+        Self {
+            across: profile(block.x, block.width, size.0, shift.0),
+            down: profile(block.y, block.height, size.1, shift.1),
+        }
+    }
+
+    #[inline(always)]
+    pub fn strips(&self) -> usize {
+        self.across.span.len().div_ceil(LANES)
+    }
+
+    /// The column at which a strip begins.
+    #[inline(always)]
+    pub fn column(&self, strip: usize) -> usize {
+        self.across.span.start + strip * LANES
+    }
+}
+
+/// The mean of two samples times a weight, with `EXTRA_BITS` more bits.
+#[inline(always)]
+pub fn weighted<W: Words>(first: W, second: W, weight: W) -> W {
+    (first + second).shl(EXTRA_BITS).scale(weight)
+}
+
+/// Predicts every plane of a picture from references whose edges are extended. The result is clamped,
+/// and its edges are extended.
+pub fn compensate(
+    layout: &Layout,
+    field: &Field,
+    references: &[&[Plane<i16>]],
+    reach: usize,
+) -> Vec<Plane<i16>> {
+    let mut planes = layout.blank();
+    planes.par_iter_mut().enumerate().for_each(|(plane, prediction)| {
+        let (size, stride, shift) = (prediction.size(), prediction.stride(), layout.plane_shift(plane));
+        prediction.par_bands_mut(BAND).for_each(|(top, samples)| {
+            let rows = top..top + samples.len() / stride;
+            let mut band = Band { references, plane, size, shift, reach, rows, stride, samples };
+            dispatch!(|simd| band.predict(simd, field.leaves()));
+        });
+        prediction.extend_edges();
+    });
+    planes
+}
+
+/// Some rows of one plane of the prediction.
+struct Band<'a> {
+    references: &'a [&'a [Plane<i16>]],
+    plane: usize,
+    size: (usize, usize),
+    shift: (u32, u32),
+    reach: usize,
+    rows: Range<usize>,
+    stride: usize,
+    samples: &'a mut [i16],
+}
+
+impl Band<'_> {
+    #[inline(always)]
+    fn predict<S: Simd>(&mut self, simd: S, leaves: &[Leaf]) {
+        let mut interpolator = Interpolator::default();
+        let mut strips = [[[0; LANES]; MAX_ROWS]; 2];
+        let luma_rows = self.rows.start << self.shift.1..self.rows.end << self.shift.1;
+        for leaf in leaves {
+            if leaf.block.y < luma_rows.end + self.reach
+                && luma_rows.start < leaf.block.y + leaf.block.height + self.reach
+            {
+                self.add(simd, leaf, &mut interpolator, &mut strips);
+            }
+        }
+        for samples in self.samples.chunks_exact_mut(LANES) {
+            let rounded = simd.load(samples).scale(simd.splat(1 << (15 - EXTRA_BITS)));
+            rounded.max(simd.splat(SAMPLE_MIN)).min(simd.splat(SAMPLE_MAX)).store(samples);
+        }
+    }
+
+    #[inline(always)]
+    fn add<S: Simd>(
+        &mut self,
+        simd: S,
+        leaf: &Leaf,
+        interpolator: &mut Interpolator,
+        strips: &mut [[Row; MAX_ROWS]; 2],
+    ) {
+        let window = Window::new(leaf.block, self.reach, self.size, self.shift);
+        let rows = window.down.span.start.max(self.rows.start)..window.down.span.end.min(self.rows.end);
+        if rows.is_empty() {
+            return;
+        }
+        let hypotheses = leaf.motion.hypotheses();
+        if let Motion::Flat(levels) = leaf.motion {
+            strips[0][..rows.len()].fill([i16::from(levels[self.plane]) << Motion::LEVEL_SHIFT; LANES]);
+        }
+        for strip in 0..window.strips() {
+            let x = window.column(strip);
+            for (hypothesis, out) in hypotheses.iter().zip(strips.iter_mut()) {
+                let reference = &self.references[usize::from(hypothesis.reference)][self.plane];
+                let position = displaced((x, rows.start), hypothesis.vector, self.shift);
+                interpolator.fill(simd, reference, position, &mut out[..rows.len()]);
+            }
+            let across = window.across.strip(simd, strip);
+            let pairs = strips[0][..rows.len()].iter().zip(&strips[hypotheses.len().max(1) - 1]);
+            let mut at = (rows.start - self.rows.start) * self.stride + MARGIN + x;
+            for ((first, second), down) in
+                pairs.zip(window.down.each().skip(rows.start - window.down.span.start))
+            {
+                let sum = &mut self.samples[at..at + LANES];
+                (simd.load(sum) + weighted(simd.load(first), simd.load(second), across * simd.splat(down)))
+                    .store(sum);
+                at += self.stride;
+            }
+        }
+    }
+}

@@ -1,0 +1,210 @@
+//! Plain block matching: the best vector for one block in one reference, without overlap.
+
+use crate::Plane;
+use crate::motion::interpolate::{Interpolator, Row, displaced};
+use crate::motion::overlap::Window;
+use crate::motion::{Block, ROOT, Vector};
+use crate::simd::{LANES, Simd, Sums, Words, dispatch};
+
+/// The four neighbours of a point, then its four corners.
+pub const AROUND: [(i32, i32); 8] = [(-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (1, -1), (-1, 1), (1, 1)];
+
+/// The largest knee that keeps a strip's loss within 32 bits.
+pub const MAX_KNEE: i16 = 512;
+
+/// Huber's loss: the square of an error up to the knee, and linear past it. A small error stays in the
+/// picture as distortion; a large one is coded, at a price that grows more slowly.
+#[inline(always)]
+pub fn loss<W: Words>(error: W, knee: W) -> W::Sums {
+    let magnitude = error.abs();
+    let bent = magnitude.min(knee);
+    bent.dot(magnitude + magnitude - bent)
+}
+
+/// What a vector is charged besides its loss.
+#[derive(Debug, Clone, Copy)]
+pub struct Penalty {
+    pub predicted: Vector,
+    pub lambda: f32,
+}
+
+/// A vector with its loss and penalty.
+#[derive(Debug, Clone, Copy)]
+pub struct Match {
+    pub vector: Vector,
+    pub cost: f32,
+}
+
+/// Holds a block of the source while vectors are tried against it.
+pub struct Matcher {
+    window: Window,
+    knee: i16,
+    samples: Vec<Row>,
+    strip: [Row; ROOT],
+    interpolator: Interpolator,
+}
+
+impl Default for Matcher {
+    fn default() -> Self {
+        Self {
+            window: Window::new(Block::square(0, 0, 1), 0, (1, 1), (0, 0)),
+            knee: 0,
+            samples: Vec::new(),
+            strip: [[0; LANES]; ROOT],
+            interpolator: Interpolator::default(),
+        }
+    }
+}
+
+impl Matcher {
+    pub fn load(&mut self, source: &Plane<i16>, block: Block, knee: i16) {
+        (self.window, self.knee) = (Window::new(block, 0, source.size(), (0, 0)), knee);
+        self.samples.clear();
+        for strip in 0..self.window.strips() {
+            let rows = source.column::<LANES>(self.window.column(strip) as isize, block.y as isize);
+            self.samples.extend(rows.take(self.window.down.span.len()));
+        }
+    }
+
+    /// The loss of the block against a reference at a vector.
+    pub fn loss(&mut self, reference: &Plane<i16>, vector: Vector) -> f32 {
+        dispatch!(|simd| self.loss_with(simd, reference, vector))
+    }
+
+    #[inline(always)]
+    fn loss_with<S: Simd>(&mut self, simd: S, reference: &Plane<i16>, vector: Vector) -> f32 {
+        let rows = &self.window.down.span;
+        let mut total = 0;
+        for (strip, samples) in self.samples.chunks_exact(rows.len()).enumerate() {
+            // Lanes outside the block get a knee of zero, and so no loss.
+            let knee = self.window.across.strip(simd, strip).greater(simd.splat(0)) & simd.splat(self.knee);
+            let (x, y) = displaced((self.window.column(strip), rows.start), vector, (0, 0));
+            let mut sums = simd.splat_sums(0);
+            if (x | y) & 15 == 0 {
+                let column = (x >> 4).max(-20).min(reference.width() as isize);
+                for (source, moved) in samples.iter().zip(reference.column::<LANES>(column, y >> 4)) {
+                    sums = sums + loss(simd.load(source) - simd.load(moved), knee);
+                }
+            } else {
+                self.interpolator.fill(simd, reference, (x, y), &mut self.strip[..rows.len()]);
+                for (source, moved) in samples.iter().zip(&self.strip) {
+                    sums = sums + loss(simd.load(source) - simd.load(moved), knee);
+                }
+            }
+            total += sums.total();
+        }
+        total as f32
+    }
+
+    /// For a block of one strip: its variance, then its mean squared error against each of two
+    /// predictions and against their mean.
+    pub fn errors(&mut self, moved: [(&Plane<i16>, Vector); 2]) -> [f32; 4] {
+        let Window { across, down } = &self.window;
+        let mut strips = [[[0; LANES]; LANES]; 2];
+        let [sum, squares, first, second, both] = dispatch!(|simd| {
+            for ((reference, vector), strip) in moved.into_iter().zip(&mut strips) {
+                self.interpolator.fill(
+                    simd,
+                    reference,
+                    displaced((across.span.start, down.span.start), vector, (0, 0)),
+                    strip,
+                );
+            }
+            let inside = across.strip(simd, 0).greater(simd.splat(0));
+            let mut sums = [simd.splat_sums(0); 5];
+            for ((source, first), second) in self.samples.iter().zip(&strips[0]).zip(&strips[1]) {
+                let source = simd.load(source) & inside;
+                let (first, second) =
+                    (source - (simd.load(first) & inside), source - (simd.load(second) & inside));
+                let both = (first + second).shr(1);
+                let terms = [
+                    source.dot(simd.splat(1)),
+                    source.dot(source),
+                    first.dot(first),
+                    second.dot(second),
+                    both.dot(both),
+                ];
+                for (sum, term) in sums.iter_mut().zip(terms) {
+                    *sum = *sum + term;
+                }
+            }
+            [sums[0].total(), sums[1].total(), sums[2].total(), sums[3].total(), sums[4].total()]
+        })
+        .map(|total| total as f32 / (across.span.len() * down.span.len()) as f32);
+        [(squares - sum * sum).max(0.0), first, second, both]
+    }
+
+    pub fn price(&mut self, reference: &Plane<i16>, vector: Vector, penalty: Penalty) -> Match {
+        let bits = (vector - penalty.predicted).rough_bits();
+        Match { vector, cost: self.loss(reference, vector) + penalty.lambda * bits as f32 }
+    }
+
+    /// The best whole-sample vector found by walking downhill from the best of some seeds.
+    pub fn whole(&mut self, reference: &Plane<i16>, seeds: &[Vector], penalty: Penalty) -> Match {
+        /// Bounds the walk on pictures without a valley.
+        const MAX_STEPS: usize = 24;
+        let mut best = Match { vector: Vector::ZERO, cost: f32::MAX };
+        for (n, seed) in seeds.iter().map(|seed| seed.rounded()).enumerate() {
+            if seeds[..n].iter().all(|earlier| earlier.rounded() != seed) {
+                best = best.or(self.price(reference, seed, penalty));
+            }
+        }
+        let mut previous = best.vector;
+        for _ in 0..MAX_STEPS {
+            let centre = best.vector;
+            for (x, y) in &AROUND[..4] {
+                let vector = centre + Vector::new(x * Vector::UNIT, y * Vector::UNIT);
+                if vector != previous {
+                    best = best.or(self.price(reference, vector, penalty));
+                }
+            }
+            if best.vector == centre {
+                break;
+            }
+            previous = centre;
+        }
+        best
+    }
+
+    /// Tries rings of doubling radius, up to `range` samples, for a better valley than `best`'s.
+    pub fn widen(&mut self, reference: &Plane<i16>, mut best: Match, range: i32, penalty: Penalty) -> Match {
+        let centre = best.vector;
+        for radius in (1..=range.ilog2()).map(|octave| Vector::UNIT << octave) {
+            for (x, y) in AROUND {
+                best = best.or(self.price(reference, centre + Vector::new(x * radius, y * radius), penalty));
+            }
+        }
+        if best.vector == centre { best } else { self.whole(reference, &[best.vector], penalty) }
+    }
+
+    /// Refines a vector by halves down to `finest` units, one axis at a time.
+    pub fn refine(
+        &mut self,
+        reference: &Plane<i16>,
+        mut best: Match,
+        finest: i32,
+        penalty: Penalty,
+    ) -> Match {
+        let mut step = Vector::UNIT / 2;
+        while step >= finest {
+            for by in [Vector::new(step, 0), Vector::new(0, step)] {
+                let forward = self.price(reference, best.vector + by, penalty);
+                best = if forward.cost < best.cost {
+                    forward
+                } else {
+                    best.or(self.price(reference, best.vector - by, penalty))
+                };
+            }
+            step /= 2;
+        }
+        best
+    }
+}
+
+impl Match {
+    /// The cheaper of two; the first on a tie.
+    #[inline]
+    pub fn or(self, other: Self) -> Self {
+        if other.cost < self.cost { other } else { self }
+    }
+}

@@ -1,0 +1,196 @@
+//! The quadtree search: cuts and motions are chosen together, in coding order, by loss under the
+//! overlap plus lambda times true bits.
+
+mod leaf;
+pub mod matcher;
+mod probe;
+
+use self::matcher::{MAX_KNEE, Matcher};
+use self::probe::Probe;
+use super::flow::Flow;
+use super::syntax::{Cut, QUARTERS, WHOLE};
+use super::{Block, Field, Leaf, MAX_REFERENCES, Motion, ROOT, Syntax, Vector};
+use crate::entropy::{Counter, Rehearsal};
+use crate::quantiser::StepMap;
+use crate::{Layout, Plane, knob};
+
+/// How hard the search works.
+#[derive(Debug, Clone, Copy)]
+pub struct Effort {
+    /// Passes over the picture. From the second on, a block sees its neighbours to the right and below.
+    pub passes: usize,
+    /// The furthest overlap that the search models.
+    pub reach: usize,
+    /// Whether chroma counts in the loss.
+    pub chroma: bool,
+    /// The side of the smallest block.
+    pub smallest: usize,
+    /// Whether a block may be cut in two.
+    pub halves: bool,
+    /// How many merge candidates are priced.
+    pub candidates: usize,
+    /// How many references are searched.
+    pub references: usize,
+    /// Rounds of small moves, under the overlap, of the motion that won.
+    pub polish: usize,
+    /// A block whose loss is worth fewer bits than this keeps its best merge candidate.
+    pub settle_bits: f32,
+    /// A block whose loss is worth fewer bits than this is not cut.
+    pub whole_bits: f32,
+}
+
+/// The picture whose motion is sought.
+#[derive(Clone, Copy)]
+pub struct Scene<'a> {
+    pub layout: &'a Layout,
+    pub source: &'a [Plane<i16>],
+    pub references: &'a [&'a [Plane<i16>]],
+    /// Rough motion toward the first references.
+    pub hints: &'a [&'a Flow],
+    pub steps: &'a StepMap,
+    pub reach: usize,
+}
+
+/// The best vector toward each reference, handed down as seeds.
+type Seeds = [Vector; MAX_REFERENCES];
+
+struct Search<'a> {
+    scene: Scene<'a>,
+    effort: &'a Effort,
+    syntax: Syntax<'a>,
+    field: Field,
+    /// The result of the pass before.
+    earlier: Option<Field>,
+    probes: Vec<Probe<'a>>,
+    matcher: Matcher,
+    /// A stack of saved errors.
+    saved: Vec<i16>,
+}
+
+/// Finds a picture's motion. A `start` field stands in for a first pass.
+pub fn search<'a>(scene: Scene<'a>, syntax: &Syntax<'a>, effort: &'a Effort, start: Option<Field>) -> Field {
+    let planes = if effort.chroma && scene.layout.planes >= 3 { 3 } else { 1 };
+    let probe = |p| {
+        Probe::new(
+            scene.source,
+            scene.references,
+            p,
+            scene.layout.plane_shift(p),
+            scene.reach.min(effort.reach),
+        )
+    };
+    let size = scene.source[0].size();
+    let mut search = Search {
+        scene,
+        effort,
+        syntax: syntax.clone(),
+        field: Field::new(size),
+        earlier: start,
+        probes: (0..planes).map(probe).collect(),
+        matcher: Matcher::default(),
+        saved: Vec::new(),
+    };
+    for leaf in search.earlier.as_ref().map_or(Vec::new(), |field| field.leaves().to_vec()) {
+        search.replace(leaf.block, None, Some(leaf.motion));
+    }
+    for _ in 0..effort.passes {
+        search.pass();
+        search.earlier = Some(std::mem::replace(&mut search.field, Field::new(size)));
+    }
+    search.earlier.unwrap_or(search.field)
+}
+
+impl Search<'_> {
+    fn pass(&mut self) {
+        let earlier = self.earlier.as_ref().map_or(Vec::new(), |field| field.leaves().to_vec());
+        let mut earlier = earlier.iter().peekable();
+        for root in Block::tiling(self.field.size(), ROOT) {
+            while let Some(leaf) =
+                earlier.next_if(|l| (l.block.x / ROOT, l.block.y / ROOT) == (root.x / ROOT, root.y / ROOT))
+            {
+                self.replace(leaf.block, Some(leaf.motion), None);
+            }
+            let start = self.field.leaves().len();
+            self.node(root, None, Seeds::default());
+            let chosen = self.field.leaves()[start..].to_vec();
+            self.field.truncate(start);
+            self.syntax.code_node(&mut Rehearsal::default(), root, &mut self.field, &mut &chosen[..]);
+        }
+    }
+
+    fn replace(&mut self, block: Block, old: Option<Motion>, new: Option<Motion>) {
+        for probe in &mut self.probes {
+            probe.open(block, old, 0);
+            probe.commit(new);
+        }
+    }
+
+    /// The loss that a bit is worth in a block, and the knee of that loss.
+    fn trade(&self, block: Block) -> (f32, i16) {
+        let inset = |n: usize| {
+            (block.x + block.width * (1 + n % 2 * 2) / 4, block.y + block.height * (1 + n / 2 * 2) / 4)
+        };
+        let step = (0..4).map(inset).map(|(x, y)| self.scene.steps.at(x, y).samples()).sum::<f32>() / 4.0;
+        (knob!("ml", 0.1) * step * step, ((knob!("knee", 0.5) * step) as i16).clamp(1, MAX_KNEE))
+    }
+
+    /// Decides a node that now moves by `standing`. Returns the change in loss plus the price of its bits.
+    fn node(&mut self, node: Block, standing: Option<Motion>, mut seeds: Seeds) -> f32 {
+        let lambda = self.trade(node).0;
+        let start = self.field.leaves().len();
+        let whole = self.leaf(node, standing, &mut seeds);
+        let cut_price = |search: &mut Self, cut| {
+            lambda * Counter::measure(|c| search.syntax.code_cut(c, node, &search.field, cut))
+        };
+        let whole_price = whole.price + cut_price(self, WHOLE);
+        if node.width <= self.effort.smallest || whole.loss < self.effort.whole_bits * lambda {
+            return whole.change + whole_price;
+        }
+        let uncut = self.save(node);
+        let (mut best_cost, mut best_error, mut best_leaves) =
+            (whole_price, uncut, vec![self.field.leaves()[start]]);
+        let cuts: &[Cut] = if self.effort.halves { &[QUARTERS, (1, 2), (2, 1)] } else { &[QUARTERS] };
+        for &cut in cuts {
+            self.field.truncate(start);
+            let mut cost = cut_price(self, cut);
+            for part in node.parts(cut, self.field.size()) {
+                cost += if cut == QUARTERS {
+                    self.node(part, Some(whole.motion), seeds)
+                } else {
+                    let half = self.leaf(part, Some(whole.motion), &mut seeds.clone());
+                    half.change + half.price
+                };
+            }
+            if cost < best_cost {
+                (best_cost, best_error, best_leaves) =
+                    (cost, self.save(node), self.field.leaves()[start..].to_vec());
+            }
+            let quarters = &self.field.leaves()[start..];
+            if cut == QUARTERS
+                && (quarters.iter().all(|l| l.motion == whole.motion)
+                    || quarters.len() > knob!("hmax", 9.0) as usize
+                    || cost > whole_price + lambda * knob!("hlim", 100.0))
+            {
+                break;
+            }
+            self.restore(node, uncut);
+        }
+        self.restore(node, best_error);
+        self.saved.truncate(uncut);
+        self.field.truncate(start);
+        best_leaves.into_iter().for_each(|leaf: Leaf| self.field.push(leaf));
+        whole.change + best_cost
+    }
+
+    /// Pushes the error around a block on the stack, and returns its place there.
+    fn save(&mut self, block: Block) -> usize {
+        let place = self.saved.len();
+        self.probes.iter().for_each(|probe| probe.save(block, &mut self.saved));
+        place
+    }
+
+    fn restore(&mut self, block: Block, place: usize) {
+        let mut saved = &self.saved[place..];
+        self.probes.iter_mut().for_each(|probe| probe.restore(block, &mut saved));
+    }
+}

@@ -1,0 +1,279 @@
+//! The syntax of a motion field: a quadtree whose leaves merge with a candidate, nudge one, spell
+//! their vectors out, or are flat.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::candidates::{Candidates, MAX_CANDIDATES};
+use super::{Block, CELL, Field, Hypothesis, Leaf, MAX_REFERENCES, Motion, ROOT, Timeline, Vector};
+use crate::entropy::{Bit, Coder, Counter, Signed};
+
+/// How a node is cut: the number of parts across and down. Only quarters are cut further.
+pub type Cut = (usize, usize);
+pub const WHOLE: Cut = (1, 1);
+pub const QUARTERS: Cut = (2, 2);
+
+const DEPTHS: usize = 5;
+/// How many of the first candidates can be the base of a difference.
+const BASES: usize = 3;
+
+#[derive(Debug, Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Models {
+    cut: [[[Bit; 2]; 3]; DEPTHS],
+    quarters: [[Bit; 3]; DEPTHS],
+    upright: [Bit; 3],
+    merge: [[[Bit; 3]; 2]; DEPTHS],
+    merge_index: [[[Bit; MAX_CANDIDATES - 1]; 3]; 3],
+    flat: [Bit; 2],
+    levels: [Signed<6>; 2],
+    base: [Bit; BASES - 1],
+    nudge: [Bit; 2],
+    two: [[Bit; 2]; 2],
+    first_reference: [[[Bit; MAX_REFERENCES - 1]; 2]; 2],
+    second_reference: [[Bit; MAX_REFERENCES - 1]; 2],
+    differences: [DifferenceModels; 3],
+}
+
+#[derive(Debug, Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct DifferenceModels {
+    /// The bit length of x; then of y, by that of x.
+    length: [[Bit; 16]; 5],
+    leading: [Bit; 3],
+}
+
+impl DifferenceModels {
+    #[inline]
+    fn code(&mut self, coder: &mut impl Coder, difference: Vector) -> Vector {
+        let mut context = 0;
+        let mut component = |value: i16| {
+            let magnitude = u32::from(value.unsigned_abs());
+            let length = coder.unary(&mut self.length[context], 32 - magnitude.leading_zeros() as usize);
+            context = 1 + length.min(3);
+            let magnitude = match length as u32 {
+                0 => return 0,
+                1 => 1,
+                length => {
+                    let model = &mut self.leading[length.min(4) as usize - 2];
+                    let leading = 2 + u32::from(coder.bit(model, magnitude >> (length - 2) & 1 == 1));
+                    leading << (length - 2) | coder.raw(length - 2, magnitude)
+                }
+            };
+            if coder.flag(value < 0) { (magnitude as i16).wrapping_neg() } else { magnitude as i16 }
+        };
+        Vector { x: component(difference.x), y: component(difference.y) }
+    }
+}
+
+/// Which of the ways to code a motion is taken.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Wording {
+    Merge(usize),
+    /// A candidate moved by one difference, carried to its second hypothesis.
+    Nudge(usize),
+    /// References and vectors, the vectors as differences from a candidate's.
+    Spell(usize),
+    Flat,
+}
+
+/// Codes fields for one picture.
+#[derive(Debug, Clone)]
+pub struct Syntax<'a> {
+    pub models: Models,
+    pub timeline: Timeline<'a>,
+    pub planes: usize,
+}
+
+impl Syntax<'_> {
+    /// Codes `given` and returns what was coded. A decoder gives an empty field of the right size.
+    pub fn code_field(&mut self, coder: &mut impl Coder, given: &Field) -> Field {
+        let mut field = Field::new(given.size());
+        for root in Block::tiling(given.size(), ROOT) {
+            let rest = given.leaves().get(field.leaves().len()..).unwrap_or(&[]);
+            self.code_node(coder, root, &mut field, &mut &*rest);
+        }
+        field
+    }
+
+    /// Codes the leaves of a node from the front of `given`, and pushes them on `field`.
+    pub(super) fn code_node(
+        &mut self,
+        coder: &mut impl Coder,
+        node: Block,
+        field: &mut Field,
+        given: &mut &[Leaf],
+    ) {
+        let cut = given
+            .first()
+            .map_or(WHOLE, |leaf| (node.width / leaf.block.width, node.height / leaf.block.height));
+        let cut = self.code_cut(coder, node, field, if cut.0 * cut.1 > 2 { QUARTERS } else { cut });
+        for block in node.parts(cut, field.size()) {
+            if cut == QUARTERS {
+                self.code_node(coder, block, field, given);
+                continue;
+            }
+            let candidates = Candidates::of(block, field, &self.timeline);
+            let (wording, motion) = match given.split_off_first() {
+                Some(leaf) => (self.cheapest(block, &candidates, leaf.motion).0, leaf.motion),
+                None => (Wording::Flat, Motion::STILL),
+            };
+            field.push(Leaf { block, motion: self.code_motion(coder, block, &candidates, wording, motion) });
+        }
+    }
+
+    pub(super) fn code_cut(&mut self, coder: &mut impl Coder, node: Block, field: &Field, cut: Cut) -> Cut {
+        if node.width == CELL {
+            return WHOLE;
+        }
+        let (x, y, depth) = (node.x as isize, node.y as isize, depth(node));
+        let left = usize::from(field.at(x - 1, y).is_some_and(|leaf| leaf.block.height < node.height));
+        let above = usize::from(field.at(x, y - 1).is_some_and(|leaf| leaf.block.width < node.width));
+        let earlier =
+            self.timeline.trail.and_then(|(trail, _)| trail.field.at(node.centre().0, node.centre().1));
+        let earlier = usize::from(
+            earlier.is_some_and(|leaf| 2 * leaf.block.width.max(leaf.block.height) <= node.width),
+        );
+        if !coder.bit(&mut self.models.cut[depth][left + above][earlier], cut != WHOLE) {
+            WHOLE
+        } else if coder.bit(&mut self.models.quarters[depth][left + above], cut == QUARTERS) {
+            QUARTERS
+        } else if coder.bit(&mut self.models.upright[1 + above - left], cut.0 == 2) {
+            (2, 1)
+        } else {
+            (1, 2)
+        }
+    }
+
+    /// The wording of a motion that takes the fewest bits, and those bits.
+    pub(super) fn cheapest(
+        &mut self,
+        block: Block,
+        candidates: &Candidates,
+        motion: Motion,
+    ) -> (Wording, f32) {
+        let (mut wording, mut nudge) = (Wording::Flat, None);
+        if let Some(index) = candidates.all().iter().position(|&candidate| candidate == motion) {
+            wording = Wording::Merge(index);
+        } else if let Motion::Moved([first, second]) = motion {
+            let mut least = u32::MAX;
+            for (index, base) in candidates.all().iter().enumerate().take(BASES) {
+                let predicted = self.predict(base, first.reference, None);
+                let mut bits = index as u32 + (first.vector - predicted.vector).rough_bits();
+                if first != second {
+                    bits += (second.vector - self.predict(base, second.reference, Some(first)).vector)
+                        .rough_bits();
+                }
+                if bits < least {
+                    (least, wording) = (bits, Wording::Spell(index));
+                }
+                if let Motion::Moved(pair) = *base
+                    && self.nudged(pair, first.vector - pair[0].vector) == motion
+                {
+                    let bits = index as u32 + (first.vector - pair[0].vector).rough_bits();
+                    nudge = nudge.filter(|&(least, _)| least <= bits).or(Some((bits, index)));
+                }
+            }
+        }
+        let mut price = |wording| {
+            (wording, Counter::measure(|c| self.code_motion(c, block, candidates, wording, motion)))
+        };
+        let plain = price(wording);
+        nudge
+            .map(|(_, index)| price(Wording::Nudge(index)))
+            .filter(|nudge| nudge.1 < plain.1)
+            .unwrap_or(plain)
+    }
+
+    /// A pair whose first vector has moved by `by`, and its second in proportion.
+    pub(super) fn nudged(&self, [first, second]: [Hypothesis; 2], by: Vector) -> Motion {
+        let carried = self.timeline.carry(Hypothesis { vector: by, ..first }, second.reference);
+        Motion::Moved([first.moved(by), second.moved(carried.vector)])
+    }
+
+    /// What a base says about the vector toward a reference, given the first hypothesis if that is coded.
+    pub(super) fn predict(&self, base: &Motion, reference: u8, first: Option<Hypothesis>) -> Hypothesis {
+        let mut same = base.hypotheses().iter().filter(|h| h.reference == reference);
+        let same = if first.is_some() { same.next_back() } else { same.next() };
+        let source = same.copied().or(first).or(base.hypotheses().first().copied()).unwrap_or_default();
+        self.timeline.carry(source, reference)
+    }
+
+    #[inline]
+    fn code_motion(
+        &mut self,
+        coder: &mut impl Coder,
+        block: Block,
+        candidates: &Candidates,
+        wording: Wording,
+        motion: Motion,
+    ) -> Motion {
+        let index = match wording {
+            Wording::Merge(index) | Wording::Nudge(index) | Wording::Spell(index) => index,
+            Wording::Flat => 0,
+        };
+        let (list, models) = (candidates.all(), &mut self.models);
+        let half = usize::from(block.width != block.height);
+        if coder.bit(
+            &mut models.merge[depth(block)][half][candidates.agreement],
+            wording == Wording::Merge(index),
+        ) {
+            let shape = if half == 1 { 2 } else { usize::from(block.width < ROOT / 2) };
+            return list
+                [coder.unary(&mut models.merge_index[shape][candidates.agreement][..list.len() - 1], index)];
+        }
+        if coder.bit(&mut models.flat[usize::from(candidates.flat.is_some())], wording == Wording::Flat) {
+            let given = if let Motion::Flat(levels) = motion { levels } else { [0; 4] };
+            let mut levels = candidates.flat.unwrap_or_default();
+            for (plane, level) in levels.iter_mut().enumerate().take(self.planes) {
+                let change =
+                    models.levels[plane.min(1)].code(coder, i32::from(given[plane]) - i32::from(*level));
+                *level = (i32::from(*level) + change).clamp(-32, 31) as i8;
+            }
+            return Motion::Flat(levels);
+        }
+        let base = list[coder.unary(&mut models.base[..list.len().min(BASES) - 1], index)];
+        let given = if let Motion::Moved(pair) = motion { pair } else { Default::default() };
+        if let Motion::Moved(pair) = base
+            && coder.bit(&mut models.nudge[usize::from(pair[0] != pair[1])], wording == Wording::Nudge(index))
+        {
+            let by = models.differences[0].code(coder, given[0].vector - pair[0].vector);
+            return self.nudged(pair, by);
+        }
+        self.code_spelling(coder, block, &base, given)
+    }
+
+    #[inline]
+    fn code_spelling(
+        &mut self,
+        coder: &mut impl Coder,
+        block: Block,
+        base: &Motion,
+        given: [Hypothesis; 2],
+    ) -> Motion {
+        let last = self.timeline.distances.len() - 1;
+        let model =
+            &mut self.models.two[usize::from(base.hypotheses().len() == 2)][usize::from(depth(block) > 1)];
+        let two = coder.bit(model, given[0] != given[1]);
+        let base_is_first = usize::from(base.hypotheses().first().is_none_or(|h| h.reference == 0));
+        let models = &mut self.models.first_reference[usize::from(two)][base_is_first][..last];
+        let reference = coder.unary(models, given[0].reference.into());
+        let first = self.predict(base, reference as u8, None);
+        let first = first.moved(self.models.differences[1].code(coder, given[0].vector - first.vector));
+        if !two {
+            return Motion::one(first);
+        }
+        let models = &mut self.models.second_reference[reference.min(1)][..last - reference];
+        let reference =
+            reference + coder.unary(models, usize::from(given[1].reference).wrapping_sub(reference));
+        let second = self.predict(base, reference as u8, Some(first));
+        Motion::Moved([
+            first,
+            second.moved(self.models.differences[2].code(coder, given[1].vector - second.vector)),
+        ])
+    }
+}
+
+/// 0 for a root or its halves, down to 4 for a cell.
+fn depth(block: Block) -> usize {
+    (ROOT.ilog2() - block.width.max(block.height).ilog2()) as usize
+}

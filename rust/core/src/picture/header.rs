@@ -1,0 +1,56 @@
+//! A picture's header, coded as changes from the one that it inherits.
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::entropy::{Bit, Coder, Signed, Tree};
+use crate::motion::MAX_REACH;
+use crate::quantiser::Step;
+use crate::{Error, Result};
+
+/// The most that chroma's step differs from luma's, in quarters of a qp.
+const MAX_CHROMA_OFFSET: i32 = 96;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Header {
+    pub step: Step,
+    /// Chroma's step less luma's, in quarters of a qp.
+    pub chroma_offset: i32,
+    /// How far blocks overlap, in luma samples.
+    pub reach: usize,
+}
+
+impl Default for Header {
+    fn default() -> Self {
+        Self { step: Step::from_qp(20.0), chroma_offset: 0, reach: 8 }
+    }
+}
+
+#[derive(Debug, Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Models {
+    whole_steps: Signed<8>,
+    quarter_steps: Tree<4>,
+    changed: [Bit; 2],
+}
+
+impl Header {
+    pub fn code(self, coder: &mut impl Coder, models: &mut Models, inherited: &Self) -> Result<Self> {
+        let change = self.step.index() - inherited.step.index();
+        let change = 4 * models.whole_steps.code(coder, change >> 2)
+            + models.quarter_steps.code(coder, change as usize & 3) as i32;
+        let mut header = Self { step: inherited.step.offset(change), ..*inherited };
+        if coder.bit(&mut models.changed[0], self.chroma_offset != inherited.chroma_offset) {
+            header.chroma_offset = Signed::<1>::default().code(coder, self.chroma_offset);
+        }
+        if coder.bit(&mut models.changed[1], self.reach != inherited.reach) {
+            header.reach = coder.raw(5, self.reach as u32) as usize;
+        }
+        if header.chroma_offset.abs() > MAX_CHROMA_OFFSET {
+            return Err(Error::corrupt("the chroma offset", header.chroma_offset));
+        }
+        if header.reach > MAX_REACH {
+            return Err(Error::corrupt("the reach of the overlap", header.reach));
+        }
+        Ok(header)
+    }
+}

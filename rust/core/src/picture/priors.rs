@@ -1,0 +1,58 @@
+//! The adaptive models of a picture's main stream, and the trained values that they start from.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::header;
+use crate::entropy::{Bit, Term};
+use crate::{knob, motion, pursuit};
+
+/// One signed 16-bit number for each model, low byte first; `benchmarks/train_priors.py` remakes it.
+const PRIORS: &[u8] = include_bytes!("priors.bin");
+
+#[derive(Debug, Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Models {
+    pub(super) header: header::Models,
+    /// For pictures with references on one side, and on both.
+    pub(super) motion: [motion::Models; 2],
+    /// For luma and alpha, and for chroma.
+    pub(super) pursuit: [pursuit::Models; 2],
+}
+
+impl Models {
+    fn parts(&mut self) -> (impl Iterator<Item = &mut Bit>, &mut [Term]) {
+        let header: &mut [Bit] = bytemuck::cast_slice_mut(std::slice::from_mut(&mut self.header));
+        (
+            header.iter_mut().chain(bytemuck::cast_slice_mut(&mut self.motion)),
+            bytemuck::cast_slice_mut(&mut self.pursuit),
+        )
+    }
+
+    pub(super) fn trained() -> Box<Self> {
+        let mut models: Box<Self> = bytemuck::zeroed_box();
+        let file = std::env::var("K_priors").ok().map(|p| std::fs::read(p).unwrap());
+        let mut values =
+            file.as_deref().unwrap_or(PRIORS).as_chunks().0.iter().map(|&bytes| i16::from_le_bytes(bytes));
+        let (bits, terms) = models.parts();
+        bits.zip(&mut values)
+            .for_each(|(bit, value)| *bit = Bit::primed(value as u16 ^ 0x8000, knob!("seen0", 12.0) as u16));
+        terms.iter_mut().zip(values).for_each(|(term, value)| *term = Term(i32::from(value) << 10));
+        models
+    }
+
+    /// Makes the bit models quick to learn again, for a new picture.
+    pub(super) fn loosen(&mut self) {
+        self.parts().0.for_each(|bit| {
+            *bit = Bit::primed(bit.probability(), bit.seen().min(knob!("seen", 24.0) as u16))
+        });
+    }
+
+    /// The models as they would stand in the table of priors.
+    pub fn as_priors(&self) -> Vec<i16> {
+        let mut models = *self;
+        let (bits, terms) = models.parts();
+        bits.map(|bit| (bit.probability() ^ 0x8000) as i16)
+            .chain(terms.iter().map(|term| (term.0 >> 10) as i16))
+            .collect()
+    }
+}

@@ -1,0 +1,69 @@
+//! Samples into the working range and back. RGB is coded as YCoCg.
+
+use rayon::prelude::*;
+
+use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN, WORKING_DEPTH};
+use crate::simd::dispatch;
+use crate::{Layout, Plane};
+
+/// Planes in the working range, with edges extended.
+pub fn from_samples(layout: &Layout, samples: &[Plane<u16>]) -> Vec<Plane<i16>> {
+    let mut planes: Vec<_> =
+        samples.par_iter().map(|plane| dispatch!(|_| plane.map(|s| from_sample(s, layout.depth)))).collect();
+    if layout.rgb {
+        mix(&mut planes, |[red, green, blue]| {
+            [(red + 2 * green + blue + 2) >> 2, (red - blue) >> 1, (2 * green - red - blue + 1) >> 2]
+        });
+    }
+    planes.iter_mut().for_each(Plane::extend_edges);
+    planes
+}
+
+/// The samples of each plane, row after row, narrowed to the caller's type.
+pub fn to_samples<T: Send>(
+    layout: &Layout,
+    planes: &[Plane<i16>],
+    narrow: impl Fn(u16) -> T + Sync,
+) -> Vec<Vec<T>> {
+    let rgb = layout.rgb.then(|| {
+        let mut planes = planes.to_vec();
+        mix(&mut planes, |[luma, orange, green]| {
+            [luma - green + orange, luma + green, luma - green - orange]
+        });
+        planes
+    });
+    let convert = |plane: &Plane<i16>| {
+        let (mut samples, depth) = (Vec::with_capacity(plane.width() * plane.height()), layout.depth);
+        dispatch!(|_| plane
+            .rows()
+            .for_each(|row| samples.extend(row.iter().map(|&s| narrow(to_sample(s, depth))))));
+        samples
+    };
+    rgb.as_deref().unwrap_or(planes).par_iter().map(convert).collect()
+}
+
+#[inline(always)]
+fn from_sample(sample: u16, depth: u32) -> i16 {
+    (sample << (16 - depth) >> (16 - WORKING_DEPTH)) as i16 + SAMPLE_MIN
+}
+
+/// Rounds to a lesser depth; for a greater one repeats the high bits, so that the peak stays the peak.
+#[inline(always)]
+fn to_sample(working: i16, depth: u32) -> u16 {
+    let level = (working - SAMPLE_MIN) as u16;
+    if depth < WORKING_DEPTH {
+        let dropped = WORKING_DEPTH - depth;
+        (level + (1 << (dropped - 1))).min((1 << WORKING_DEPTH) - 1) >> dropped
+    } else {
+        (level << 4 | level >> 8) >> (16 - depth)
+    }
+}
+
+/// Maps the first three planes, all of one size, through a colour transform.
+fn mix(planes: &mut [Plane<i16>], transform: impl Fn([i16; 3]) -> [i16; 3]) {
+    if let [a, b, c, ..] = planes {
+        dispatch!(|_| for ((a, b), c) in a.data_mut().iter_mut().zip(b.data_mut()).zip(c.data_mut()) {
+            [*a, *b, *c] = transform([*a, *b, *c]).map(|sample| sample.clamp(SAMPLE_MIN, SAMPLE_MAX));
+        });
+    }
+}

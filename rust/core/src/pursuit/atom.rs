@@ -1,0 +1,120 @@
+//! Atoms, their quantised amplitudes, and the samples that they add.
+
+use std::ops::Range;
+
+use super::{Dictionary, Wave};
+use crate::quantiser::{Step, StepMap};
+use crate::simd::{LANES, Simd, Sums, Words, dispatch};
+use crate::{Plane, knob};
+
+/// One term of the paper's equation 1.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Atom {
+    /// The centre, a multiple of each function's spacing.
+    pub x: u16,
+    pub y: u16,
+    /// Indices into the dictionary.
+    pub horizontal: u8,
+    pub vertical: u8,
+    /// The quantised amplitude. Zero adds nothing, and is never coded.
+    pub level: i16,
+}
+
+/// The first amplitude and the gap between the others, in 16ths of the step. An atom costs so many
+/// bits that small ones never pay.
+fn first() -> i64 {
+    knob!("a0", 24.0) as i64
+}
+fn gap() -> i64 {
+    knob!("a1", 13.0) as i64
+}
+
+impl Atom {
+    /// The amplitude of a level, in working samples.
+    #[inline]
+    pub fn amplitude(level: i16, step: Step) -> i32 {
+        let sixteenths = first() + gap() * (i64::from(level).abs() - 1);
+        let magnitude =
+            (sixteenths * i64::from(step.size()) >> (4 + Step::FRACTION_BITS)).min(i16::MAX.into());
+        magnitude as i32 * i32::from(level.signum())
+    }
+
+    /// The level, not zero, whose amplitude is nearest to an inner product.
+    #[inline]
+    pub fn nearest_level(product: f32, step: Step) -> i16 {
+        let sixteenths = 16.0 * product.abs().min(i16::MAX.into()) / step.samples();
+        let magnitude = (((sixteenths - first() as f32) / gap() as f32 + 1.5) as i16).max(1);
+        if product < 0.0 { -magnitude } else { magnitude }
+    }
+
+    #[inline(always)]
+    pub fn waves(self, dictionary: &Dictionary) -> (&Wave, &Wave) {
+        (
+            &dictionary.horizontal()[usize::from(self.horizontal)],
+            &dictionary.vertical()[usize::from(self.vertical)],
+        )
+    }
+
+    /// The vertical taps whose rows are inside a plane.
+    #[inline(always)]
+    fn taps_inside(self, vertical: &Wave, height: usize) -> Range<usize> {
+        let y = usize::from(self.y);
+        vertical.radius.saturating_sub(y)..(2 * vertical.radius + 1).min(height + vertical.radius - y)
+    }
+
+    /// Where the row of a vertical tap begins.
+    #[inline(always)]
+    fn origin(self, (horizontal, vertical): (&Wave, &Wave), tap: usize) -> (isize, usize) {
+        (
+            self.x as isize - horizontal.radius as isize + vertical.lean(tap),
+            usize::from(self.y) + tap - vertical.radius,
+        )
+    }
+
+    /// Adds this atom's shape to a plane at an amplitude. It spills into the margins.
+    #[inline(always)]
+    pub fn add<S: Simd>(self, simd: S, dictionary: &Dictionary, amplitude: i32, plane: &mut Plane<i16>) {
+        let waves @ (horizontal, vertical) = self.waves(dictionary);
+        for tap in self.taps_inside(vertical, plane.height()) {
+            let gain = simd.splat(((amplitude * i32::from(vertical.padded[tap]) + (1 << 14)) >> 15) as i16);
+            let (x, y) = self.origin(waves, tap);
+            let row = plane.at_mut(x, y);
+            for start in (0..=2 * horizontal.radius).step_by(LANES) {
+                let sum = simd
+                    .load(&row[start..])
+                    .saturating_add(simd.load(&horizontal.padded[start..]).scale(gain));
+                sum.store(&mut row[start..]);
+            }
+        }
+    }
+
+    /// The inner product of this atom's shape with a plane whose margins are zero (equation 3).
+    #[inline(always)]
+    pub fn product<S: Simd>(self, simd: S, dictionary: &Dictionary, plane: &Plane<i16>) -> f32 {
+        let waves @ (horizontal, vertical) = self.waves(dictionary);
+        let mut sums = simd.splat_sums(0);
+        for tap in self.taps_inside(vertical, plane.height()) {
+            let (x, y) = self.origin(waves, tap);
+            let (row, gain) = (plane.at(x, y as isize), simd.splat(vertical.padded[tap]));
+            for start in (0..=2 * horizontal.radius).step_by(LANES) {
+                sums =
+                    sums + simd.load(&row[start..]).dot(simd.load(&horizontal.padded[start..]).scale(gain));
+            }
+        }
+        sums.total() as f32 / 32768.0
+    }
+}
+
+/// Adds atoms to a plane, in order. The result is not clamped, and its margins are spoilt.
+pub fn synthesise(
+    atoms: &[Atom],
+    dictionary: &Dictionary,
+    steps: &StepMap,
+    shift: (u32, u32),
+    plane: &mut Plane<i16>,
+) {
+    dispatch!(|simd| for &atom in atoms {
+        let step = steps.at(usize::from(atom.x) << shift.0, usize::from(atom.y) << shift.1);
+        atom.add(simd, dictionary, Atom::amplitude(atom.level, step), plane);
+    });
+}

@@ -1,0 +1,97 @@
+//! One-dimensional Gabor functions (the paper's equation 7), in integer arithmetic.
+
+/// The most taps on either side of the centre.
+pub const MAX_RADIUS: usize = 15;
+
+/// The function exp(-pi (t / scale)^2) cos(2 pi (frequency t + phase) / 16).
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Gabor {
+    /// The paper's s, up to `MAX_SCALE`. Zero is a single tap.
+    pub scale: u8,
+    /// The paper's xi, up to `MAX_FREQUENCY`.
+    pub frequency: u8,
+    /// In sixteenths of a turn, below 8.
+    pub phase: u8,
+    /// For a vertical function, how far the atom leans: half samples to the right for each row down.
+    pub slant: i8,
+}
+
+impl Gabor {
+    pub const MAX_SCALE: u8 = 31;
+    pub const MAX_FREQUENCY: u8 = 8;
+    pub const MAX_SLANT: i8 = 4;
+
+    pub const fn new(scale: u8, frequency: u8, phase: u8) -> Self {
+        Self { scale, frequency, phase, slant: 0 }
+    }
+
+    pub const fn slanted(self, slant: i8) -> Self {
+        Self { slant, ..self }
+    }
+
+    pub fn is_valid(self) -> bool {
+        self.scale <= Self::MAX_SCALE
+            && self.frequency <= Self::MAX_FREQUENCY
+            && self.phase < 8
+            && self.slant.unsigned_abs() <= Self::MAX_SLANT as u8
+    }
+}
+
+/// A function's taps, with a norm of one.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Wave {
+    pub gabor: Gabor,
+    /// Taps on either side of the centre.
+    pub radius: usize,
+    /// Fractions of 2^15 from the first tap on, then zeros.
+    pub padded: [i16; 2 * MAX_RADIUS + 2],
+    /// Atoms stand at multiples of 2 to this power: a smooth function loses little by it.
+    pub spacing: u32,
+}
+
+impl Wave {
+    pub fn new(gabor: Gabor) -> Self {
+        const COSINE: [i64; 16] = [
+            16384, 15137, 11585, 6270, 0, -6270, -11585, -15137, -16384, -15137, -11585, -6270, 0, 6270,
+            11585, 15137,
+        ];
+        let scale = i64::from(gabor.scale);
+        let furthest = if gabor.slant.unsigned_abs() > 2 { MAX_RADIUS / 2 } else { MAX_RADIUS };
+        let radius = ((15 * usize::from(gabor.scale)) / 16).min(furthest);
+        let tap = |t: i64| {
+            let turn = i64::from(gabor.frequency) * t + i64::from(gabor.phase);
+            (window(t, scale.max(1)) * COSINE[turn.rem_euclid(16) as usize]) >> 20
+        };
+        let mut taps: Vec<i64> = (-(radius as i64)..=radius as i64).map(tap).collect();
+        if taps.iter().all(|&tap| tap == 0) {
+            taps[radius] = 1;
+        }
+        let energy: i64 = taps.iter().map(|tap| tap * tap).sum();
+        let mut padded = [0; 2 * MAX_RADIUS + 2];
+        for (out, tap) in padded.iter_mut().zip(&taps) {
+            *out = (tap * 32767 / energy.isqrt()) as i16;
+        }
+        // One less the correlation with itself a sample along, in 1024ths.
+        let roughness = 1024 - 1024 * taps.windows(2).map(|pair| pair[0] * pair[1]).sum::<i64>() / energy;
+        let spacing = u32::from(roughness < crate::knob!("sp1", 60.0) as i64)
+            + u32::from(roughness < crate::knob!("sp2", 18.0) as i64);
+        Self { gabor, radius, padded, spacing }
+    }
+
+    #[inline(always)]
+    pub fn taps(&self) -> &[i16] {
+        &self.padded[..=2 * self.radius]
+    }
+
+    /// How far to the right the row of a tap lies.
+    #[inline(always)]
+    pub fn lean(&self, tap: usize) -> isize {
+        (isize::from(self.gabor.slant) * (tap as isize - self.radius as isize)) >> 1
+    }
+}
+
+/// exp(-pi (t / scale)^2) in fractions of 2^30, as (1 - x / 1024)^1024.
+fn window(t: i64, scale: i64) -> i64 {
+    const PI: i64 = 3_294_199; // in fractions of 2^20
+    (0..10).fold((1 << 30) - PI * t * t / (scale * scale), |power, _| (power * power) >> 30)
+}

@@ -1,0 +1,19 @@
+//! Matching pursuit: a residual as a short sum of separable Gabor atoms, taken greedily.
+//!
+//! After K. Imamura, W. Tamaki and H. Hashimoto, "Matching Pursuits Coding Using Dynamic Learning
+//! Dictionary", Journal of the Institute of Image Information and Television Engineers 63(1), 2009.
+
+mod atom;
+mod context;
+mod dictionary;
+mod finder;
+mod gabor;
+mod greedy;
+mod syntax;
+
+pub use atom::{Atom, synthesise};
+pub use context::{Heat, Site};
+pub use dictionary::Dictionary;
+pub use gabor::{Gabor, Wave};
+pub use greedy::{Effort, pursue};
+pub use syntax::{Models, code_atoms};
