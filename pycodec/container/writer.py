@@ -1,0 +1,109 @@
+"""Packets to a .pcv stream. It only appends, so a pipe will do, and a file cut short still decodes."""
+
+from collections.abc import Callable
+
+from pycodec.container.chunks import ChunkWriter, Kind
+from pycodec.container.fields import Builder
+from pycodec.container.index import Segment, write_index
+from pycodec.container.parameters import Parameters, write_parameters
+from pycodec.container.pictures import MAX_LEAD, Picture, Timeline
+from pycodec.container.side import write_extras, write_side
+from pycodec.errors import InvalidValueError
+from pycodec.packet import Packet
+from pycodec.timing import NO_EXTRAS
+
+# A group is cut into chunks of about this size: less is lost to damage, for six more bytes a chunk.
+CHUNK_BYTES = 1 << 16
+
+
+class Writer:
+    """Frames are numbered afresh at each key frame, so the packets of several streams can be chained."""
+
+    def __init__(self, write: Callable[[bytes], object]) -> None:
+        """`write` gets whole chunks, and should pass each on at once."""
+        self._chunks = ChunkWriter(write)
+        self._segments: list[Segment] = []
+        self._timeline: Timeline | None = None
+        self._waiting: list[Packet] = []
+        self._renumbering = 0
+        self._first_extras = self._extras = NO_EXTRAS
+        self._between_groups = False
+
+    def add(self, packet: Packet) -> None:
+        if packet.key:
+            self._start_segment(packet)
+        elif self._timeline is None:
+            raise InvalidValueError(f"a stream must start with a key frame, and {packet.number} is not one")
+        parameters = self._current().parameters
+        if (packet.info, packet.max_error) != (parameters.info, parameters.max_error):
+            raise InvalidValueError(f"frame {packet.number} changes the format, and is not a key frame")
+        if self._waiting and packet.timing.extras != self._waiting[0].timing.extras:
+            self._flush()
+        self._waiting.append(packet)
+        full = len(self._waiting) == MAX_LEAD or sum(len(p.data) for p in self._waiting) >= CHUNK_BYTES
+        if packet.closes_group or packet.key or full:
+            self._flush()
+
+    def finish(self) -> None:
+        """Marks the stream complete."""
+        self._end_segment()
+        self._close(Kind.END)
+
+    def stop(self) -> None:
+        """Closes a stream that was cut short, unless what is written ends inside a group or a chunk."""
+        if self._between_groups:
+            self._close(Kind.STOPPED)
+
+    def _current(self) -> Timeline:
+        if self._timeline is None:
+            raise InvalidValueError("there are no frames to write")
+        return self._timeline
+
+    def _start_segment(self, key: Packet) -> None:
+        if self._timeline is not None:
+            self._end_segment()
+        number = self._timeline.first_missing if self._timeline else 0
+        self._between_groups = False
+        self._renumbering = number - key.number
+        self._timeline = Timeline(Parameters(key.info, key.max_error, number, key.timing.pts))
+        self._segments.append(Segment(self._chunks.offset, number, 0))
+        self._extras = self._first_extras
+        if number == 0:
+            self._first_extras = key.timing.extras
+        self._chunks.sync()
+
+    def _end_segment(self) -> None:
+        self._flush()
+        if not self._current().closed:
+            raise InvalidValueError(f"the packet of frame {self._current().first_missing} is missing")
+
+    def _flush(self) -> None:
+        packets, self._waiting = self._waiting, []
+        if not packets:
+            return
+        self._between_groups = False
+        timeline, head = self._current(), Builder()
+        if packets[0].key:
+            write_parameters(head, timeline.parameters)
+        timeline.write(head, [self._picture(packet) for packet in packets])
+        if packets[0].timing.extras != self._extras:
+            self._extras = packets[0].timing.extras
+            self._chunks.chunk(Kind.EXTRAS, write_extras(self._extras))
+        in_display_order = sorted(enumerate(packets), key=lambda entry: entry[1].number)
+        side = ((place, each) for place, packet in in_display_order for each in packet.timing.side)
+        for payload in write_side(side, self._extras):
+            self._chunks.chunk(Kind.SIDE, payload)
+        kind = Kind.KEY if packets[0].key else Kind.PICTURES
+        self._chunks.chunk(kind, bytes(head), *(packet.data for packet in packets))
+        segment = self._segments[-1]
+        self._segments[-1] = segment._replace(frames=segment.frames + len(packets))
+        self._between_groups = timeline.closed
+
+    def _picture(self, packet: Packet) -> Picture:
+        timing = packet.timing
+        number = packet.number + self._renumbering
+        return Picture(number, packet.layer, timing.pts, timing.duration, packet.data)
+
+    def _close(self, kind: Kind) -> None:
+        self._between_groups = False
+        self._chunks.chunk(kind, write_index(self._segments, self._chunks.offset))

@@ -1,0 +1,114 @@
+"""Builds an FFmpeg filter graph from its text. PyAV can link filters, but has no parser for the text."""
+
+import re
+from dataclasses import dataclass
+
+import av
+from av.filter import FilterContext, Graph
+
+from pycodec.errors import InvalidValueError
+from pycodec.video_info import VideoInfo
+
+_LABELS = r"(?:\s*\[[^\]]+\])*"
+_FILTER = re.compile(
+    rf"(?P<inputs>{_LABELS})\s*(?P<name>\w+)(?:@\w+)?\s*"
+    r"(?:=(?P<arguments>(?:\\.|'[^']*'|[^\\'\[\],;])*))?"
+    rf"(?P<outputs>{_LABELS})\s*(?P<separator>[,;]|$)\s*",
+    re.DOTALL,
+)
+_Pad = tuple[FilterContext, int]
+
+
+@dataclass(frozen=True, slots=True)
+class Filter:
+    name: str
+    arguments: str | None
+    inputs: list[str]
+    outputs: list[str]
+    chained: bool
+    """A comma follows it."""
+
+
+def parse_graph(text: str) -> list[Filter]:
+    filters: list[Filter] = []
+    position = 0
+    while position < len(text) or not filters or filters[-1].chained:
+        match = _FILTER.match(text, position)
+        if not match:
+            raise InvalidValueError(f"expected a filter at character {position + 1} of {text!r}")
+        if match["name"] not in av.filter.filters_available:
+            raise InvalidValueError(f"this build of PyAV has no filter named {match['name']!r}")
+        arguments = re.sub(r"\\(.)|'([^']*)'", r"\1\2", (match["arguments"] or "").strip())
+        inputs, outputs = (re.findall(r"\[([^\]]+)\]", match[side]) for side in ("inputs", "outputs"))
+        filters.append(Filter(match["name"], arguments or None, inputs, outputs, match["separator"] == ","))
+        position = match.end()
+    return filters
+
+
+def build_graph(text: str, model: av.VideoFrame, info: VideoInfo) -> Graph:
+    """A graph of one input and one output, for frames like `model` from a stream described by `info`."""
+    graph = Graph()
+    try:
+        inputs, outputs = _link(graph, parse_graph(text))
+        if len(inputs) != 1 or len(outputs) != 1:
+            raise InvalidValueError(
+                f"a filter graph needs one input and one output; {text!r} has {len(inputs)} and {len(outputs)}"
+            )
+        _source(graph, model, info).link_to(inputs[0][0], 0, inputs[0][1])
+        outputs[0][0].link_to(graph.add("buffersink"), outputs[0][1], 0)
+        graph.configure()
+    except av.FFmpegError as error:
+        raise InvalidValueError(
+            f"FFmpeg refuses the filter {text!r} for {info.width}x{info.height} {info.format}: {error.strerror}"
+        ) from error
+    return graph
+
+
+def _source(graph: Graph, model: av.VideoFrame, info: VideoInfo) -> FilterContext:
+    source = graph.add(
+        "buffer",
+        video_size=f"{model.width}x{model.height}",
+        pix_fmt=model.format.name,
+        time_base=str(info.time_base),
+        frame_rate=str(info.rate),
+        pixel_aspect=str(info.sample_aspect_ratio or 1),
+        colorspace=str(int(model.colorspace)),
+        range=str(int(model.color_range)),
+    )
+    if info.field_order == "progressive":
+        return source
+    # FFmpeg's decoders, too, mark `tt` and `tb` as top field first.
+    marker = graph.add("setfield", "tff" if info.field_order.startswith("t") else "bff")
+    source.link_to(marker)
+    return marker
+
+
+def _link(graph: Graph, filters: list[Filter]) -> tuple[list[_Pad], list[_Pad]]:
+    """Adds and links the filters, and returns the input and output pads that are left open."""
+    inputs: list[tuple[str | None, _Pad]] = []
+    outputs: list[tuple[str | None, _Pad]] = []
+    carried: list[_Pad] = []
+    for each in filters:
+        node = graph.add(each.name, each.arguments)
+        if len(each.inputs) > len(node.inputs) or len(each.outputs) > len(node.outputs):
+            raise InvalidValueError(f"the filter {each.name} has more labels than pads")
+        for index in range(len(node.inputs)):
+            if index >= len(each.inputs) and carried:
+                before, pad = carried.pop(0)
+                before.link_to(node, pad, index)
+            else:
+                inputs.append((each.inputs[index] if index < len(each.inputs) else None, (node, index)))
+        outputs += [(None, pad) for pad in carried]
+        outputs += [(label, (node, index)) for index, label in enumerate(each.outputs)]
+        carried = [(node, index) for index in range(len(each.outputs), len(node.outputs))]
+        if not each.chained:
+            outputs += [(None, pad) for pad in carried]
+            carried = []
+    open_inputs = []
+    for label, (node, index) in inputs:
+        if match := next((output for output in outputs if label and output[0] == label), None):
+            outputs.remove(match)
+            match[1][0].link_to(node, match[1][1], index)
+        else:
+            open_inputs.append((node, index))
+    return open_inputs, [pad for _, pad in outputs]

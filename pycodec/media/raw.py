@@ -1,0 +1,78 @@
+"""Headerless video: one frame's samples after another."""
+
+import itertools
+from collections.abc import Iterable
+from typing import BinaryIO
+
+import numpy as np
+
+from pycodec.errors import DamagedSourceError, InvalidValueError
+from pycodec.frame import Frame, Plane
+from pycodec.media.files import Input, Output, read_into
+from pycodec.media.fitting import like_the_first, noting_losses
+from pycodec.media.inputs import Frames
+from pycodec.media.orientation import upright
+from pycodec.pixel_format import PixelFormat
+from pycodec.timing import Timing
+from pycodec.video_info import MATRIX_RGB, UNSPECIFIED, VideoInfo
+
+SUFFIXES = ("yuv", "raw", "rgb", "gray", "nv12")
+
+
+def frame_bytes(info: VideoInfo) -> int:
+    return sum(rows * columns for rows, columns in info.plane_shapes) * (1 if info.format.depth == 8 else 2)
+
+
+def read_planes(stream: BinaryIO, info: VideoInfo) -> tuple[tuple[Plane, ...], int]:
+    """One frame's little-endian planes, and how many of their bytes the stream still had."""
+    buffer = np.empty(frame_bytes(info), np.uint8)
+    filled = read_into(stream, buffer.data)
+    samples = buffer if info.format.depth == 8 else buffer.view("<u2").astype(np.uint16, copy=False)
+    planes, start = [], 0
+    for rows, columns in info.plane_shapes:
+        planes.append(samples[start : start + rows * columns].reshape(rows, columns))
+        start += rows * columns
+    return tuple(planes), filled
+
+
+def write_planes(planes: Iterable[Plane], output: Output) -> None:
+    for plane in planes:
+        output.write(np.ascontiguousarray(plane, plane.dtype.newbyteorder("<")).data.cast("B"))
+
+
+def read_raw(source: Input, size: tuple[int, int], pixel_format: str) -> Frames:
+    """`pixel_format` is any of FFmpeg's names; those that are not plain planes go through PyAV."""
+    try:
+        form = PixelFormat.parse(pixel_format)
+    except InvalidValueError:
+        form = None
+    if form is None or pixel_format.endswith("be") or pixel_format.startswith(("ya", "yuvj")):
+        from pycodec.media.demux import read_packed
+
+        yield from read_packed(source, size, pixel_format)
+        return
+    info = VideoInfo(*size, form, matrix=MATRIX_RGB if form.family == "rgb" else UNSPECIFIED)
+    for number in itertools.count():
+        planes, filled = read_planes(source.stream, info)
+        if filled == 0:
+            return
+        if filled < frame_bytes(info):
+            raise ends_inside(source, number, size, pixel_format)
+        if form.family == "rgb":
+            planes = (planes[2], planes[0], planes[1], *planes[3:])
+        yield Frame(info, planes, Timing(number))
+
+
+def ends_inside(source: Input, number: int, size: tuple[int, int], pixel_format: str) -> DamagedSourceError:
+    return DamagedSourceError(
+        f"{source.name} ends inside frame {number}: it is cut short, or not {size[0]}x{size[1]} {pixel_format}"
+    )
+
+
+def write_raw(frames: Iterable[Frame], output: Output) -> None:
+    frames = noting_losses(map(upright, frames), output.name, kept=())
+    for frame in like_the_first(frames, output.name):
+        planes = frame.planes
+        if frame.info.format.family == "rgb":
+            planes = (planes[1], planes[2], planes[0], *planes[3:])
+        write_planes(planes, output)

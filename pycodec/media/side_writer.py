@@ -1,0 +1,109 @@
+"""Copies sound and subtitles into a container; sound that it will not hold is coded again."""
+
+from contextlib import ExitStack
+from typing import Any, cast
+
+import av
+from av.container import OutputContainer
+from av.stream import Disposition, Stream
+
+from pycodec.errors import WarnOnce, warn
+from pycodec.media.fitting import describe_track
+from pycodec.media.tracks import from_side_packet, one_packet_file, open_header
+from pycodec.timing import Extras, Timing, Track
+
+# Transparent for AAC.
+_BITS_PER_CHANNEL = 96_000
+_FALLBACK_SAMPLE_RATE = 48_000
+
+
+class SideWriter:
+    def __init__(self, container: OutputContainer, extras: Extras, name: str, stack: ExitStack) -> None:
+        self._name = name
+        self._tracks = extras.tracks
+        self._writers: dict[int, _Copier] = {}
+        self._warn_once = WarnOnce()
+        self.lost: list[str] = []
+        for number, track in enumerate(extras.tracks):
+            try:
+                template = stack.enter_context(open_header(track.header))
+            except (av.FFmpegError, IndexError):
+                self.lost.append(describe_track(track))
+                continue
+            if _accepts(container.format.name, template):
+                self._writers[number] = _Copier(container, container.add_stream_from_template(template), track)
+            elif template.type == "audio" and template.codec_context:
+                self._writers[number] = recoder = _Recoder(container, template, track)
+                warn(f"{name} cannot carry {describe_track(track)}, and gets it as {recoder.codec}")
+            else:
+                self.lost.append(describe_track(track))
+
+    def add(self, timing: Timing) -> None:
+        for packet in timing.side:
+            track = timing.extras.tracks[packet.track]
+            if self._tracks[packet.track : packet.track + 1] != (track,):
+                self._warn_once(f"{self._name} cannot carry {describe_track(track)} that joins part-way")
+            elif packet.track in self._writers:
+                self._writers[packet.track].add(from_side_packet(packet, track))
+
+    def finish(self) -> None:
+        for writer in self._writers.values():
+            writer.finish()
+
+
+def _accepts(format_name: str, template: Stream) -> bool:
+    """Muxers refuse some tracks only as they close the file, so the one sure test is to write one."""
+    try:
+        sample = bytes(next(cast(Any, template.container).demux()))
+        one_packet_file(template, sample, format_name)
+    except (av.FFmpegError, ValueError):
+        return False
+    return True
+
+
+class _Copier:
+    def __init__(self, container: OutputContainer, stream: Stream, track: Track) -> None:
+        self._container = container
+        self._stream = stream
+        self._last: int | None = None
+        stream.metadata.update(track.tags)
+        stream.disposition = Disposition(track.disposition)
+
+    def add(self, packet: "av.Packet[Any]") -> None:
+        """Muxers refuse a packet that does not start later than the one before, in their own ticks."""
+        self._container.start_encoding()
+        packet.rescale_ts(cast(Any, self._stream.time_base))
+        packet.stream = self._stream
+        if self._last is not None and (packet.pts or 0) <= self._last:
+            packet.pts = packet.dts = self._last + (self._container.format.name != "matroska")
+        self._last = packet.pts
+        self._container.mux(packet)
+
+    def finish(self) -> None:
+        pass
+
+
+class _Recoder(_Copier):
+    def __init__(self, container: OutputContainer, template: Stream, track: Track) -> None:
+        self.codec = "flac" if container.format.name == "matroska" else "aac"
+        self._decoder = cast(av.AudioCodecContext, template.codec_context)
+        rates = av.Codec(self.codec, "w").audio_rates
+        rate = self._decoder.sample_rate
+        channels = self._decoder.layout.nb_channels
+        stream = container.add_stream(
+            self.codec,
+            rate if rate in (rates or [rate]) else _FALLBACK_SAMPLE_RATE,
+            layout=f"{channels}c",
+            bit_rate=channels * _BITS_PER_CHANNEL,
+        )
+        super().__init__(container, stream, track)
+        self._encoder = cast(av.AudioStream, stream)
+        self._time_base = track.time_base
+
+    def add(self, packet: "av.Packet[Any]") -> None:
+        for sound in self._decoder.decode(packet):
+            sound.time_base = self._time_base
+            self._container.mux(self._encoder.encode(sound))
+
+    def finish(self) -> None:
+        self._container.mux(self._encoder.encode(None))
