@@ -165,7 +165,8 @@ class Reader:
         return packets
 
     def _close(self, kind: int, payload: bytes) -> None:
-        self._check_closed()
+        if kind == Kind.END:
+            self._check_closed()
         listed, _ = read_index(payload)
         compared = slice(None) if self._seen_everything else slice(-1, None)
         if [s[1:] for s in listed[compared]] != [s[1:] for s in self.segments[compared]]:

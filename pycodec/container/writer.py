@@ -1,6 +1,8 @@
 """Packets to a .pcv stream. It only appends, so a pipe will do, and a file cut short still decodes."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
 
 from pycodec.container.chunks import ChunkWriter, Kind
 from pycodec.container.fields import Builder
@@ -17,7 +19,7 @@ CHUNK_BYTES = 1 << 16
 
 
 class Writer:
-    """Frames are numbered afresh at each key frame, so the packets of several streams can be chained."""
+    """Numbers and times are moved on where they start again, so that streams can be chained."""
 
     def __init__(self, write: Callable[[bytes], object]) -> None:
         """`write` gets whole chunks, and should pass each on at once."""
@@ -26,10 +28,13 @@ class Writer:
         self._timeline: Timeline | None = None
         self._waiting: list[Packet] = []
         self._renumbering = 0
+        self._delay = Fraction(0)
+        self._latest: Packet | None = None
         self._first_extras = self._extras = NO_EXTRAS
-        self._between_groups = False
+        self._intact = False
 
     def add(self, packet: Packet) -> None:
+        packet = self._in_time(packet)
         if packet.key:
             self._start_segment(packet)
         elif self._timeline is None:
@@ -50,9 +55,20 @@ class Writer:
         self._close(Kind.END)
 
     def stop(self) -> None:
-        """Closes a stream that was cut short, unless what is written ends inside a group or a chunk."""
-        if self._between_groups:
+        """Closes a stream that was cut short, unless a failed write has left it inside a chunk."""
+        if self._intact:
+            self._flush()
             self._close(Kind.STOPPED)
+
+    def _in_time(self, packet: Packet) -> Packet:
+        latest, time_base = self._latest, packet.info.time_base
+        if latest and packet.key:
+            self._delay = latest.timing.delay_for(latest.info.time_base, packet.timing, time_base, self._delay)
+        if self._delay:
+            packet = replace(packet, timing=packet.timing.shifted(self._delay, time_base))
+        if latest is None or packet.key or packet.number > latest.number:
+            self._latest = packet
+        return packet
 
     def _current(self) -> Timeline:
         if self._timeline is None:
@@ -63,7 +79,7 @@ class Writer:
         if self._timeline is not None:
             self._end_segment()
         number = self._timeline.first_missing if self._timeline else 0
-        self._between_groups = False
+        self._intact = False
         self._renumbering = number - key.number
         self._timeline = Timeline(Parameters(key.info, key.max_error, number, key.timing.pts))
         self._segments.append(Segment(self._chunks.offset, number, 0))
@@ -81,7 +97,7 @@ class Writer:
         packets, self._waiting = self._waiting, []
         if not packets:
             return
-        self._between_groups = False
+        self._intact = False
         timeline, head = self._current(), Builder()
         if packets[0].key:
             write_parameters(head, timeline.parameters)
@@ -96,8 +112,8 @@ class Writer:
         kind = Kind.KEY if packets[0].key else Kind.PICTURES
         self._chunks.chunk(kind, bytes(head), *(packet.data for packet in packets))
         segment = self._segments[-1]
-        self._segments[-1] = segment._replace(frames=segment.frames + len(packets))
-        self._between_groups = timeline.closed
+        self._segments[-1] = segment._replace(frames=timeline.first_missing - segment.first)
+        self._intact = True
 
     def _picture(self, packet: Packet) -> Picture:
         timing = packet.timing
@@ -105,5 +121,5 @@ class Writer:
         return Picture(number, packet.layer, timing.pts, timing.duration, packet.data)
 
     def _close(self, kind: Kind) -> None:
-        self._between_groups = False
+        self._intact = False
         self._chunks.chunk(kind, write_index(self._segments, self._chunks.offset))

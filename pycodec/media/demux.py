@@ -15,7 +15,7 @@ from pycodec.errors import DamagedSourceError, InvalidValueError, UnsupportedFor
 from pycodec.frame import Frame
 from pycodec.media.conversion import as_fraction, from_av
 from pycodec.media.files import Input
-from pycodec.media.inputs import Frames, in_rising_order
+from pycodec.media.inputs import Frames, in_rising_order, skipping
 from pycodec.media.integrity import Integrity
 from pycodec.media.interleave import Splitter
 from pycodec.media.orientation import from_display_matrix
@@ -40,8 +40,6 @@ _LOST_SIDE_DATA = {
     "SPHERICAL": "the spherical projection",
     "STEREO3D": "the stereo layout",
 }
-# On the way to a later start, pictures are held undecoded in case a key frame makes them needless.
-_SKIP_BYTES = 64 << 20
 
 
 @contextmanager
@@ -100,23 +98,16 @@ def read_media(source: Input, *, audio: bool, recover: bool, threads: int, skip:
 
 def _skipping(packets: Iterator["av.Packet[Any]"], video: VideoStream, skip: Fraction) -> Iterator[Any]:
     """Leaves out whole runs from key frame to key frame, but not the first, which sets time zero."""
-    if video.start_time is not None and (time_base := as_fraction(video.time_base)):
-        target = video.start_time + skip / time_base
-        held: list[av.Packet[Any]] = []
-        held_bytes, holding = 0, False
-        for packet in packets:
-            if packet.pts is None or packet.pts > target:
-                held.append(packet)
-                break
-            if packet.is_keyframe and packet.pts > video.start_time:
-                held, held_bytes, holding = [], 0, True
-            held.append(packet)
-            held_bytes += packet.size
-            if not holding or held_bytes > _SKIP_BYTES:
-                yield from held
-                held, holding = [], False
-        yield from held
-    yield from packets
+    start, time_base = video.start_time, as_fraction(video.time_base)
+    if start is None or time_base is None:
+        return packets
+    target = start + skip / time_base
+
+    def describe(packet: "av.Packet[Any]") -> tuple[bool, bool, int]:
+        pts = packet.pts
+        return packet.is_keyframe and pts != start, pts is None or pts > target, packet.size
+
+    return skipping(packets, describe, holding=False)
 
 
 class _Decoder:
@@ -142,7 +133,7 @@ class _Decoder:
             frame = from_av(picture, self._stream)
             if self.count == 0:
                 self._note_losses(picture)
-            stamps = (picture.best_effort_timestamp, picture.pts, end)
+            stamps = (picture.pts, picture.dts, end)
             pts = next(stamp for stamp in stamps if stamp is not None)
             yield replace(frame, timing=Timing(pts, frame.duration))
             self.count, end = self.count + 1, pts + frame.duration

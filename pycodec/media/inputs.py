@@ -1,8 +1,9 @@
 """Whatever `encode` and `write` accept, as frames whose times rise."""
 
+import itertools
 import sys
-from collections.abc import Generator, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pycodec.errors import InvalidTypeError, InvalidValueError, WarnOnce
+from pycodec.errors import DamagedSourceError, InvalidTypeError, InvalidValueError, WarnOnce, warn
 from pycodec.frame import Frame
 from pycodec.media.conversion import as_fraction, from_av
 from pycodec.media.files import is_location
@@ -25,17 +26,58 @@ T = TypeVar("T")
 Picture: TypeAlias = "Frame | av.VideoFrame | NDArray[Any]"
 Pictures: TypeAlias = "Picture | Iterable[Picture]"
 Frames: TypeAlias = Generator[Frame, None, None]
+# On the way to a later start, this much is held undecoded in case a key frame makes it needless.
+_SKIP_BYTES = 64 << 20
 
 
 @contextmanager
 def consuming(items: Iterable[T]) -> Iterator[Iterator[T]]:
-    """An iterator that is closed afterwards, so that closing a stage frees the stages before it."""
+    """An iterator that is closed afterwards, so that closing a stage frees the stages before it.
+
+    An interrupt is passed up to those stages, so that they can stop without waiting for their threads.
+    """
     iterator = iter(items)
     try:
         yield iterator
+    except KeyboardInterrupt:
+        if isinstance(iterator, Generator):
+            with suppress(KeyboardInterrupt, StopIteration):
+                iterator.throw(KeyboardInterrupt)
+        raise
     finally:
         if close := getattr(iterator, "close", None):
             close()
+
+
+def peeked(items: Iterator[T]) -> tuple[T, Iterator[T]]:
+    """The first item, and all the items."""
+    for first in items:
+        return first, itertools.chain([first], items)
+    raise InvalidValueError("there are no frames to write")
+
+
+def skipping(
+    packets: Iterator[T], describe: Callable[[T], tuple[bool, bool, int]], *, holding: bool
+) -> Iterator[T]:
+    """Leaves out whole runs from key frame to key frame that end before some time.
+
+    `describe` gives whether a packet starts a run, whether it is past that time, and its size.
+    """
+    held: list[T] = []
+    held_bytes = 0
+    for packet in packets:
+        is_key, is_late, size = describe(packet)
+        if is_key and not is_late:
+            held, held_bytes, holding = [], 0, True
+        held.append(packet)
+        held_bytes += size
+        if is_late:
+            break
+        if not holding or held_bytes > _SKIP_BYTES:
+            yield from held
+            held, holding = [], False
+    yield from held
+    yield from packets
 
 
 def as_frames(pictures: Pictures, rate: Rate | None = None) -> Frames:
@@ -51,6 +93,11 @@ def as_frames(pictures: Pictures, rate: Rate | None = None) -> Frames:
         raise InvalidTypeError(f"expected frames or an array, not {type(pictures).__name__}")
     frames = _each_as_frame(pictures)
     return in_rising_order(frames) if rate is None else at_rate(frames, as_rate(rate))
+
+
+def is_whole(items: object) -> bool:
+    """Whether this is anything but a plain iterable, whose items must be looked at to know their kind."""
+    return isinstance(items, np.ndarray) or is_location(items) or not isinstance(items, Iterable)
 
 
 def is_single_picture(shape: tuple[int, ...]) -> bool:
@@ -92,11 +139,8 @@ def in_rising_order(frames: Iterable[Frame]) -> Frames:
     with consuming(frames) as items:
         for frame in items:
             time_base = frame.info.time_base
-            if previous is not None:
-                start, before = frame.pts * time_base, previous.info.time_base
-                if (frame.pts + round(shift / time_base)) * time_base <= previous.pts * before:
-                    end = (previous.pts + max(previous.duration, 1)) * before
-                    shift = -(-end // time_base) * time_base - start
+            if previous is not None and (shift or frame.pts <= previous.pts or frame.info is not previous.info):
+                shift = previous.timing.delay_for(previous.info.time_base, frame.timing, time_base, shift)
             previous = replace(frame, timing=frame.timing.shifted(shift, time_base)) if shift else frame
             yield previous
 
@@ -112,3 +156,13 @@ def at_rate(frames: Iterable[Frame], rate: Fraction) -> Frames:
                 extras = replace(extras, tracks=(), chapters=())
             info = replace(frame.info, rate=rate, time_base=1 / rate)
             yield Frame(info, frame.planes, Timing(number, 1, (), extras))
+
+
+def surviving(frames: Frames, recover: bool) -> Frames:
+    """With `recover`, damage ends the frames with a warning in place of an error."""
+    try:
+        yield from frames
+    except DamagedSourceError as error:
+        if not recover:
+            raise
+        warn(str(error))

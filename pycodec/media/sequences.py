@@ -25,6 +25,9 @@ class Pattern:
     def path(self, number: int) -> Path:
         return self.folder / f"{self.before}{number:0{self.digits}d}{self.after}"
 
+    def __str__(self) -> str:
+        return str(self.folder / f"{self.before}%0{self.digits}d{self.after}")
+
     def existing(self) -> dict[int, Path]:
         """The files that match, in the order of their numbers."""
         name = re.compile(f"{re.escape(self.before)}([0-9]+){re.escape(self.after)}")

@@ -1,5 +1,6 @@
 """TIFF files of one page or many. FFmpeg reads only the first page unless asked, so tifffile finds them."""
 
+import io
 import logging
 import shutil
 import struct
@@ -114,14 +115,31 @@ def _can_decompress(page: tifffile.TiffPage) -> bool:
 
 def write_tiff(frames: Iterable[Frame], output: Output) -> None:
     """Pages keep their own sizes. BigTIFF is used, as the length is not known in advance."""
-    frames = noting_losses(map(upright, frames), output.name, kept=())
     with rewindable(output) as stream, tifffile.TiffWriter(cast(Any, stream), bigtiff=True) as writer:
-        for frame in in_format(frames, output.name, lambda info: picture_format(info.format)):
-            form = frame.info.format
-            writer.write(
-                to_picture(frame) if form.planes > 1 else frame.planes[0],
-                photometric="rgb" if form.family == "rgb" else "minisblack",
-                planarconfig="contig" if form.planes > 1 else None,
-                extrasamples=["unassalpha"] if form.alpha else None,
-                metadata=None,
-            )
+        for frame in _fitted(frames, output.name):
+            _write_page(writer, frame)
+
+
+def encode_tiffs(frames: Iterable[Frame], name: str) -> Iterator[bytes]:
+    """A file for each frame."""
+    for frame in _fitted(frames, name):
+        file = io.BytesIO()
+        with tifffile.TiffWriter(file) as writer:
+            _write_page(writer, frame)
+        yield file.getvalue()
+
+
+def _fitted(frames: Iterable[Frame], name: str) -> Iterator[Frame]:
+    frames = noting_losses(map(upright, frames), name, kept=())
+    return in_format(frames, name, lambda info: picture_format(info.format))
+
+
+def _write_page(writer: tifffile.TiffWriter, frame: Frame) -> None:
+    form = frame.info.format
+    writer.write(
+        to_picture(frame) if form.planes > 1 else frame.planes[0],
+        photometric="rgb" if form.family == "rgb" else "minisblack",
+        planarconfig="contig" if form.planes > 1 else None,
+        extrasamples=["unassalpha"] if form.alpha else None,
+        metadata=None,
+    )

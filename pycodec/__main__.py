@@ -1,0 +1,5 @@
+"""`python -m pycodec` is the `pycodec` command."""
+
+from pycodec.cli import main
+
+main()

@@ -1,0 +1,91 @@
+"""The `pycodec` command.
+
+Each command is a module of this package with `add_arguments(parser)` and `run(arguments)`, listed in
+`COMMANDS`. A module imports NumPy and PyAV only within `run`, so that help and mistakes are quick.
+"""
+
+import argparse
+import gc
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib import import_module
+from typing import Any, NoReturn
+
+from pycodec.cli.console import explain, say
+from pycodec.errors import PycodecError, PycodecWarning
+
+COMMANDS = {
+    "encode": "code a video, a picture or a stack of pictures as .pcv",
+    "decode": "turn a .pcv file into video, pictures or an array",
+    "info": "describe a .pcv file",
+    "verify": "check that a .pcv file is whole, and true to its source",
+    "compare": "measure the PSNR and SSIM of one video against another",
+}
+FAILED, MISUSED, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
+
+
+def main() -> NoReturn:
+    # NumPy's BLAS would start a thread for each core as it loads, and nothing here has a use for them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Loading makes many objects and no garbage; at the default threshold it is searched again and again.
+    gc.set_threshold(50_000)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    status = run(sys.argv[1:])
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, AttributeError):
+            stream.flush()
+    # Every output is closed by now. An ordinary exit would wait for the pictures that an interrupt dropped.
+    os._exit(status)
+
+
+def run(words: Sequence[str]) -> int:
+    """Runs one command line, and returns its exit status."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", PycodecWarning)
+        warnings.showwarning = lambda message, *_, **__: say(f"pycodec: warning: {message}")
+        try:
+            arguments = _parser(words[0] if words else "").parse_args(words or ["--help"])
+            status: int | None = arguments.run(arguments)
+            sys.stdout.flush()
+            return status or 0
+        except SystemExit as stop:
+            return MISUSED if stop.code or not words else 0
+        except BrokenPipeError:
+            return PIPE_CLOSED
+        except KeyboardInterrupt as interrupt:
+            say(f"pycodec: {explain(interrupt)}")
+            return INTERRUPTED
+        except (PycodecError, OSError, MemoryError) as error:
+            say(f"pycodec: error: {explain(error)}")
+            return FAILED
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(MISUSED, f"pycodec: error: {message} (see `{self.prog} --help`)\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> NoReturn:  # type: ignore[override]
+        import pycodec
+
+        print(f"pycodec {pycodec.__version__}")
+        parser.exit()
+
+
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    parser = _Parser(prog="pycodec", description="A streaming video codec, lossy and lossless.")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        description = f"{summary[0].upper()}{summary[1:]}."
+        command = commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
+        if name == chosen:
+            module = import_module(f"{__name__}.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser

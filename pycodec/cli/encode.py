@@ -1,0 +1,64 @@
+"""`pycodec encode`. A flag named like a field of `Options` is passed on as that option."""
+
+import argparse
+from dataclasses import fields
+
+import pycodec
+from pycodec.cli import inputs, outputs
+from pycodec.cli.console import progress, say
+from pycodec.errors import InvalidValueError
+from pycodec.media.files import name_of, suffix_of
+from pycodec.media.targets import FRAME_FORMATS
+from pycodec.options import CHOICES, DEFAULT_QP, MAX_QP, Options
+
+# A .pcv stream under one of these names would only puzzle whatever opened it.
+_OTHER_FORMATS = (*FRAME_FORMATS, "avi", "gif", "jpg", "jpeg", "tif", "webm")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="IN", help="any video or picture, %%04d.png, .tiff, .npy, or -")
+    parser.add_argument("output", metavar="OUT.pcv", help="or - for standard output")
+    outputs.add_force(parser)
+    inputs.add_running(parser)
+    parser.add_argument("--no-audio", dest="audio", action="store_false", help="leave out the sound")
+    parser.add_argument("--recover", action="store_true", help="go on past damage in the source")
+
+    quality = parser.add_argument_group("quality").add_mutually_exclusive_group()
+    quality.add_argument("--qp", type=number, metavar="N", help=f"0 (finest) to {MAX_QP}; default {DEFAULT_QP}")
+    quality.add_argument("--lossless", action="store_true", help="keep every sample")
+    quality.add_argument("--max-error", type=int, metavar="N", help="no sample is off by more than N")
+
+    coding = parser.add_argument_group("coding")
+    _add_choice(coding, "preset", "slower is smaller")
+    coding.add_argument("--keyint", type=int, metavar="N", help=f"frames per key frame; default {Options.keyint}")
+    coding.add_argument("--low-delay", action="store_true", help="code each frame before reading the next")
+    _add_choice(coding, "motion", "the motion search")
+    _add_choice(coding, "residual", "matching pursuit, wavelet, or the cheaper")
+    coding.add_argument("--dictionary", metavar="NAME", help="basic, static, dynamic or a trained file")
+    _add_choice(coding, "wavelet_model", "how wavelet coefficients are modelled")
+
+    inputs.add_selection(parser)
+    inputs.add_headerless(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    given = {field.name: getattr(arguments, field.name, None) for field in fields(Options)}
+    options = {name: value for name, value in given.items() if value is not None}
+    if suffix_of(arguments.output) in _OTHER_FORMATS:
+        raise InvalidValueError(f"encode writes .pcv, not {arguments.output}; decode writes other formats")
+    packets = pycodec.encode(inputs.read_selection(arguments.input, arguments), **options)
+    outputs.check_output(arguments.input, arguments.output, arguments.force)
+    with progress(arguments.quiet, lambda: inputs.expected_frames(arguments.input, arguments)) as meter:
+        # Coding runs in another thread, so that this one is always free to take an interrupt.
+        size = pycodec.write(meter.watch(pycodec.prefetch(packets)), arguments.output, format="pcv")
+    if not arguments.quiet:
+        say(meter.summary(name_of(arguments.output, "standard output"), size))
+
+
+def number(text: str) -> float:
+    return int(text) if text.lstrip("-").isdecimal() else float(text)
+
+
+def _add_choice(group: "argparse._ArgumentGroup", name: str, purpose: str) -> None:
+    flag = f"--{name.replace('_', '-')}"
+    group.add_argument(flag, choices=CHOICES[name], help=f"{purpose}; default {getattr(Options, name)}")

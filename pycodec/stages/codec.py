@@ -1,0 +1,83 @@
+"""`encode`, `decode` and `transcode`: the codec proper, behind checks of what it is given."""
+
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import fields
+from numbers import Integral
+from typing import Any
+
+from pycodec.errors import InvalidTypeError, InvalidValueError, UnsupportedFormatError, WarnOnce
+from pycodec.frame import Frame
+from pycodec.media.files import Location, check_distinct, is_location
+from pycodec.media.inputs import Frames, Pictures, as_frames, consuming
+from pycodec.media.targets import target_format
+from pycodec.options import MAX_THREADS, Options, check_number
+from pycodec.packet import Packet
+from pycodec.stages.sinks import write
+from pycodec.stages.sources import read
+from pycodec.video_info import Rate
+
+
+def encode(frames: Pictures, *, rate: Rate | None = None, **options: Any) -> Generator[Packet, None, None]:
+    """Packets from frames, PyAV frames, arrays, or one array of them. `options` are those of `Options`.
+
+    `rate` spaces the frames evenly, at so many a second; arrays otherwise get 25.
+    """
+    known = [field.name for field in fields(Options)]
+    if unknown := [name for name in options if name not in known]:
+        raise InvalidTypeError(f"encode has no option {unknown[0]!r}; it has rate, {', '.join(known)}")
+    return _encode(as_frames(frames, rate), Options(**options))
+
+
+def _encode(frames: Frames, options: Options) -> Generator[Packet, None, None]:
+    from pycodec.stages.coding.encoder import encode_frames
+
+    with consuming(frames) as items:
+        yield from encode_frames(_checked(items, options), options)
+
+
+def _checked(frames: Iterable[Frame], options: Options) -> Iterator[Frame]:
+    warn_once = WarnOnce()
+    for number, frame in enumerate(frames):
+        form, source = frame.info.format, frame.info.converted_from
+        if source and options.error_bound is not None:
+            raise UnsupportedFormatError(f"the pixel format {source} cannot be coded without loss")
+        if source:
+            warn_once(f"the pixel format {source} is coded as {form}")
+        if form.depth % 8 and (peak := max(int(plane.max()) for plane in frame.planes)) > form.peak:
+            raise InvalidValueError(f"frame {number} has the sample {peak}, which does not fit {form}")
+        yield frame
+
+
+def decode(packets: Iterable[Packet], *, threads: int = 0) -> Frames:
+    """Frames in display order from the packets of `encode` or `read_packets`."""
+    if is_location(packets) or not isinstance(packets, Iterable):
+        raise InvalidTypeError(f"expected packets, not {packets!r}; pycodec.read gives the frames of a file")
+    check_number("threads", threads, Integral, 0, MAX_THREADS)
+    return _decode(packets, threads)
+
+
+def _decode(packets: Iterable[Packet], threads: int) -> Frames:
+    from pycodec.stages.coding.decoder import decode_packets
+
+    with consuming(packets) as items:
+        yield from decode_packets(map(_as_packet, items), threads)
+
+
+def _as_packet(item: object) -> Packet:
+    if not isinstance(item, Packet):
+        raise InvalidTypeError(f"expected packets, not {type(item).__name__}")
+    return item
+
+
+def transcode(source: Location, target: Location, *, format: str | None = None, **options: Any) -> int:
+    """A whole file with its sound, to .pcv or from it. Returns the bytes written.
+
+    The target is .pcv, coded with `options`, unless its extension or `format` names another format.
+    """
+    check_distinct(source, target)
+    frames = read(source, threads=options.get("threads", 0))
+    if target_format(target, format) in (None, "pcv"):
+        return write(encode(frames, **options), target, format=format)
+    if unused := options.keys() - {"threads"}:
+        raise InvalidValueError(f"{min(unused)} is an option for a .pcv target only")
+    return write(frames, target, format=format)

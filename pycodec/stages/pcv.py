@@ -1,0 +1,101 @@
+"""A .pcv stream as a source of packets, or of frames up to or around any damage."""
+
+import itertools
+from collections.abc import Generator, Iterable, Iterator
+from fractions import Fraction
+
+from pycodec.container.reader import Damage, Reader
+from pycodec.errors import CorruptStreamError, UnsupportedFormatError, warn
+from pycodec.frame import Frame
+from pycodec.media.files import Input, Location, open_input
+from pycodec.media.inputs import Frames, consuming, skipping
+from pycodec.packet import Packet
+from pycodec.stages.coding.decoder import decode_packets
+
+
+def read_packets(source: Location) -> Generator[Packet, None, None]:
+    """The coded pictures of a .pcv stream, in coding order, without decoding them."""
+    with open_input(source) as opened:
+        reader = Reader(opened.stream, opened.name)
+        yield from reader.packets()
+        _note_stop(reader)
+
+
+def read_pcv(source: Input, *, recover: bool, threads: int, skip: Fraction) -> Frames:
+    """The first frame always comes; after it, frames less than `skip` seconds later may be left out."""
+    reader = Reader(source.stream, source.name)
+    if recover:
+        with consuming(survey(reader, threads)) as findings:
+            for found in findings:
+                if isinstance(found, Damage):
+                    warn(f"{source.name} is damaged: {found}")
+                else:
+                    yield found
+        if not reader.segments:
+            raise UnsupportedFormatError(f"{source.name} holds no frame that can be recovered")
+    else:
+        yield from _decoded(reader, _skipping(reader.packets(), skip) if skip else reader.packets(), threads)
+    _note_stop(reader)
+
+
+def survey(reader: Reader, threads: int) -> Iterator[Frame | Damage]:
+    """Every frame that can be decoded, and the ranges that cannot."""
+    damages: list[Damage] = []
+
+    def packets() -> Iterator[Packet]:
+        for found in reader.survey():
+            if isinstance(found, Damage):
+                damages.append(found)
+            else:
+                yield found
+
+    for count, segment in itertools.groupby(packets(), lambda _: len(reader.segments)):
+        try:
+            yield from _decoded(reader, segment, threads)
+        except CorruptStreamError as error:
+            end = max((reader.offset for _ in segment), default=reader.offset)
+            offset, first, frames = reader.segments[count - 1]
+            end = reader.segments[count].offset if count < len(reader.segments) else end
+            damages.insert(0, Damage(str(error.__cause__), offset, end, error.frame or first, first + frames))
+        yield from damages
+        damages.clear()
+    yield from damages
+
+
+def _decoded(reader: Reader, packets: Iterable[Packet], threads: int) -> Frames:
+    """Stops at a gap: a group that was cut short has pictures that later frames were to lead up to."""
+    segments: dict[int, int] = {}  # of each frame that has been read and is yet to come out
+
+    def noted() -> Iterator[Packet]:
+        for packet in packets:
+            segments[packet.number] = len(reader.segments) - 1
+            yield packet
+
+    with consuming(decode_packets(noted(), threads)) as frames:
+        try:
+            for frame in frames:
+                number = min(segments)
+                segment = reader.segments[segments.pop(number)]
+                if number < segment.first + segment.frames:
+                    yield frame
+        except CorruptStreamError as error:
+            if error.offset is not None or not segments:
+                raise
+            number = min(segments)
+            offset = reader.segments[segments[number]].offset
+            message = f"{reader.name} is damaged after byte {offset}, at frame {number}: {error}"
+            raise CorruptStreamError(message, offset, number) from error
+
+
+def _skipping(packets: Iterator[Packet], skip: Fraction) -> Iterator[Packet]:
+    for first in itertools.islice(packets, 1):
+        yield first
+        target = first.timing.pts * first.info.time_base + skip
+        yield from skipping(
+            packets, lambda p: (p.key, p.timing.pts * p.info.time_base > target, len(p.data)), holding=True
+        )
+
+
+def _note_stop(reader: Reader) -> None:
+    if reader.stopped:
+        warn(f"{reader.name} is not the whole of its source: its encoding was stopped")
