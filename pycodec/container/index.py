@@ -44,20 +44,18 @@ def read_index(payload: bytes) -> tuple[list[Segment], int]:
     return segments, offset
 
 
-def find_index(read_at: Callable[[int, int], bytes], size: int) -> list[Segment] | None:
-    """The index of a file of `size` bytes, or None if it is missing or damaged."""
+def find_index(read_at: Callable[[int, int], bytes], size: int) -> tuple[int, list[Segment]]:
+    """The kind of the closing chunk of a file of `size` bytes, and the segments that it lists."""
     tail_start = max(0, size - CRC_BYTES - MAX_NUMBER_BYTES)
     tail = read_at(tail_start, size - tail_start)[:-CRC_BYTES]
-    try:
-        backwards = Cursor(tail[::-1])
-        table_bytes = backwards.below(min(size, MAX_CHUNK_BYTES - MAX_NUMBER_BYTES), "the index's length")
-        payload_bytes = table_bytes + len(tail) - backwards.remaining
-        heads = [chunk_head(kind, payload_bytes) for kind in CLOSING_KINDS]
-        start = size - CRC_BYTES - payload_bytes - len(heads[0])
-        if start < 0 or read_at(start, len(heads[0])) not in heads:
-            return None
-        chunk = ChunkReader(BytesIO(read_at(start, size - start)), start).next()
-        segments, end = read_index(chunk[1] if chunk else b"")
-    except CorruptStreamError:
-        return None
-    return segments if end == start and segments else None
+    backwards = Cursor(tail[::-1])
+    table_bytes = backwards.below(min(size, MAX_CHUNK_BYTES - MAX_NUMBER_BYTES), "the index's length")
+    payload_bytes = table_bytes + len(tail) - backwards.remaining
+    heads = [chunk_head(kind, payload_bytes) for kind in CLOSING_KINDS]
+    start = size - CRC_BYTES - payload_bytes - len(heads[0])
+    if start > 0 and read_at(start, len(heads[0])) in heads:
+        kind, payload = ChunkReader(BytesIO(read_at(start, size - start)), start).next() or (0, b"")
+        segments, end = read_index(payload)
+        if end == start:
+            return kind, segments
+    raise CorruptStreamError("the closing index is missing")

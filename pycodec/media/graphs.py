@@ -4,7 +4,8 @@ import re
 from dataclasses import dataclass
 
 import av
-from av.filter import FilterContext, Graph
+from av.filter import Graph
+from av.filter.context import FilterContext
 
 from pycodec.errors import InvalidValueError
 from pycodec.video_info import VideoInfo
