@@ -12,6 +12,7 @@ from pycodec.errors import (
     DamagedSourceError,
     InvalidTypeError,
     InvalidValueError,
+    OutOfRangeError,
     PycodecError,
     PycodecWarning,
     UnsupportedFormatError,
@@ -33,6 +34,15 @@ _HOMES = {
     "write": "stages.sinks",
     "read": "stages.sources",
     "trim": "stages.trimming",
+    "Video": "stages.video",
+    "open": "stages.video",
+    "Quality": "stages.quality",
+    "compare": "stages.quality",
+    "compare_frames": "stages.quality",
+    "filter_graph": "stages.filters",
+    "crop": "stages.filters",
+    "scale": "stages.filters",
+    "change_rate": "stages.filters",
 }
 
 if TYPE_CHECKING:
@@ -49,6 +59,9 @@ if TYPE_CHECKING:
     from pycodec.video_info import VideoInfo
 
     __version__: str
+    from pycodec.stages.filters import change_rate, crop, filter_graph, scale
+    from pycodec.stages.quality import Quality, compare, compare_frames
+    from pycodec.stages.video import Video, open
 else:
 
     def __getattr__(name: str) -> object:
@@ -70,17 +83,27 @@ __all__ = [
     "InvalidTypeError",
     "InvalidValueError",
     "Options",
+    "OutOfRangeError",
     "Packet",
     "PixelFormat",
     "PycodecError",
     "PycodecWarning",
+    "Quality",
     "UnsupportedFormatError",
+    "Video",
     "VideoInfo",
+    "change_rate",
+    "compare",
+    "compare_frames",
+    "crop",
     "decode",
     "encode",
+    "filter_graph",
+    "open",
     "prefetch",
     "read",
     "read_packets",
+    "scale",
     "tee",
     "transcode",
     "trim",

@@ -15,6 +15,10 @@ class InvalidTypeError(PycodecError, TypeError):
     """An argument, or an array's samples, are of the wrong type."""
 
 
+class OutOfRangeError(PycodecError, IndexError):
+    """A video has no frame at an index or a time."""
+
+
 class UnsupportedFormatError(PycodecError, ValueError):
     """A file is not video, not .pcv, of a newer version, or in a format that cannot be kept."""
 

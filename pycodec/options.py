@@ -49,7 +49,7 @@ class Options:
             if (value := getattr(self, name)) not in allowed:
                 raise InvalidValueError(f"{name} is one of {', '.join(allowed)}, not {value!r}")
         check_number("keyint", self.keyint, Integral, 1, (1 << 31) - 1)
-        check_number("threads", self.threads, Integral, 0, MAX_THREADS)
+        check_threads(self.threads)
         if self.qp is not None:
             check_number("qp", self.qp, Real, 0, MAX_QP)
         if self.max_error is not None:
@@ -69,6 +69,10 @@ class Options:
         for name in ("motion", "residual", "dictionary", "wavelet_model"):
             if (value := getattr(self, name)) not in (getattr(Options, name), "dp"):
                 raise InvalidValueError(f"{name} {value!r} is a tool of lossy coding only")
+
+
+def check_threads(threads: int) -> None:
+    check_number("threads", threads, Integral, 0, MAX_THREADS)
 
 
 def check_number(name: str, value: float, kind: type, least: float, most: float) -> None:

@@ -1,6 +1,7 @@
 """One coded picture."""
 
 from dataclasses import dataclass, field
+from fractions import Fraction
 
 from pycodec.timing import Timing
 from pycodec.video_info import VideoInfo
@@ -23,3 +24,13 @@ class Packet:
     timing: Timing = field(default=Timing(), repr=False)
     closes_group: bool = True
     """Every frame up to the highest number so far has now been coded."""
+
+    @property
+    def start(self) -> Fraction:
+        """When its frame is shown, in seconds."""
+        return self.timing.pts * self.info.time_base
+
+    @property
+    def end(self) -> Fraction:
+        """When its frame stops showing."""
+        return (self.timing.pts + self.timing.duration) * self.info.time_base

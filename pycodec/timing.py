@@ -76,7 +76,9 @@ class Timing:
         side = tuple(replace(p, pts=p.pts + round(seconds / tracks[p.track].time_base)) for p in self.side)
         return replace(self, pts=self.pts + round(seconds / time_base), side=side)
 
-    def delay_for(self, time_base: Fraction, later: "Timing", later_base: Fraction, delay: Fraction) -> Fraction:
+    def delay_for(
+        self, time_base: Fraction, later: "Timing", later_base: Fraction, delay: Fraction
+    ) -> Fraction:
         """`delay` if it puts `later` after this frame, or else the delay that starts it as this one ends."""
         if (later.pts + round(delay / later_base)) * later_base > self.pts * time_base:
             return delay

@@ -24,13 +24,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--recover", action="store_true", help="go on past damage in the source")
 
     quality = parser.add_argument_group("quality").add_mutually_exclusive_group()
-    quality.add_argument("--qp", type=number, metavar="N", help=f"0 (finest) to {MAX_QP}; default {DEFAULT_QP}")
+    quality.add_argument(
+        "--qp", type=number, metavar="N", help=f"0 (finest) to {MAX_QP}; default {DEFAULT_QP}"
+    )
     quality.add_argument("--lossless", action="store_true", help="keep every sample")
     quality.add_argument("--max-error", type=int, metavar="N", help="no sample is off by more than N")
 
     coding = parser.add_argument_group("coding")
     _add_choice(coding, "preset", "slower is smaller")
-    coding.add_argument("--keyint", type=int, metavar="N", help=f"frames per key frame; default {Options.keyint}")
+    coding.add_argument(
+        "--keyint", type=int, metavar="N", help=f"frames per key frame; default {Options.keyint}"
+    )
     coding.add_argument("--low-delay", action="store_true", help="code each frame before reading the next")
     _add_choice(coding, "motion", "the motion search")
     _add_choice(coding, "residual", "matching pursuit, wavelet, or the cheaper")

@@ -34,7 +34,9 @@ def read_selection(source: str, arguments: argparse.Namespace) -> "Frames":
     import pycodec
     from pycodec.stages.sources import Request, read_requested
 
-    given = {field.name: getattr(arguments, field.name) for field in fields(Request) if field.name in arguments}
+    given = {
+        field.name: getattr(arguments, field.name) for field in fields(Request) if field.name in arguments
+    }
     frames = read_requested(source, Request(**given))
     if arguments.filter is not None:
         frames = pycodec.filter_graph(frames, arguments.filter)

@@ -1,5 +1,6 @@
 """A .pcv stream to packets. No packet is handed out before its chunk's checksum has passed."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -54,10 +55,15 @@ class Reader:
         self._sync: int | None = None
         self._side: defaultdict[int, list[SidePacket]] = defaultdict(list)
         self._searching = False
+        self._error_bounds: list[int | None] = []
 
     @property
     def offset(self) -> int:
         return self._chunks.offset
+
+    def error_bound(self, number: int) -> int | None:
+        """`Packet.max_error` of a frame that has been read."""
+        return self._error_bounds[bisect_right(self.segments, number, key=lambda segment: segment.first) - 1]
 
     def packets(self) -> Iterator[Packet]:
         """Every packet up to the first damage, which raises `CorruptStreamError` with its place."""
@@ -161,6 +167,7 @@ class Reader:
         self._timeline, self._due = timeline, timeline.first_missing
         if key:
             self.segments.append(Segment(self._sync or 0, parameters.number, 0))
+            self._error_bounds.append(parameters.max_error)
         self.segments[-1] = self.segments[-1]._replace(frames=self._due - parameters.number)
         return packets
 

@@ -94,7 +94,11 @@ def read_side(cursor: Cursor) -> Iterator[tuple[int, SidePacket]]:
 
 
 def _read_track(cursor: Cursor) -> Track:
-    kind, codec, time_base = _KINDS[cursor.below(len(_KINDS), "a track's kind")], cursor.text(), cursor.ratio()
+    kind, codec, time_base = (
+        _KINDS[cursor.below(len(_KINDS), "a track's kind")],
+        cursor.text(),
+        cursor.ratio(),
+    )
     if time_base <= 0 or max(time_base.numerator, time_base.denominator) > MAX_TERM:
         raise CorruptStreamError(f"a track's time base cannot be {time_base}")
     disposition = cursor.below(1 << 31, "a track's disposition")

@@ -63,7 +63,9 @@ class Writer:
     def _in_time(self, packet: Packet) -> Packet:
         latest, time_base = self._latest, packet.info.time_base
         if latest and packet.key:
-            self._delay = latest.timing.delay_for(latest.info.time_base, packet.timing, time_base, self._delay)
+            self._delay = latest.timing.delay_for(
+                latest.info.time_base, packet.timing, time_base, self._delay
+            )
         if self._delay:
             packet = replace(packet, timing=packet.timing.shifted(self._delay, time_base))
         if latest is None or packet.key or packet.number > latest.number:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 AV_RANGES = {None: 0, False: 1, True: 2}
 MATRIX_709, MATRIX_601 = 1, 6
 _RESERVED_MATRIX = 3
+_AV_MATRICES = {MATRIX_709: "itu709", 4: "fcc", 7: "smpte240m", 9: "bt2020"}
 
 
 def to_picture(frame: Frame) -> NDArray[Any]:
@@ -36,9 +37,13 @@ def picture_format(form: PixelFormat) -> PixelFormat:
 
 
 def convert(
-    frame: Frame, form: PixelFormat, size: tuple[int, int] | None = None, matrix: int = MATRIX_601
+    frame: Frame,
+    form: PixelFormat,
+    size: tuple[int, int] | None = None,
+    matrix: int = MATRIX_601,
+    full_range: bool | None = None,
 ) -> Frame:
-    """The frame in another format and size. `matrix` is used only to go from RGB to YUV."""
+    """The frame in another format and size. `matrix` and `full_range` are used only to go from RGB to YUV."""
     old = frame.info
     width, height = size or (old.width, old.height)
     info = replace(old, width=width, height=height, format=form)
@@ -47,7 +52,7 @@ def convert(
     if form.family == "rgb" != old.format.family:
         info = replace(info, matrix=MATRIX_RGB, full_range=True)
     elif old.format.family == "rgb" != form.family:
-        info = replace(info, matrix=matrix, full_range=form.family == "gray")
+        info = replace(info, matrix=matrix, full_range=form.family == "gray" or bool(full_range))
     elif old.format.family == "gray" and old.matrix == MATRIX_RGB and form.family == "yuv":
         info = replace(info, matrix=UNSPECIFIED)
 
@@ -107,8 +112,10 @@ def _rescale(frame: Frame, info: VideoInfo) -> tuple[Plane, ...]:
             info.width,
             info.height,
             packing.av_name(between),
-            dst_colorspace=("itu709" if info.matrix == MATRIX_709 else "itu601") if from_rgb else None,
-            dst_color_range=AV_RANGES[_is_full_range(info)] if info.format.family == "rgb" or from_rgb else None,
+            dst_colorspace=_AV_MATRICES.get(info.matrix, "itu601") if from_rgb else None,
+            dst_color_range=AV_RANGES[_is_full_range(info)]
+            if info.format.family == "rgb" or from_rgb
+            else None,
             interpolation=packing.ACCURATE,
             threads=1,
         )
@@ -163,7 +170,7 @@ def from_av(source: "av.VideoFrame", stream: VideoInfo) -> Frame:
         matrix=_code_point(source.colorspace),
         primaries=_code_point(source.color_primaries),
         transfer=_code_point(source.color_trc),
-        converted_from=None if exact else source.format.name,
+        converted_from=stream.converted_from if exact else source.format.name,
     )
     duration = source.duration if source.duration and source.duration > 0 else info.frame_ticks
     return Frame(info, planes, Timing(source.pts or 0, duration))

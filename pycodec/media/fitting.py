@@ -84,7 +84,7 @@ def like_the_first(frames: Iterable[Frame], name: str) -> Iterator[Frame]:
                 f"{name} has one size and format, so frames that differ are scaled to "
                 f"{first.width}x{first.height} {first.format}"
             )
-            frame = convert(frame, first.format, (first.width, first.height), first.matrix)
+            frame = convert(frame, first.format, (first.width, first.height), first.matrix, first.full_range)
         elif _colours(info) != _colours(first) or info.orientation != first.orientation:
             warn_once(f"{name} has one set of colour tags and one orientation, those of the first frame")
         if frame.info.channel_axis != first.channel_axis:

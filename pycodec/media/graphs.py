@@ -1,14 +1,20 @@
-"""Builds an FFmpeg filter graph from its text. PyAV can link filters, but has no parser for the text."""
+"""Runs an FFmpeg filter graph from its text. PyAV can link filters, but has no parser for the text."""
 
+import itertools
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import av
 from av.filter import Graph
 from av.filter.context import FilterContext
 
 from pycodec.errors import InvalidValueError
-from pycodec.video_info import VideoInfo
+from pycodec.frame import Frame
+from pycodec.media.conversion import as_fraction, av_format, convert, from_av, to_av
+from pycodec.media.inputs import peeked
+from pycodec.video_info import VideoInfo, as_rate
 
 _LABELS = r"(?:\s*\[[^\]]+\])*"
 _FILTER = re.compile(
@@ -18,6 +24,8 @@ _FILTER = re.compile(
     re.DOTALL,
 )
 _Pad = tuple[FilterContext, int]
+# The sample aspect ratio of a graph's output is found to one part in this many.
+_ASPECT_STEPS = 50_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +54,55 @@ def parse_graph(text: str) -> list[Filter]:
     return filters
 
 
+def run_graph(text: str, frames: Iterable[Frame], info: VideoInfo) -> Iterator[Frame]:
+    """The graph's output for frames that are all described by `info`, without their sound."""
+    first, pictures = peeked(map(to_av, frames))
+    stream: VideoInfo | None = None
+    for picture in _pictures(build_graph(text, first, info), pictures, text):
+        stream = stream or _output_info(picture, first, info)
+        frame = from_av(picture, stream)
+        yield convert(frame, info.format) if frame.info.format == av_format(info.format) else frame
+
+
+def _pictures(graph: Graph, pictures: Iterable[av.VideoFrame], text: str) -> Iterator[av.VideoFrame]:
+    for picture in itertools.chain(pictures, [None]):
+        try:
+            graph.vpush(picture)
+            while True:
+                yield graph.vpull()
+        except BlockingIOError:
+            continue
+        except EOFError:
+            return
+        except av.FFmpegError as error:
+            raise InvalidValueError(f"the filter {text!r} failed: {error.strerror}") from error
+
+
+def _output_info(picture: av.VideoFrame, source: av.VideoFrame, info: VideoInfo) -> VideoInfo:
+    """PyAV shows neither the rate nor the aspect of a graph's output, so both are worked out."""
+    time_base, rate = as_fraction(picture.time_base) or info.time_base, info.rate
+    if picture.duration and picture.duration * time_base != source.duration * info.time_base:
+        rate = as_rate(1 / (picture.duration * time_base))
+    aspect = _aspect(picture, info)
+    return replace(
+        info,
+        rate=rate,
+        time_base=time_base,
+        sample_aspect_ratio=None if aspect == 1 and info.sample_aspect_ratio is None else aspect,
+        field_order=info.field_order if picture.interlaced_frame else "progressive",
+    )
+
+
+def _aspect(picture: av.VideoFrame, info: VideoInfo) -> Fraction:
+    """Has the scaler, which can see the ratio, make a picture as wide as the ratio is large."""
+    text = f"crop=1:1:0:0:exact=1,scale=w=max(1\\,round(sar*{_ASPECT_STEPS})):h=1:eval=frame:flags=neighbor"
+    probe = build_graph(text, picture, replace(info, sample_aspect_ratio=None))
+    found = Fraction(next(_pictures(probe, [picture], text)).width, _ASPECT_STEPS)
+    simplest_first = (found.limit_denominator(1 << bits) for bits in itertools.count())
+    candidates = itertools.chain([info.sample_aspect_ratio or Fraction(1)], simplest_first)
+    return next(ratio for ratio in candidates if 2 * abs(ratio - found) * _ASPECT_STEPS <= 1)
+
+
 def build_graph(text: str, model: av.VideoFrame, info: VideoInfo) -> Graph:
     """A graph of one input and one output, for frames like `model` from a stream described by `info`."""
     graph = Graph()
@@ -72,7 +129,7 @@ def _source(graph: Graph, model: av.VideoFrame, info: VideoInfo) -> FilterContex
         pix_fmt=model.format.name,
         time_base=str(info.time_base),
         frame_rate=str(info.rate),
-        pixel_aspect=str(info.sample_aspect_ratio or 1),
+        pixel_aspect=str(info.sample_aspect_ratio or "0/1"),
         colorspace=str(int(model.colorspace)),
         range=str(int(model.color_range)),
     )

@@ -139,7 +139,9 @@ def in_rising_order(frames: Iterable[Frame]) -> Frames:
     with consuming(frames) as items:
         for frame in items:
             time_base = frame.info.time_base
-            if previous is not None and (shift or frame.pts <= previous.pts or frame.info is not previous.info):
+            if previous is not None and (
+                shift or frame.pts <= previous.pts or frame.info is not previous.info
+            ):
                 shift = previous.timing.delay_for(previous.info.time_base, frame.timing, time_base, shift)
             previous = replace(frame, timing=frame.timing.shifted(shift, time_base)) if shift else frame
             yield previous
@@ -152,7 +154,9 @@ def at_rate(frames: Iterable[Frame], rate: Fraction) -> Frames:
         for number, frame in enumerate(items):
             extras = frame.timing.extras
             if extras.tracks or extras.chapters:
-                warn_once("sound, subtitles and chapters are left out, as a new rate would put them out of step")
+                warn_once(
+                    "sound, subtitles and chapters are left out, as a new rate would put them out of step"
+                )
                 extras = replace(extras, tracks=(), chapters=())
             info = replace(frame.info, rate=rate, time_base=1 / rate)
             yield Frame(info, frame.planes, Timing(number, 1, (), extras))

@@ -80,7 +80,9 @@ class Splitter:
     def _lags(self, time: Fraction | None) -> bool:
         if time is None:
             return True
-        sounds = ((self._queues[index], track) for index, track in self._tracks.items() if track.kind == "audio")
+        sounds = (
+            (self._queues[index], track) for index, track in self._tracks.items() if track.kind == "audio"
+        )
         return any(not queue or (queue[-1].pts or 0) * track.time_base < time for queue, track in sounds)
 
     def _read_ahead(self) -> bool:

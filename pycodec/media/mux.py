@@ -42,7 +42,9 @@ def write_movie(frames: Iterable[Frame], output: Output, kind: str) -> None:
     options, extras = _muxer_options(kind, output), first.timing.extras
     try:
         with ExitStack() as stack:
-            container = av.open(cast(Any, output), "w", _MUXERS[kind], None, options, metadata_errors=TAG_ERRORS)
+            container = av.open(
+                cast(Any, output), "w", _MUXERS[kind], None, options, metadata_errors=TAG_ERRORS
+            )
             stack.enter_context(container)
             video = _VideoWriter(container, first, kind)
             side = SideWriter(container, extras, output.name, stack)

@@ -31,7 +31,9 @@ class SideWriter:
                 self.lost.append(describe_track(track))
                 continue
             if _accepts(container.format.name, template):
-                self._writers[number] = _Copier(container, container.add_stream_from_template(template), track)
+                self._writers[number] = _Copier(
+                    container, container.add_stream_from_template(template), track
+                )
             elif template.type == "audio" and template.codec_context:
                 self._writers[number] = recoder = _Recoder(container, template, track)
                 warn(f"{name} cannot carry {describe_track(track)}, and gets it as {recoder.codec}")

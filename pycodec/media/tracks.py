@@ -28,13 +28,21 @@ _STALE_TAGS = re.compile(
 _EMPTY_TAGS = {("language", "und"), ("handler_name", "VideoHandler"), ("handler_name", "SoundHandler")}
 # Matroska keeps the most of a codec's parameters; the others take the codecs that it does not.
 _HEADER_FORMATS = ("matroska", "mov", "nut")
-_KEPT_SIDE_DATA = ("skip_samples", "new_extradata", "subtitle_position", "webvtt_identifier", "webvtt_settings")
+_KEPT_SIDE_DATA = (
+    "skip_samples",
+    "new_extradata",
+    "subtitle_position",
+    "webvtt_identifier",
+    "webvtt_settings",
+)
 # Tags are bytes to FFmpeg, and old files hold them in any code page: keep them as they are.
 TAG_ERRORS = "surrogateescape"
 
 
 def kept_tags(metadata: Mapping[str, str]) -> Tags:
-    return tuple(tag for tag in metadata.items() if not _STALE_TAGS.fullmatch(tag[0]) and tag not in _EMPTY_TAGS)
+    return tuple(
+        tag for tag in metadata.items() if not _STALE_TAGS.fullmatch(tag[0]) and tag not in _EMPTY_TAGS
+    )
 
 
 def is_cover(stream: Stream) -> bool:
@@ -81,7 +89,9 @@ def read_track(stream: Stream, first: "av.Packet[Any] | None") -> Track | None:
             with open_header(header) as copy:
                 if copy.codec_context and copy.codec_context.codec.canonical_name == codec:
                     kind: Any = stream.type
-                    return Track(kind, codec, time_base, int(stream.disposition), kept_tags(stream.metadata), header)
+                    return Track(
+                        kind, codec, time_base, int(stream.disposition), kept_tags(stream.metadata), header
+                    )
     return None
 
 

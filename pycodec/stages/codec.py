@@ -2,7 +2,6 @@
 
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import fields
-from numbers import Integral
 from typing import Any
 
 from pycodec.errors import InvalidTypeError, InvalidValueError, UnsupportedFormatError, WarnOnce
@@ -10,7 +9,7 @@ from pycodec.frame import Frame
 from pycodec.media.files import Location, check_distinct, is_location
 from pycodec.media.inputs import Frames, Pictures, as_frames, consuming
 from pycodec.media.targets import target_format
-from pycodec.options import MAX_THREADS, Options, check_number
+from pycodec.options import Options, check_threads
 from pycodec.packet import Packet
 from pycodec.stages.sinks import write
 from pycodec.stages.sources import read
@@ -52,7 +51,7 @@ def decode(packets: Iterable[Packet], *, threads: int = 0) -> Frames:
     """Frames in display order from the packets of `encode` or `read_packets`."""
     if is_location(packets) or not isinstance(packets, Iterable):
         raise InvalidTypeError(f"expected packets, not {packets!r}; pycodec.read gives the frames of a file")
-    check_number("threads", threads, Integral, 0, MAX_THREADS)
+    check_threads(threads)
     return _decode(packets, threads)
 
 

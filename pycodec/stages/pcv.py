@@ -90,10 +90,8 @@ def _decoded(reader: Reader, packets: Iterable[Packet], threads: int) -> Frames:
 def _skipping(packets: Iterator[Packet], skip: Fraction) -> Iterator[Packet]:
     for first in itertools.islice(packets, 1):
         yield first
-        target = first.timing.pts * first.info.time_base + skip
-        yield from skipping(
-            packets, lambda p: (p.key, p.timing.pts * p.info.time_base > target, len(p.data)), holding=True
-        )
+        target = first.start + skip
+        yield from skipping(packets, lambda p: (p.key, p.start > target, len(p.data)), holding=True)
 
 
 def _note_stop(reader: Reader) -> None:

@@ -1,6 +1,5 @@
 """`read`: the frames of any file, by whichever reader its first bytes call for."""
 
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -12,7 +11,7 @@ from pycodec.media import raw, y4m
 from pycodec.media.files import Input, Location, is_location, open_input, path_of, suffix_of
 from pycodec.media.inputs import Frames, at_rate, consuming, surviving
 from pycodec.media.sequences import Pattern
-from pycodec.options import MAX_THREADS, check_number
+from pycodec.options import check_threads
 from pycodec.stages.trimming import Seconds, as_seconds, trim
 from pycodec.timing import Timing
 from pycodec.video_info import DEFAULT_RATE, Rate, as_rate
@@ -39,9 +38,11 @@ class Request:
         size = self.size
         if self.pixel_format is not None and size is None:
             raise InvalidValueError("a pixel format describes headerless video, and needs its size too")
-        if size is not None and not (isinstance(size, Sequence) and len(size) == 2 and all(isinstance(side, Integral) for side in size)):
+        if size is not None and not (
+            isinstance(size, Sequence) and len(size) == 2 and all(isinstance(side, Integral) for side in size)
+        ):
             raise InvalidTypeError(f"size is (width, height), not {size!r}")
-        check_number("threads", self.threads, Integral, 0, MAX_THREADS)
+        check_threads(self.threads)
 
     @property
     def skip(self) -> Fraction:
@@ -104,7 +105,9 @@ def _reader(source: Input, suffix: str, request: Request) -> Frames:
     if request.size is not None:
         if suffix not in raw.SUFFIXES and _has_header(source):
             raise InvalidValueError(f"{source.name} gives its own size; a size is for headerless video")
-        return surviving(raw.read_raw(source, request.size, request.pixel_format or "yuv420p"), request.recover)
+        return surviving(
+            raw.read_raw(source, request.size, request.pixel_format or "yuv420p"), request.recover
+        )
     if source.head.startswith(y4m.MAGIC):
         return surviving(y4m.read_y4m(source), request.recover)
     if source.head.startswith(_NPY_MAGIC):

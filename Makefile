@@ -1,0 +1,44 @@
+# Each target does its own set-up. It needs Python 3.11 or later, Rust and make.
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+RUST := Cargo.toml Cargo.lock $(shell find rust -name target -prune -o -type f -print)
+
+# The bindings are checked and tested against the environment's own Python.
+export PYO3_PYTHON := $(BIN)/python
+
+.PHONY: demo test lint format clean
+
+# `make demo CLIP=mine.mp4` takes any video.
+demo: $(VENV)/demo.installed
+	$(BIN)/python examples/demo.py $(if $(CLIP),"$(CLIP)")
+
+test: $(VENV)/dev.installed
+	cargo test --locked --workspace --exclude pycodec-bindings
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/dev.installed
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets -- --deny warnings
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+format: $(VENV)/dev.installed
+	cargo fmt --all
+	$(BIN)/ruff check --fix-only
+	$(BIN)/ruff format
+
+clean:
+	rm -rf $(VENV) target pycodec/_core.*.so
+
+$(BIN)/python:
+	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("pycodec needs Python 3.11 or later")'
+	$(PYTHON) -m venv $(VENV)
+
+# An editable install with one extra. It builds the core, and builds it again when the Rust changes.
+$(VENV)/%.installed: pyproject.toml $(RUST) | $(BIN)/python
+	@echo "Installing dependencies and building the core; the first time takes a few minutes."
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@
