@@ -30,10 +30,8 @@ def sample_clip() -> Path:
 def demonstrate(clip: Path, count: int, coded: Path) -> None:
     frames = list(pycodec.trim(pycodec.read(clip, audio=False), count=count))
     raw = sum(plane.nbytes for frame in frames for plane in frame.planes)
-    first = frames[0]
-    print(
-        f"{clip.name}: {len(frames)} frames of {first.width}x{first.height} {first.info.format}, {raw:,} bytes\n"
-    )
+    info = frames[0].info
+    print(f"{clip.name}: {len(frames)} frames of {info.width}x{info.height} {info.format}, {raw:,} bytes\n")
     print(f"{'':10}{'bytes':>12}{'ratio':>9}{'PSNR (dB)':>11}{'SSIM':>8}{'encode':>14}{'decode':>14}")
     for name, options in SETTINGS.items():
         started = time.perf_counter()

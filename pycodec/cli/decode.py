@@ -33,6 +33,7 @@ def run(arguments: argparse.Namespace) -> None:
     frames = inputs.read_selection(arguments.input, arguments)
     outputs.check_output(arguments.input, arguments.output, arguments.force, kind)
     with progress(arguments.quiet, lambda: inputs.expected_frames(arguments.input, arguments)) as meter:
-        size = pycodec.write(meter.watch(frames), arguments.output, format=kind)
+        frames = meter.watch(frames)
+        size = pycodec.write(frames, arguments.output, format=kind)
     if not arguments.quiet:
         say(meter.summary(name_of(arguments.output, "standard output"), size))

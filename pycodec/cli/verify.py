@@ -48,8 +48,9 @@ def run(arguments: argparse.Namespace) -> None:
             if damages:
                 raise CorruptStreamError(f"{opened.name} is damaged in {counted(len(damages), 'place')}")
             if reader.stopped:
+                length = counted(meter.frames, "frame")
                 raise CorruptStreamError(
-                    f"{opened.name} is incomplete: its encoding was stopped after {counted(meter.frames, 'frame')}"
+                    f"{opened.name} is incomplete: its encoding was stopped after {length}"
                 )
 
         if source is None:

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Final
+from typing import Literal
 
 from pycodec.container.fields import Builder, Cursor, fold, unfold
 from pycodec.errors import CorruptStreamError, InvalidValueError
 from pycodec.pixel_format import PixelFormat
 from pycodec.video_info import CHROMA_LOCATIONS, FIELD_ORDERS, UNSPECIFIED, VideoInfo
 
-_FAMILIES: Final = ("gray", "yuv", "rgb")
+_FAMILIES: tuple[Literal["gray", "yuv", "rgb"], ...] = ("gray", "yuv", "rgb")
 _RANGES = (None, False, True)
 
 # The optional fields in the order of their bits, the commonest first, each with its default numbers.

@@ -175,6 +175,8 @@ class Reader:
         if kind == Kind.END:
             self._check_closed()
         listed, _ = read_index(payload)
+        if not listed:
+            raise CorruptStreamError("the closing index is empty")
         compared = slice(None) if self._seen_everything else slice(-1, None)
         if [s[1:] for s in listed[compared]] != [s[1:] for s in self.segments[compared]]:
             raise CorruptStreamError("the closing index lists other frames than the stream holds")

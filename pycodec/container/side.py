@@ -1,7 +1,7 @@
 """The chunks that carry what is not a picture: tags, chapters, attachments, sound and subtitles."""
 
 from collections.abc import Iterable, Iterator
-from typing import Final
+from typing import Literal
 
 from pycodec.container.fields import Builder, Cursor
 from pycodec.container.pictures import MAX_CHUNK_FRAMES, MAX_TICKS
@@ -9,7 +9,7 @@ from pycodec.errors import CorruptStreamError, InvalidValueError
 from pycodec.timing import Attachment, Chapter, Extras, SidePacket, Tags, Track
 from pycodec.video_info import MAX_TERM
 
-_KINDS: Final = ("audio", "subtitle")
+_KINDS: tuple[Literal["audio", "subtitle"], ...] = ("audio", "subtitle")
 # The packets of one frame can be many, if sound outlasts the pictures; a chunk is cut at this size.
 _SIDE_CHUNK_BYTES = 1 << 20
 _RETIMED, _HAS_SIDE_DATA = 1, 2

@@ -86,7 +86,7 @@ def _redepth(plane: Plane, source: PixelFormat, target: PixelFormat) -> Plane:
     change = target.depth - source.depth
     if change == 0:
         return plane
-    wide = plane.astype(np.uint32)
+    wide: Plane = plane.astype(np.uint32)
     if change > 0:
         wide = wide << change | (0 if source.family == "yuv" else wide >> source.depth - change)
     elif source.family == "yuv":

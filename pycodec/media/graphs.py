@@ -110,14 +110,14 @@ def build_graph(text: str, model: av.VideoFrame, info: VideoInfo) -> Graph:
         inputs, outputs = _link(graph, parse_graph(text))
         if len(inputs) != 1 or len(outputs) != 1:
             raise InvalidValueError(
-                f"a filter graph needs one input and one output; {text!r} has {len(inputs)} and {len(outputs)}"
+                f"a graph needs one input and one output; {text!r} has {len(inputs)} and {len(outputs)}"
             )
         _source(graph, model, info).link_to(inputs[0][0], 0, inputs[0][1])
         outputs[0][0].link_to(graph.add("buffersink"), outputs[0][1], 0)
         graph.configure()
     except av.FFmpegError as error:
         raise InvalidValueError(
-            f"FFmpeg refuses the filter {text!r} for {info.width}x{info.height} {info.format}: {error.strerror}"
+            f"FFmpeg refuses {text!r} for {info.width}x{info.height} {info.format}: {error.strerror}"
         ) from error
     return graph
 

@@ -49,6 +49,6 @@ def decode_tiff_page(file: bytes, number: int, name: str) -> Frame:
         [picture] = [*decoder.decode(av.Packet(file)), *decoder.decode(None)]
     except (av.FFmpegError, ValueError) as error:
         raise UnsupportedFormatError(
-            f"page {number + 1} of {name} is damaged, or compressed in a way that needs the imagecodecs package"
+            f"page {number + 1} of {name} is damaged, or needs the imagecodecs package to decompress"
         ) from error
     return from_av(picture, VideoInfo(1, 1, PixelFormat("gray")))

@@ -4,7 +4,7 @@ import re
 import sys
 from contextlib import suppress
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import av
 import numpy as np
@@ -100,8 +100,10 @@ def unpack(frame: av.VideoFrame) -> tuple[PixelFormat, tuple[Plane, ...], bool]:
     form = PixelFormat.parse(packing.format)
     planes = []
     for columns, width in _locate(frame, packing, order):
-        plane = np.stack(columns, axis=2).reshape(len(columns[0]), -1)[:, :width]
-        planes.append(np.ascontiguousarray(plane >> packing.shift if packing.shift else plane, form.dtype))
+        plane = np.stack(columns, axis=2).reshape(len(columns[0]), -1) if len(columns) > 1 else columns[0]
+        planes.append(np.array(plane[:, :width], form.dtype, order="C"))
+        if packing.shift:
+            planes[-1] >>= packing.shift
     return form, tuple(planes), True
 
 
@@ -140,14 +142,14 @@ def _packing(stem: str) -> Packing | None:
 
 def _rows(plane: VideoPlane, dtype: np.dtype[np.generic]) -> Plane:
     """A plane's memory, with the padding at the end of each row. Rows may run backwards."""
-    top = np.frombuffer(plane, dtype, abs(plane.line_size) // dtype.itemsize)
+    top = np.frombuffer(cast(bytes, plane), dtype, abs(plane.line_size) // dtype.itemsize)
     return np.lib.stride_tricks.as_strided(top, (plane.height, len(top)), (plane.line_size, dtype.itemsize))
 
 
 def _locate(frame: av.VideoFrame, packing: Packing, order: str) -> list[tuple[list[Plane], int]]:
     """For each of our planes, views of the columns that interleave to make it, and its width."""
     form = PixelFormat.parse(packing.format)
-    dtype = np.dtype(form.dtype).newbyteorder(order)  # type: ignore[call-overload]
+    dtype = np.dtype(form.dtype).newbyteorder(cast(Any, order))
     found = {}
     for plane, word in zip(frame.planes, packing.order.split(), strict=False):
         rows = _rows(plane, dtype)
@@ -162,7 +164,7 @@ def _locate(frame: av.VideoFrame, packing: Packing, order: str) -> list[tuple[li
 
 def _look_up(frame: av.VideoFrame) -> tuple[PixelFormat, tuple[Plane, ...]]:
     indices = _rows(frame.planes[0], np.dtype(np.uint8))[:, : frame.width]
-    palette = np.frombuffer(frame.planes[1], np.uint32, 256)
+    palette = np.frombuffer(cast(bytes, frame.planes[1]), np.uint32, 256)
     red, green, blue, alpha = ((palette >> shift).astype(np.uint8)[indices] for shift in (16, 8, 0, 24))
     in_use = palette[palette != 0]
     if (in_use >> 24 == 255).all() and (alpha == 255).all():

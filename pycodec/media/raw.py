@@ -65,7 +65,7 @@ def read_raw(source: Input, size: tuple[int, int], pixel_format: str) -> Frames:
 
 def ends_inside(source: Input, number: int, size: tuple[int, int], pixel_format: str) -> DamagedSourceError:
     return DamagedSourceError(
-        f"{source.name} ends inside frame {number}: it is cut short, or not {size[0]}x{size[1]} {pixel_format}"
+        f"{source.name} ends inside frame {number}: cut short, or not {size[0]}x{size[1]} {pixel_format}"
     )
 
 

@@ -50,15 +50,15 @@ def survey(reader: Reader, threads: int) -> Iterator[Frame | Damage]:
                 yield found
 
     for count, segment in itertools.groupby(packets(), lambda _: len(reader.segments)):
+        yield from damages
+        damages.clear()
         try:
             yield from _decoded(reader, segment, threads)
         except CorruptStreamError as error:
-            end = max((reader.offset for _ in segment), default=reader.offset)
+            end = max((reader.offset for _ in segment), default=reader.offset)  # noqa: B031
             offset, first, frames = reader.segments[count - 1]
             end = reader.segments[count].offset if count < len(reader.segments) else end
             damages.insert(0, Damage(str(error.__cause__), offset, end, error.frame or first, first + frames))
-        yield from damages
-        damages.clear()
     yield from damages
 
 
@@ -88,10 +88,10 @@ def _decoded(reader: Reader, packets: Iterable[Packet], threads: int) -> Frames:
 
 
 def _skipping(packets: Iterator[Packet], skip: Fraction) -> Iterator[Packet]:
-    for first in itertools.islice(packets, 1):
-        yield first
-        target = first.start + skip
-        yield from skipping(packets, lambda p: (p.key, p.start > target, len(p.data)), holding=True)
+    first = next(packets)
+    yield first
+    target = first.start + skip
+    yield from skipping(packets, lambda p: (p.key, p.start > target, len(p.data)), holding=True)
 
 
 def _note_stop(reader: Reader) -> None:

@@ -106,7 +106,7 @@ def _pooled(total: Quality, frame: Quality) -> Quality:
 
 
 def _plane_figures(first: Plane, second: Plane, peak: int) -> tuple[float, float, int]:
-    kind = np.int32 if peak < 1 << 12 else np.int64
+    kind: Any = np.int32 if peak < 1 << 12 else np.int64
     a, b = first.astype(kind), second.astype(kind)
     squares, products = a * a + b * b, a * b
     mse = float(squares.sum(dtype=np.int64) - 2 * products.sum(dtype=np.int64)) / a.size
