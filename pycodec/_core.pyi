@@ -60,3 +60,32 @@ def encode_lossy(
 def decode_lossy(
     layout: Layout, data: bytes, references: Sequence[tuple[Picture, int]], threads: int
 ) -> Picture: ...
+
+@final
+class LosslessPicture:
+    @staticmethod
+    def encode(
+        layout: Layout,
+        planes: Sequence[NDArray[Any]],
+        references: Sequence[LosslessPicture],
+        *,
+        max_error: int,
+        preset: str,
+        dp: bool,
+        threads: int,
+    ) -> tuple[bytes, LosslessPicture]: ...
+    @staticmethod
+    def decode(
+        layout: Layout, data: bytes, references: Sequence[LosslessPicture], *, max_error: int, threads: int
+    ) -> tuple[list[NDArray[Any]], LosslessPicture]: ...
+    def bits(self) -> dict[str, float]: ...
+    def paths(self) -> NDArray[np.int16] | None: ...
+
+def align_lines(
+    current: Sequence[NDArray[Any]],
+    reference: Sequence[NDArray[Any]],
+    window: tuple[int, int],
+    turn: int,
+    pinned: bool,
+    threads: int,
+) -> tuple[NDArray[np.int16], list[int], int]: ...

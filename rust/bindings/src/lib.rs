@@ -1,10 +1,12 @@
 //! `pycodec._core`: a thin layer over the core crate. Arrays are copied in and out, the GIL is
 //! released for the work, and errors become Python exceptions.
 
+mod align;
 mod arrays;
 mod errors;
 mod layout;
 mod lookahead;
+mod lossless;
 mod lossy;
 mod threads;
 
@@ -19,6 +21,8 @@ fn simd_level() -> &'static str {
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<layout::Layout>()?;
+    module.add_class::<lossless::LosslessPicture>()?;
+    module.add_function(wrap_pyfunction!(align::align_lines, module)?)?;
     module.add_function(wrap_pyfunction!(simd_level, module)?)?;
     module.add_class::<lookahead::Glance>()?;
     module.add_class::<lookahead::Link>()?;

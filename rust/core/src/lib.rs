@@ -4,10 +4,12 @@
 //! Everything that steers or makes up a decoded sample is integer arithmetic, so that a stream
 //! decodes to the same samples everywhere. Floats appear only in the encoder's searches.
 
+pub mod align;
 pub mod entropy;
 pub mod error;
 pub mod layout;
 pub mod linear;
+pub mod lossless;
 pub mod plane;
 pub mod quantiser;
 pub mod restore;

@@ -9,6 +9,7 @@ mod models;
 mod odds;
 pub mod pieces;
 mod range;
+pub mod tokens;
 
 pub use counter::{Counter, Rehearsal, cost};
 pub use models::{Bit, Signed, Tree, Unsigned};

@@ -51,6 +51,21 @@ impl Simd for Avx2 {
         Avx2Words(unsafe { _mm256_loadu_si256(values[..LANES].as_ptr().cast()) })
     }
     #[inline(always)]
+    fn load_pairs(self, values: &[i16]) -> Avx2Words {
+        let values = &values[..LANES / 2 + 1];
+        Avx2Words(unsafe {
+            let halves = _mm256_loadu2_m128i(values[1..].as_ptr().cast(), values.as_ptr().cast());
+            let (low, high) = (0x0504_0302_0302_0100, 0x0908_0706_0706_0504);
+            // The upper half starts at value 1, so its pairs start three values in.
+            let three = 0x0606_0606_0606_0606;
+            _mm256_shuffle_epi8(halves, _mm256_setr_epi64x(low, high, low + three, high + three))
+        })
+    }
+    #[inline(always)]
+    fn splat_pair(self, pair: [i16; 2]) -> Avx2Words {
+        Avx2Words(unsafe { _mm256_set1_epi32(bytemuck::cast(pair)) })
+    }
+    #[inline(always)]
     fn splat_sums(self, value: i32) -> Avx2Sums {
         Avx2Sums(unsafe { _mm256_set1_epi32(value) })
     }
@@ -121,6 +136,10 @@ impl Words for Avx2Words {
             let bytes = self * Self(_mm256_set1_epi16(0x0202)) + Self(_mm256_set1_epi16(0x0100));
             Self(_mm256_shuffle_epi8(table, bytes.0))
         }
+    }
+    #[inline(always)]
+    fn first_negative(self) -> usize {
+        (unsafe { _mm256_movemask_epi8(self.0) } as u32 & 0xAAAA_AAAA).trailing_zeros() as usize / 2
     }
     #[inline(always)]
     fn largest(self) -> i16 {

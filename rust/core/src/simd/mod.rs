@@ -27,6 +27,10 @@ pub trait Simd: Copy + Send + Sync {
     fn splat(self, value: i16) -> Self::Words;
     /// The first sixteen values of a slice.
     fn load(self, values: &[i16]) -> Self::Words;
+    /// Each of the first eight values of a slice followed by its successor: 0, 1, 1, 2, ... 7, 8.
+    fn load_pairs(self, values: &[i16]) -> Self::Words;
+    /// The two values, eight times over.
+    fn splat_pair(self, pair: [i16; 2]) -> Self::Words;
     fn splat_sums(self, value: i32) -> Self::Sums;
     /// The first eight values of a slice.
     fn load_sums(self, values: &[i32]) -> Self::Sums;
@@ -56,6 +60,8 @@ pub trait Words:
     /// Each lane, from 0 to 7, replaced by that entry of a table.
     fn look_up(self, table: &[i16; 8]) -> Self;
     fn largest(self) -> i16;
+    /// The number of lanes before the first negative one; 16 if there is none.
+    fn first_negative(self) -> usize;
 }
 
 /// Eight 32-bit lanes. The operators wrap.
@@ -169,6 +175,9 @@ mod tests {
             a.shl(3),
             a.shr(3),
             a.greater(b),
+            simd.load_pairs(values),
+            simd.splat_pair([values[0], values[1]]),
+            simd.splat(a.max(b).first_negative() as i16),
             (b & simd.splat(7)).look_up(table),
             (sums * sums - sums).shr(15).narrow((sums + simd.splat_sums(9)).shr(14)),
         ];

@@ -37,6 +37,15 @@ impl Simd for Portable {
         PortableWords(lanes)
     }
     #[inline(always)]
+    fn load_pairs(self, values: &[i16]) -> PortableWords {
+        let values = &values[..LANES / 2 + 1];
+        PortableWords(from_fn(|n| values[n.div_ceil(2)]))
+    }
+    #[inline(always)]
+    fn splat_pair(self, pair: [i16; 2]) -> PortableWords {
+        PortableWords(from_fn(|n| pair[n % 2]))
+    }
+    #[inline(always)]
     fn splat_sums(self, value: i32) -> PortableSums {
         PortableSums([value; LANES / 2])
     }
@@ -109,6 +118,10 @@ impl Words for PortableWords {
     #[inline]
     fn look_up(self, table: &[i16; 8]) -> Self {
         Self(self.0.map(|lane| table[lane as usize & 7]))
+    }
+    #[inline]
+    fn first_negative(self) -> usize {
+        self.0.into_iter().position(|lane| lane < 0).unwrap_or(LANES)
     }
     #[inline]
     fn largest(self) -> i16 {

@@ -1,0 +1,253 @@
+//! The encoder's choice of block modes and predictors: blocks go to the class that predicts them best,
+//! and each class is fitted to its blocks, starting from where the last picture left off.
+
+use super::canvas::{BLOCK, COMPENSATED, CURRENT, Canvas, Pair};
+use super::fit::{Equations, Example};
+use super::neighbours::{match_bits, sample_bits};
+use super::predictors::{CLASS, COPY, DIFFERENCE, Predictors, WEIGHT_BITS};
+use super::settings::Effort;
+use crate::Plane;
+use crate::simd::{Simd, Sums, Words, dispatch};
+
+/// A plane has a class for every so many blocks. More classes predict better and cost more weights.
+const BLOCKS_PER_CLASS: usize = 64;
+/// What is kept of the last picture's equations. More gives steadier weights, which follow changes later.
+const MEMORY: f32 = 0.6;
+/// Further rounds when there are no fitted predictors to start from.
+const FIRST_ROUNDS: usize = 2;
+/// About what a mode costs that none of its neighbours has.
+const NEW_MODE_BITS: f32 = 5.5;
+
+/// What the encoder remembers of a plane between pictures.
+#[derive(Debug, Clone, Default)]
+pub struct Designer {
+    pairs: Vec<Pair>,
+    classes: Vec<Equations>,
+    /// Counts the fits, to vary the samples that they use.
+    turn: usize,
+}
+
+struct Design<'a> {
+    canvas: &'a Canvas,
+    effort: &'a Effort,
+    previous: &'a Predictors,
+    classes: usize,
+    step: i32,
+    predictors: Predictors,
+    /// The blocks that are not copies, each with its mean error.
+    blocks: Vec<(usize, usize, f32)>,
+}
+
+impl Designer {
+    /// `step` is that of the residual's quantiser.
+    pub fn design(
+        &mut self,
+        canvas: &Canvas,
+        previous: &Predictors,
+        effort: &Effort,
+        step: i32,
+    ) -> Predictors {
+        let (columns, rows) = previous.modes.size();
+        let classes = (columns * rows / BLOCKS_PER_CLASS).clamp(1, effort.classes);
+        let mut design = Design {
+            canvas,
+            effort,
+            previous,
+            classes,
+            step,
+            predictors: previous.clone(),
+            blocks: Vec::new(),
+        };
+        dispatch!(|_| design.find_copies());
+        let fresh = self.pairs != canvas.pairs || self.classes.len() != classes;
+        if fresh {
+            self.pairs.clone_from(&canvas.pairs);
+            self.classes = vec![Equations::new(&canvas.pairs); classes];
+        }
+        if design.blocks.is_empty() {
+            return design.predictors;
+        }
+        self.classes.iter_mut().for_each(|equations| equations.fade(MEMORY));
+        let remembered = self.classes.clone();
+        let rounds = effort.rounds + if fresh { FIRST_ROUNDS } else { 0 };
+        for round in 0..rounds {
+            dispatch!(|simd| design.assign(simd));
+            if fresh && round == 0 {
+                design.sort_into_classes();
+            } else if round == 0 {
+                design.revive_a_class();
+            }
+            self.turn += 1;
+            self.classes.clone_from(&remembered);
+            for ((equations, examples), class) in
+                self.classes.iter_mut().zip(design.examples(self.turn)).zip(0..)
+            {
+                let predictor = &mut design.predictors.classes[class];
+                if !examples.is_empty() {
+                    equations.add(canvas, &examples, predictor, effort.fit_every as f32);
+                    *predictor = equations.solve(&canvas.pairs, previous.classes[class]);
+                }
+            }
+        }
+        design.predictors
+    }
+}
+
+impl Design<'_> {
+    /// The width and height of the part of a block that lies in the plane.
+    #[inline(always)]
+    fn extent(&self, x: usize, y: usize) -> (usize, usize) {
+        ((self.canvas.width - x * BLOCK).min(BLOCK), (self.canvas.height - y * BLOCK).min(BLOCK))
+    }
+
+    #[inline(always)]
+    fn find_copies(&mut self) {
+        let (canvas, tolerance) = (self.canvas, (self.step / 2) as u16);
+        for y in 0..self.previous.modes.height() {
+            for x in 0..self.previous.modes.width() {
+                let (width, height) = self.extent(x, y);
+                let repeats = |&reference: &usize| {
+                    (y * BLOCK..y * BLOCK + height).all(|row| {
+                        let own = &canvas.at(CURRENT, x * BLOCK, row)[..width];
+                        let other = canvas.at(COMPENSATED + reference, x * BLOCK, row);
+                        own.iter().zip(other).all(|(a, &b)| a.abs_diff(b) <= tolerance)
+                    })
+                };
+                match (0..canvas.references()).find(repeats) {
+                    Some(reference) => self.predictors.modes.row_mut(y)[x] = COPY + reference as u8,
+                    None => self.blocks.push((x, y, 0.0)),
+                }
+            }
+        }
+    }
+
+    /// Gives each block the mode that takes the fewest bits.
+    #[inline(always)]
+    fn assign<S: Simd>(&mut self, simd: S) {
+        let (canvas, every) = (self.canvas, self.effort.assign_every);
+        let weights = self.predictors.weights(canvas);
+        let modes =
+            (DIFFERENCE..DIFFERENCE + canvas.references() as u8).chain(CLASS..CLASS + self.classes as u8);
+        let mut taps = vec![[simd.splat(0); BLOCK]; canvas.pairs.len()];
+        for number in 0..self.blocks.len() {
+            let (x, y, _) = self.blocks[number];
+            let (width, height) = self.extent(x, y);
+            let rows = height.div_ceil(every);
+            let mut targets = [simd.splat_sums(0); BLOCK];
+            for row in 0..rows {
+                let index = canvas.index(x * BLOCK, y * BLOCK + (row * every + every / 2).min(height - 1));
+                for (taps, pair) in taps.iter_mut().zip(&canvas.pairs) {
+                    taps[row] = simd.load_pairs(&canvas.data()[index.wrapping_add_signed(pair.offset)..]);
+                }
+                targets[row] =
+                    simd.load_pairs(&canvas.data()[index..]).dot(simd.splat_pair([-1 << WEIGHT_BITS, 0]));
+            }
+            let candidates = self.predictors.candidates(self.previous, x, y);
+            let mut best = (f32::MAX, CLASS, 0.0);
+            for mode in modes.clone() {
+                let mut errors = targets;
+                let weights = &weights[usize::from(mode)];
+                if mode < CLASS {
+                    let tap = weights.iter().position(|&pair| pair != [0, 0]).unwrap_or(0);
+                    add_taps::<S, BLOCK>(simd, &mut errors, &taps[tap..=tap], &weights[tap..]);
+                } else if rows <= 2 {
+                    add_taps::<S, 2>(simd, &mut errors, &taps, weights);
+                } else {
+                    add_taps::<S, BLOCK>(simd, &mut errors, &taps, weights);
+                }
+                let error = mean_magnitude(&errors[..rows], width);
+                let bits = (width * height) as f32 * sample_bits(error / self.step as f32)
+                    + every as f32 * match_bits(&candidates, &mode).unwrap_or(NEW_MODE_BITS);
+                if bits < best.0 {
+                    best = (bits, mode, error);
+                }
+            }
+            (_, self.predictors.modes.row_mut(y)[x], self.blocks[number].2) = best;
+        }
+    }
+
+    /// The blocks whose mode is among `modes`, from the best predicted to the worst.
+    fn ranked(&self, modes: impl Fn(u8) -> bool) -> Vec<(usize, usize, f32)> {
+        let mut blocks = self.blocks.clone();
+        blocks.retain(|&(x, y, _)| modes(self.predictors.modes.row(y)[x]));
+        blocks.sort_by(|a, b| a.2.total_cmp(&b.2));
+        blocks
+    }
+
+    /// Starts the classes as equal shares of the blocks, by their error.
+    fn sort_into_classes(&mut self) {
+        for (rank, (x, y, _)) in self.ranked(|_| true).into_iter().enumerate() {
+            self.predictors.modes.row_mut(y)[x] = CLASS + (rank * self.classes / self.blocks.len()) as u8;
+        }
+    }
+
+    /// Gives a class that has all but died out the worse half of the most common mode.
+    fn revive_a_class(&mut self) {
+        let counts = mode_counts(&self.predictors.modes);
+        let modes =
+            |first: u8| (first..CLASS + self.classes as u8).map(|mode| (counts[usize::from(mode)], mode));
+        let (Some((fewest, dying)), Some((most, crowded))) = (modes(CLASS).min(), modes(DIFFERENCE).max())
+        else {
+            return;
+        };
+        if most > 2 * BLOCKS_PER_CLASS && fewest < BLOCKS_PER_CLASS / 16 && crowded >= CLASS {
+            for &(x, y, _) in &self.ranked(|mode| mode == crowded)[most / 2..] {
+                self.predictors.modes.row_mut(y)[x] = dying;
+            }
+        }
+    }
+
+    /// The samples to fit each class to.
+    fn examples(&self, turn: usize) -> Vec<Vec<Example>> {
+        let mut examples = vec![Vec::new(); self.classes];
+        let every = self.effort.fit_every;
+        for (number, &(x, y, error)) in self.blocks.iter().enumerate() {
+            let Some(class) = self.predictors.modes.row(y)[x].checked_sub(CLASS) else { continue };
+            let (width, height) = self.extent(x, y);
+            for n in ((turn + 5 * number) % every..BLOCK * BLOCK).step_by(every) {
+                // Shearing spreads the samples over all columns. The first column and row of the plane
+                // are left out: until they are coded, their taps see the samples themselves.
+                let (column, row) = ((n + 3 * (n / BLOCK)) % BLOCK, n / BLOCK);
+                if column < width && row < height && x + column > 0 && y + row > 0 {
+                    examples[usize::from(class)]
+                        .push((self.canvas.index(x * BLOCK + column, y * BLOCK + row), error));
+                }
+            }
+        }
+        examples
+    }
+}
+
+fn mode_counts(modes: &Plane<u8>) -> [usize; 256] {
+    let mut counts = [0; 256];
+    modes.rows().flatten().for_each(|&mode| counts[usize::from(mode)] += 1);
+    counts
+}
+
+/// Adds the weighted taps to the sums of the first `ROWS` rows of a block.
+#[inline(always)]
+fn add_taps<S: Simd, const ROWS: usize>(
+    simd: S,
+    sums: &mut [S::Sums; BLOCK],
+    taps: &[[S::Words; BLOCK]],
+    weights: &[[i16; 2]],
+) {
+    for (taps, &weights) in taps.iter().zip(weights) {
+        let weights = simd.splat_pair(weights);
+        for row in 0..ROWS {
+            sums[row] = sums[row] + taps[row].dot(weights);
+        }
+    }
+}
+
+/// The mean magnitude, in sample levels, of the first `width` errors of each row.
+#[inline(always)]
+fn mean_magnitude(rows: &[impl Sums], width: usize) -> f32 {
+    let (mut errors, mut totals) = ([0; BLOCK], [0; BLOCK]);
+    for row in rows {
+        row.shr(2).store(&mut errors);
+        totals = std::array::from_fn(|n| totals[n] + errors[n].unsigned_abs().min(1 << 24));
+    }
+    let total: u32 = (0..BLOCK).map(|n| if n < width { totals[n] } else { 0 }).sum();
+    total as f32 / ((width * rows.len()) << (WEIGHT_BITS - 2)) as f32
+}

@@ -1,0 +1,193 @@
+//! Lossless and bounded-error coding of pictures.
+//!
+//! Each sample is predicted by a least-squares filter over its coded neighbours, motion-compensated
+//! references and the planes before it; each block chooses a filter or is a copy. The residual is
+//! range-coded under a distribution chosen by the errors around it. A picture is cut into stripes
+//! that are coded in parallel. All that one picture hands on to the next is in [`Decoded`].
+
+mod canvas;
+mod design;
+mod fit;
+mod guide;
+mod header;
+mod levels;
+mod motion;
+mod neighbours;
+mod paths;
+mod predictors;
+mod reference;
+mod residual;
+mod samples;
+mod search;
+mod settings;
+mod spread;
+mod stripe;
+mod tally;
+#[cfg(test)]
+mod tests;
+
+use rayon::prelude::*;
+
+use header::{HEADER_BYTES, Header, checksum};
+use reference::Reference;
+pub use settings::{Effort, Settings};
+use stripe::{Picture, Source, Stripe, stripe_rows};
+use tally::{KINDS, Tally};
+
+use crate::align::Displacement;
+use crate::entropy::tokens::{BitReader, BitWriter, TokenDecoder, TokenEncoder};
+use crate::entropy::{Decoder, Encoder, pieces};
+use crate::{Error, Layout, Plane, Result};
+
+pub const MAX_REFERENCES: usize = 3;
+/// A stripe's side information, tokens and plain bits.
+const PIECES_PER_STRIPE: usize = 3;
+
+/// A picture as the decoder has it, with the models that the next picture starts from.
+#[derive(Debug)]
+pub struct Decoded {
+    layout: Layout,
+    planes: Vec<Reference>,
+    stripes: Vec<Stripe>,
+    side_bits: [f64; KINDS.len()],
+    bytes: usize,
+}
+
+/// A coded stripe: its new state, its decoded planes and its bits of each kind of side information.
+type Coded = (Stripe, Vec<Plane<u16>>, [f64; KINDS.len()]);
+
+impl Decoded {
+    fn new(layout: Layout, planes: Vec<Plane<u16>>, stripes: Vec<Stripe>, bytes: usize) -> Self {
+        let reference = |(index, plane)| Reference::new(plane, layout.plane_shift(index), layout.peak());
+        let planes = planes.into_par_iter().enumerate().map(reference).collect();
+        Self { layout, planes, stripes, side_bits: [0.0; KINDS.len()], bytes }
+    }
+
+    fn from_stripes(layout: Layout, coded: Vec<Coded>, bytes: usize) -> Self {
+        let mut planes = layout.blank();
+        planes.par_iter_mut().enumerate().for_each(|(index, plane)| {
+            let rows = coded.iter().flat_map(|stripe| stripe.1[index].rows());
+            plane.rows_mut().zip(rows).for_each(|(row, samples)| row.copy_from_slice(samples));
+        });
+        let side_bits = std::array::from_fn(|kind| coded.iter().map(|stripe| stripe.2[kind]).sum());
+        Self {
+            side_bits,
+            ..Self::new(layout, planes, coded.into_iter().map(|stripe| stripe.0).collect(), bytes)
+        }
+    }
+
+    pub fn planes(&self) -> impl Iterator<Item = &Plane<u16>> {
+        self.planes.iter().map(Reference::samples)
+    }
+
+    /// The picture's bits by kind. The header and the framing count as residual.
+    pub fn bits(&self) -> Vec<(&'static str, f64)> {
+        let residual = 8.0 * self.bytes as f64 - self.side_bits.iter().sum::<f64>();
+        KINDS.into_iter().zip(self.side_bits).chain([("residual", residual)]).collect()
+    }
+
+    /// What DP alignment added to the block motion of each pixel, if the picture used it.
+    pub fn paths(&self) -> Option<Plane<Displacement>> {
+        let stripes: Vec<_> =
+            self.stripes.iter().map(|stripe| stripe.paths.as_ref()).collect::<Option<_>>()?;
+        let rows: Vec<_> = stripes.into_iter().flat_map(Plane::rows).collect();
+        Some(Plane::from_fn(self.layout.width, self.layout.height, |x, y| rows[y][x]))
+    }
+}
+
+fn initial_stripes(layout: Layout) -> Vec<Stripe> {
+    stripe_rows(layout).into_par_iter().map(|rows| Stripe::new(layout, rows)).collect()
+}
+
+/// The stripes as the nearest reference left them, to be changed by the next picture.
+fn starting_stripes(layout: Layout, references: &[&Decoded]) -> Result<Vec<Stripe>> {
+    if let Some(other) = references.iter().find(|reference| reference.layout != layout) {
+        return Err(Error::Invalid(format!("a reference is {:?}, not {layout:?}", other.layout)));
+    }
+    Ok(references
+        .first()
+        .map_or_else(|| initial_stripes(layout), |nearest| nearest.stripes.par_iter().cloned().collect()))
+}
+
+/// The bytes of a picture's samples, packed at their depth.
+fn stored_bytes(layout: Layout) -> usize {
+    let samples: usize = (0..layout.planes).map(|plane| layout.plane_size(plane)).map(|(w, h)| w * h).sum();
+    (samples * layout.depth as usize).div_ceil(8)
+}
+
+/// Codes a picture after `references`, the pictures before it since the key picture, nearest first.
+pub fn encode(
+    layout: Layout,
+    planes: Vec<Plane<u16>>,
+    references: &[&Decoded],
+    settings: &Settings,
+) -> Result<(Vec<u8>, Decoded)> {
+    layout.checked()?.check_planes(&planes)?;
+    let effort = &settings.effort;
+    let references = &references[..references.len().min(effort.references)];
+    let (shape, network) = (effort.shape, effort.network);
+    let header =
+        Header { references: references.len(), shape, dp: settings.dp, network, ..Header::default() };
+    let source = Some(Source { planes: &planes, effort });
+    let picture = Picture { layout, header, max_error: settings.max_error, references, source };
+    let code = |mut stripe: Stripe| {
+        let (mut side, mut tokens) = (Tally::new(Encoder::default()), TokenEncoder::default());
+        let decoded = stripe.code(picture, &mut side, &mut tokens)?;
+        let [tokens, plain] = tokens.finish();
+        Ok(([side.coder.finish(), tokens, plain], (stripe, decoded, side.bits)))
+    };
+    let stripes = starting_stripes(layout, references)?.into_par_iter().with_max_len(1);
+    let (parts, coded): (Vec<_>, Vec<_>) = stripes.map(code).collect::<Result<_>>()?;
+    let body = pieces::join(parts.as_flattened());
+
+    let (header, body, decoded) = if body.len() < stored_bytes(layout) {
+        let decoded = Decoded::from_stripes(layout, coded, HEADER_BYTES + body.len());
+        (header, body, decoded)
+    } else {
+        let mut writer = BitWriter::default();
+        planes
+            .iter()
+            .flat_map(Plane::rows)
+            .flatten()
+            .for_each(|&sample| writer.write(layout.depth, sample.into()));
+        let decoded =
+            Decoded::new(layout, planes, initial_stripes(layout), HEADER_BYTES + stored_bytes(layout));
+        (Header { stored: true, ..Header::default() }, writer.finish(), decoded)
+    };
+    Ok((Header { checksum: checksum(decoded.planes()), ..header }.before(&body), decoded))
+}
+
+/// Decodes a picture and checks its samples against their checksum.
+pub fn decode(layout: Layout, max_error: u16, data: &[u8], references: &[&Decoded]) -> Result<Decoded> {
+    let (layout, (header, body)) = (layout.checked()?, Header::read(data)?);
+    let references = references
+        .get(..header.references)
+        .ok_or(Error::corrupt("number of references", header.references))?;
+    let decoded = if header.stored {
+        if body.len() != stored_bytes(layout) {
+            return Err(Error::corrupt("length of a stored picture", body.len()));
+        }
+        let (mut planes, mut reader) = (layout.blank(), BitReader::new(body));
+        planes
+            .iter_mut()
+            .flat_map(Plane::rows_mut)
+            .flatten()
+            .for_each(|sample| *sample = reader.read(layout.depth) as u16);
+        Decoded::new(layout, planes, initial_stripes(layout), data.len())
+    } else {
+        let parts = pieces::split(body, PIECES_PER_STRIPE * stripe_rows(layout).len())?;
+        let picture = Picture { layout, header, max_error, references, source: None };
+        let code = |(mut stripe, parts): (Stripe, &[&[u8]])| {
+            let mut side = Tally::new(Decoder::new(parts[0]));
+            let decoded = stripe.code(picture, &mut side, &mut TokenDecoder::new(parts[1], parts[2]))?;
+            Ok((stripe, decoded, side.bits))
+        };
+        let stripes =
+            starting_stripes(layout, references)?.into_par_iter().zip(parts.par_chunks(PIECES_PER_STRIPE));
+        Decoded::from_stripes(layout, stripes.with_max_len(1).map(code).collect::<Result<_>>()?, data.len())
+    };
+    if checksum(decoded.planes()) != header.checksum {
+        return Err(Error::corrupt("checksum of the samples", header.checksum));
+    }
+    Ok(decoded)
+}

@@ -1,0 +1,166 @@
+//! Whole clips through the encoder and the decoder.
+
+use fastrand::Rng;
+
+use super::*;
+use crate::simd::same_everywhere;
+
+type Clip = Vec<Vec<Plane<u16>>>;
+
+const PRESETS: [&str; 3] = ["fast", "medium", "slow"];
+
+fn settings(preset: &str) -> Settings {
+    Settings { max_error: 0, dp: false, effort: preset.parse().unwrap() }
+}
+
+/// `sample` is given the picture, the plane, x and y.
+fn clip(layout: Layout, pictures: usize, mut sample: impl FnMut(usize, usize, usize, usize) -> u16) -> Clip {
+    let mut plane = |picture, plane| {
+        let (width, height) = layout.plane_size(plane);
+        Plane::from_fn(width, height, |x, y| sample(picture, plane, x, y) & layout.peak())
+    };
+    (0..pictures).map(|picture| (0..layout.planes).map(|index| plane(picture, index)).collect()).collect()
+}
+
+/// A fixed texture of 7 bits that no spatial predictor can foresee.
+fn texture(x: usize, y: usize) -> u16 {
+    Rng::with_seed((x << 20 | y) as u64).u16(..128)
+}
+
+/// A panning texture under a little noise.
+fn pan(layout: Layout, pictures: usize) -> Clip {
+    let mut random = Rng::with_seed(1);
+    clip(layout, pictures, |picture, plane, x, y| {
+        texture(x + ((2 * picture) >> layout.plane_shift(plane).0), y) + random.u16(..3)
+    })
+}
+
+fn nearest_first(pictures: &[Decoded]) -> Vec<&Decoded> {
+    pictures.iter().rev().take(MAX_REFERENCES).collect()
+}
+
+/// Codes a clip, checks that it comes back within the bound, and returns its payloads.
+fn round_trip(layout: Layout, clip: &Clip, settings: Settings) -> Vec<Vec<u8>> {
+    let (mut payloads, mut encoded, mut decoded) = (Vec::new(), Vec::new(), Vec::new());
+    for planes in clip {
+        let (data, own) = encode(layout, planes.clone(), &nearest_first(&encoded), &settings).unwrap();
+        let back = decode(layout, settings.max_error, &data, &nearest_first(&decoded)).unwrap();
+        for (source, back) in planes.iter().zip(back.planes()) {
+            let errors = source.zip_map(back, u16::abs_diff);
+            assert!(
+                errors.rows().flatten().all(|&error| error <= settings.max_error),
+                "{layout:?} {settings:?}"
+            );
+        }
+        payloads.push(data);
+        encoded.push(own);
+        decoded.push(back);
+    }
+    payloads
+}
+
+fn sizes(layout: Layout, clip: &Clip, settings: Settings) -> Vec<usize> {
+    round_trip(layout, clip, settings).iter().map(Vec::len).collect()
+}
+
+fn any_layout(random: &mut Rng) -> Layout {
+    let mut side = || [random.usize(1..4), random.usize(1..50)][random.usize(..2)];
+    let (width, height, planes) = (side(), side(), random.usize(1..=4));
+    let rgb = planes >= 3 && random.bool();
+    let chroma_shift = if planes >= 3 && !rgb { (random.u32(..3), random.u32(..3)) } else { (0, 0) };
+    Layout { width, height, depth: [8, 10, 15, 16][random.usize(..4)], planes, chroma_shift, rgb }
+}
+
+#[test]
+fn every_layout_and_content_stays_within_the_bound() {
+    let mut random = Rng::with_seed(2);
+    for case in 0..360 {
+        let layout = any_layout(&mut random);
+        let clip = clip(layout, 4, |picture, plane, x, y| match case % 6 {
+            0 => random.u16(..),
+            1 => [0, u16::MAX][random.usize(..2)],
+            2 => [0, u16::MAX][(picture + plane) % 2],
+            3 if random.u8(..) < 4 => random.u16(..),
+            3 => (x * y + picture) as u16,
+            4 => texture(x / 3 + picture, y / 2) << (layout.depth - 7),
+            _ => (random.u16(..) >> (y % 16)) ^ [0, u16::MAX][x / 9 % 2],
+        });
+        let max_error = [0, 0, 0, 1, 2, 7, 300, u16::MAX][random.usize(..8)];
+        let preset = PRESETS[random.usize(..3)];
+        round_trip(layout, &clip, Settings { max_error, dp: random.u8(..4) == 0, ..settings(preset) });
+    }
+}
+
+#[test]
+fn bytes_depend_neither_on_threads_nor_on_the_vector_level() {
+    let layout = Layout::yuv420(260, 258, 8);
+    let clip = pan(layout, 3);
+    for preset in PRESETS {
+        same_everywhere(|| round_trip(layout, &clip, Settings { dp: preset == "fast", ..settings(preset) }));
+    }
+}
+
+#[test]
+fn noise_grows_only_by_the_header() {
+    let mut random = Rng::with_seed(3);
+    for depth in [8, 10, 16] {
+        let layout = Layout::grey(64, 64, depth);
+        let noise = clip(layout, 2, |_, _, _, _| random.u16(..));
+        let largest = sizes(layout, &noise, settings("medium")).into_iter().max();
+        assert!(largest <= Some(stored_bytes(layout) + HEADER_BYTES));
+    }
+}
+
+#[test]
+fn motion_is_followed_and_repeats_are_copied() {
+    let layout = Layout::yuv420(128, 96, 8);
+    for preset in PRESETS {
+        let panning = sizes(layout, &pan(layout, 4), settings(preset));
+        assert!(panning[3] < panning[0] / 2, "{preset}: {panning:?}");
+        let still = sizes(layout, &clip(layout, 3, |_, _, x, y| texture(x, y)), settings(preset));
+        assert!(still[2] < 30, "{preset}: {still:?}");
+    }
+}
+
+#[test]
+fn unused_levels_and_repeated_planes_cost_little() {
+    let grey = Layout::grey(96, 96, 16);
+    let size = |layout, scale| {
+        sizes(layout, &clip(layout, 1, |_, _, x, y| texture(x, y) * scale), settings("medium"))[0]
+    };
+    let plain = size(grey, 1);
+    assert!(size(grey, 16) < plain + plain / 20);
+    assert!(size(grey, 257) < plain + plain / 20);
+    assert!(size(Layout { planes: 3, rgb: true, ..grey }, 1) < plain + plain / 4);
+}
+
+#[test]
+fn damaged_payloads_are_refused_or_change_nothing() {
+    let mut random = Rng::with_seed(4);
+    for case in 0..24 {
+        let layout = Layout { width: 37, height: 21, ..any_layout(&mut random) };
+        let settings = Settings {
+            max_error: case % 2 * 3,
+            dp: case % 4 < 2,
+            ..settings(PRESETS[usize::from(case) % 3])
+        };
+        let mut pictures = Vec::new();
+        for data in round_trip(layout, &pan(layout, 4), settings) {
+            let references = nearest_first(&pictures);
+            let whole = decode(layout, settings.max_error, &data, &references).unwrap();
+            for _ in 0..25 {
+                let (mut damaged, at) = (data.clone(), random.usize(..data.len()) >> random.u32(..6));
+                match random.u8(..4) {
+                    0 => damaged.truncate(at),
+                    1 => damaged[at..].fill([0, 255][random.usize(..2)]),
+                    2 => random.fill(&mut damaged[at..]),
+                    _ => damaged[at] ^= 1 << random.u8(..8),
+                }
+                if let Ok(picture) = decode(layout, settings.max_error, &damaged, &references) {
+                    assert!(picture.planes().eq(whole.planes()));
+                }
+            }
+            pictures.push(whole);
+        }
+    }
+}
