@@ -25,7 +25,7 @@ _FILTER = re.compile(
 )
 _Pad = tuple[FilterContext, int]
 # The sample aspect ratio of a graph's output is found to one part in this many.
-_ASPECT_STEPS = 50_000
+_ASPECT_STEPS = 1 << 16
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,10 +94,12 @@ def _output_info(picture: av.VideoFrame, source: av.VideoFrame, info: VideoInfo)
 
 
 def _aspect(picture: av.VideoFrame, info: VideoInfo) -> Fraction:
-    """Has the scaler, which can see the ratio, make a picture as wide as the ratio is large."""
-    text = f"crop=1:1:0:0:exact=1,scale=w=max(1\\,round(sar*{_ASPECT_STEPS})):h=1:eval=frame:flags=neighbor"
+    """Has the scaler, which can see the ratio, spell it out as the size of a picture."""
+    steps = f"round(sar*{_ASPECT_STEPS})"
+    text = f"crop=1:1:0:0:exact=1,scale='w=1+floor({steps}/256):h=1+mod({steps},256):eval=frame'"
     probe = build_graph(text, picture, replace(info, sample_aspect_ratio=None))
-    found = Fraction(next(_pictures(probe, [picture], text)).width, _ASPECT_STEPS)
+    spelt = next(_pictures(probe, [picture], text))
+    found = Fraction(256 * (spelt.width - 1) + spelt.height - 1, _ASPECT_STEPS)
     simplest_first = (found.limit_denominator(1 << bits) for bits in itertools.count())
     candidates = itertools.chain([info.sample_aspect_ratio or Fraction(1)], simplest_first)
     return next(ratio for ratio in candidates if 2 * abs(ratio - found) * _ASPECT_STEPS <= 1)

@@ -8,6 +8,7 @@ from av.container import OutputContainer
 from av.stream import Disposition, Stream
 
 from pycodec.errors import WarnOnce, warn
+from pycodec.media.conversion import as_fraction
 from pycodec.media.fitting import describe_track
 from pycodec.media.tracks import from_side_packet, one_packet_file, open_header
 from pycodec.timing import Extras, Timing, Track
@@ -67,6 +68,7 @@ class _Copier:
     def __init__(self, container: OutputContainer, stream: Stream, track: Track) -> None:
         self._container = container
         self._stream = stream
+        self._time_base = track.time_base
         self._last: int | None = None
         stream.metadata.update(track.tags)
         stream.disposition = Disposition(track.disposition)
@@ -74,11 +76,14 @@ class _Copier:
     def add(self, packet: "av.Packet[Any]") -> None:
         """Muxers refuse a packet that does not start later than the one before, in their own ticks."""
         self._container.start_encoding()
-        packet.rescale_ts(cast(Any, self._stream.time_base))
-        packet.stream = self._stream
-        if self._last is not None and (packet.pts or 0) <= self._last:
-            packet.pts = packet.dts = self._last + (self._container.format.name != "matroska")
-        self._last = packet.pts
+        time_base = as_fraction(self._stream.time_base) or self._time_base
+        scale = self._time_base / time_base
+        pts = round((packet.pts or 0) * scale)
+        if self._last is not None and pts <= self._last:
+            pts = self._last + (self._container.format.name != "matroska")
+        packet.stream, packet.time_base = self._stream, time_base
+        packet.pts = packet.dts = self._last = pts
+        packet.duration = round((packet.duration or 0) * scale)
         self._container.mux(packet)
 
     def finish(self) -> None:
@@ -100,7 +105,6 @@ class _Recoder(_Copier):
         )
         super().__init__(container, stream, track)
         self._encoder = cast(av.AudioStream, stream)
-        self._time_base = track.time_base
 
     def add(self, packet: "av.Packet[Any]") -> None:
         for sound in self._decoder.decode(packet):
