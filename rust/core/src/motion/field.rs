@@ -27,15 +27,25 @@ impl Vector {
         Self { x, y }
     }
 
-    /// This vector times `to / from`, halves rounded away from zero. `from` is not zero.
+    /// This vector times `to / from`, to within the precision of a 16-bit reciprocal; halves round away
+    /// from zero. Neither is above 255 in magnitude, and `from` is not zero.
     #[inline]
     pub fn scaled(self, to: i32, from: i32) -> Self {
+        static RECIPROCALS: [i32; 256] = {
+            let (mut reciprocals, mut n) = ([0; 256], 1);
+            while n < 256 {
+                reciprocals[n] = (65536 + n as i32 / 2) / n as i32;
+                n += 1;
+            }
+            reciprocals
+        };
         if to == from {
             return self;
         }
+        let ratio = i64::from(to * from.signum() * RECIPROCALS[from.unsigned_abs() as usize & 255]);
         let scale = |c: i16| {
-            let product = i32::from(c) * to;
-            (product + product.signum() * (from.abs() / 2)) / from
+            let product = i64::from(c) * ratio;
+            ((product + 32768 - i64::from(product < 0)) >> 16) as i32
         };
         Self::new(scale(self.x), scale(self.y))
     }
@@ -108,6 +118,18 @@ impl Motion {
         Self::Moved(if b.reference < a.reference { [b, a] } else { [a, b] })
     }
 
+    /// A number that no other motion has, for quick comparisons.
+    #[inline]
+    pub fn key(self) -> u128 {
+        let packed = |h: Hypothesis| {
+            u64::from(h.reference) << 32 | u64::from(h.vector.y as u16) << 16 | u64::from(h.vector.x as u16)
+        };
+        match self {
+            Self::Flat(levels) => u128::from(u32::from_le_bytes(levels.map(|level| level as u8))) | 1 << 127,
+            Self::Moved([first, second]) => u128::from(packed(first)) << 64 | u128::from(packed(second)),
+        }
+    }
+
     /// The distinct hypotheses: none, one or two.
     #[inline]
     pub fn hypotheses(&self) -> &[Hypothesis] {
@@ -154,6 +176,11 @@ impl Block {
                 height,
             })
             .filter(move |part| part.x < picture.0 && part.y < picture.1)
+    }
+
+    /// Whether another block of the same quadtree, no larger than this, lies in it.
+    pub fn contains(self, other: Self) -> bool {
+        (self.x..self.x + self.width).contains(&other.x) && (self.y..self.y + self.height).contains(&other.y)
     }
 
     pub fn centre(self) -> (isize, isize) {

@@ -1,7 +1,8 @@
 //! Rough motion between two source pictures, from coarse to fine. The look-ahead and the prefilter
 //! use it, and it seeds the quadtree search.
 
-use super::search::matcher::{Matcher, Penalty};
+use super::search::matcher::Matcher;
+use super::search::walk::Walk;
 use super::{Block, Vector};
 use crate::simd::dispatch;
 use crate::{Plane, knob};
@@ -90,20 +91,20 @@ impl Flow {
             let done =
                 |back: usize| flow.vectors.len().checked_sub(back).map_or(coarse(0, 0), |n| flow.vectors[n]);
             let (left, above) = (if x > 0 { done(1) } else { coarse(0, 0) }, done(flow.columns));
-            let penalty = Penalty { predicted: left, lambda: knob!("fl", LAMBDA) };
+            let seeds =
+                [left, above, coarse(0, 0), coarse(1, 0), coarse(0, 1), Vector::ZERO].map(Vector::rounded);
             matcher.load(source, block, KNEE);
-            let mut best = matcher.whole(
-                reference,
-                &[left, above, coarse(0, 0), coarse(1, 0), coarse(0, 1), Vector::ZERO],
-                penalty,
-            );
-            if coarsest || best.cost > knob!("fwide", 3e6) {
-                best = matcher.widen(reference, best, 8, penalty);
+            let mut walk =
+                Walk::new(|vector| matcher.loss(reference, vector), left, knob!("fl", LAMBDA), &seeds);
+            walk.descend(Vector::UNIT);
+            if coarsest || walk.cost > knob!("fwide", 3e6) {
+                walk.widen(8);
             }
             if finest {
-                best = matcher.refine(reference, best, 1, penalty);
+                walk.step(2);
+                walk.step(1);
             }
-            flow.vectors.push(best.vector);
+            flow.vectors.push(walk.best);
         }
         flow
     }

@@ -5,11 +5,13 @@ mod candidates;
 mod field;
 pub mod flow;
 mod interpolate;
+mod lattice;
 mod overlap;
 pub mod search;
 mod syntax;
 
 pub use candidates::{Timeline, Trail};
 pub use field::{Block, CELL, Field, Hypothesis, Leaf, MAX_REFERENCES, Motion, ROOT, Vector};
+pub use lattice::Lattice;
 pub use overlap::{MAX_REACH, compensate};
 pub use syntax::{Models, Syntax};

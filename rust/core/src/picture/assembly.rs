@@ -185,7 +185,16 @@ impl<'a> Assembly<'a> {
         let trail = (!self.is_key())
             .then(|| Trail { field: Arc::unwrap_or_clone(self.field), distances: self.distances });
         let Self { planes, atoms, legacy, .. } = self;
-        Picture { layout: *self.layout, planes, steps: self.steps.swap_remove(0), trail, atoms, bits, legacy }
+        Picture {
+            layout: *self.layout,
+            planes,
+            steps: self.steps.swap_remove(0),
+            trail,
+            atoms,
+            bits,
+            legacy,
+            lattices: Default::default(),
+        }
     }
 }
 

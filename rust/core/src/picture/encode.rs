@@ -60,7 +60,9 @@ pub fn encode(task: &Task, settings: &Settings) -> Result<(Vec<u8>, Picture)> {
 
     let mut field = Field::new((layout.width, layout.height));
     if !draft.assembly.is_key() {
-        let references = &draft.assembly.references;
+        let pictures = task.references.iter().map(|reference| reference.picture);
+        let references: &Vec<_> =
+            &pictures.map(|p| &p.lattices.get_or_init(|| preset.motion.lattices(&p.planes))[..]).collect();
         let scene =
             Scene { layout, source, references, hints: task.hints, steps: task.steps, reach: header.reach };
         field = search(scene, &draft.assembly.motion_syntax(), &preset.motion, None);

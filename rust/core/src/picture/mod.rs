@@ -16,14 +16,14 @@ mod presets;
 mod priors;
 pub mod working;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub use decode::decode;
 pub use encode::{Residual, Settings, Task, encode};
 pub use presets::Preset;
 pub use priors::Models;
 
-use crate::motion::{MAX_REFERENCES, Trail};
+use crate::motion::{Lattice, MAX_REFERENCES, Trail};
 use crate::pursuit::{Atom, Dictionary, Heat};
 use crate::quantiser::StepMap;
 use crate::{Error, Layout, Plane, Result, restore, wavelet};
@@ -44,6 +44,8 @@ pub struct Picture {
     pub atoms: Vec<Vec<Atom>>,
     pub bits: Bits,
     pub legacy: Legacy,
+    /// Made when a search first refers to this picture.
+    lattices: OnceLock<Vec<Lattice>>,
 }
 
 /// Where a picture's bits went.

@@ -1,6 +1,6 @@
 //! The search for one block's motion: merge, then match in each reference, pair up, and polish.
 
-use super::matcher::{AROUND, Match, Penalty};
+use super::walk::{AROUND, Walk};
 use super::{Search, Seeds};
 use crate::knob;
 use crate::motion::candidates::Candidates;
@@ -17,6 +17,14 @@ pub struct Decision {
     pub price: f32,
 }
 
+/// Where a block's motion is looked for, besides among its merge candidates.
+pub enum Scope<'a> {
+    /// In the references, from these seeds, which are then updated.
+    Open(&'a mut Seeds),
+    /// Among the motions of those of these leaves that lie in it.
+    Among(&'a [Leaf]),
+}
+
 /// The state of one block's search.
 struct Contest {
     block: Block,
@@ -28,16 +36,16 @@ struct Contest {
     price: f32,
     /// The part of the best loss that is chroma's.
     chroma_loss: f32,
-    tried: Vec<Motion>,
 }
 
 impl Search<'_> {
     /// Chooses and commits the motion of a block that now moves by `standing`.
-    pub(super) fn leaf(&mut self, block: Block, standing: Option<Motion>, seeds: &mut Seeds) -> Decision {
+    pub(super) fn leaf(&mut self, block: Block, standing: Option<Motion>, scope: Scope) -> Decision {
         let (lambda, knee) = self.trade(block);
-        let before: f32 = self.probes.iter_mut().map(|probe| probe.open(block, standing, knee)).sum();
+        let mut losses = self.probes.iter_mut().map(|probe| probe.open(block, standing, knee));
+        let (luma_before, chroma_before) = (losses.next().unwrap_or(0.0), losses.sum::<f32>());
+        let before = luma_before + chroma_before;
         let candidates = Candidates::of(block, &self.field, &self.syntax.timeline);
-        let tried = Vec::with_capacity(32);
         let mut contest = Contest {
             block,
             candidates,
@@ -47,55 +55,62 @@ impl Search<'_> {
             loss: f32::MAX,
             price: 0.0,
             chroma_loss: 0.0,
-            tried,
         };
-        let earlier = self
-            .earlier
-            .as_ref()
-            .and_then(|field| field.at(block.centre().0, block.centre().1))
-            .map(|leaf| leaf.motion);
-        for motion in
-            candidates.all().iter().copied().take(self.effort.candidates).chain(standing).chain(earlier)
-        {
+        self.tried.clear();
+        if let Some(motion) = standing {
+            self.tried.push(motion.key());
+            let price = lambda * self.syntax.cheapest(block, &candidates, motion).1;
+            contest = Contest { best: motion, loss: before, price, chroma_loss: chroma_before, ..contest };
+        }
+        let (x, y) = block.centre();
+        let earlier = self.earlier.as_ref().and_then(|field| field.at(x, y)).map(|leaf| leaf.motion);
+        for motion in candidates.all().iter().copied().take(self.effort.candidates).chain(earlier) {
             self.enter(&mut contest, motion);
         }
+        let merged = contest.best;
         if contest.loss > self.effort.settle_bits * lambda {
-            let merged = contest.best;
-            self.enter_matches(&mut contest, seeds);
-            self.enter_flat(&mut contest);
-            let fresh = contest.best != merged;
-            for _ in 0..if fresh || knob!("pall", 1.0) > 0.0 { self.effort.polish } else { 0 } {
-                let start = contest.best;
-                self.polish(&mut contest);
-                if contest.best == start {
-                    break;
+            match scope {
+                Scope::Open(seeds) => {
+                    self.enter_matches(&mut contest, seeds);
+                    self.enter_flat(&mut contest);
                 }
+                Scope::Among(leaves) => {
+                    for leaf in leaves.iter().filter(|leaf| block.contains(leaf.block)) {
+                        self.enter(&mut contest, leaf.motion);
+                    }
+                }
+            }
+            if contest.best != merged || contest.loss > self.effort.polish_bits * lambda {
+                self.polish(&mut contest);
             }
         }
         let Contest { best: motion, loss, price, .. } = contest;
-        self.probes.iter_mut().for_each(|probe| probe.commit(Some(motion)));
+        if Some(motion) != standing {
+            self.probes.iter_mut().for_each(|probe| probe.commit(Some(motion)));
+        }
         self.field.push(Leaf { block, motion });
         Decision { motion, loss, change: loss - before, price }
     }
 
     /// Prices a motion, and says whether it is the best so far.
     fn enter(&mut self, contest: &mut Contest, motion: Motion) -> bool {
-        if contest.tried.contains(&motion) {
+        if self.tried.contains(&motion.key()) {
             return false;
         }
-        contest.tried.push(motion);
+        self.tried.push(motion.key());
         let bar = contest.loss + contest.price;
         // Chroma is priced only for motions that can win if it gains this little.
         let chroma_floor = knob!("cfloor", 0.85) * contest.chroma_loss;
         let luma_loss = self.probes[0].loss(motion);
-        if luma_loss + chroma_floor >= bar {
+        let least_bits = if contest.candidates.all().contains(&motion) { 0.0 } else { knob!("lb", 4.0) };
+        if luma_loss + chroma_floor + least_bits * contest.lambda >= bar {
             return false;
         }
         let price = contest.lambda * self.syntax.cheapest(contest.block, &contest.candidates, motion).1;
         if luma_loss + chroma_floor + price >= bar {
             return false;
         }
-        let chroma_loss: f32 = self.probes[1..].iter_mut().map(|probe| probe.loss(motion)).sum();
+        let chroma_loss: f32 = self.probes[1..].iter().map(|probe| probe.loss(motion)).sum();
         let wins = luma_loss + chroma_loss + price < bar;
         if wins {
             (contest.best, contest.loss, contest.price) = (motion, luma_loss + chroma_loss, price);
@@ -104,46 +119,67 @@ impl Search<'_> {
         wins
     }
 
-    /// Matches the block in each reference, and enters the best matches alone and in pairs.
-    fn enter_matches(&mut self, contest: &mut Contest, seeds: &mut Seeds) {
-        let (block, merged) = (contest.block, contest.best);
-        self.matcher.load(&self.scene.source[0], block, contest.knee);
-        let mut matches = [(Match { vector: Vector::ZERO, cost: f32::MAX }, 0); MAX_REFERENCES];
-        let count = self.scene.references.len().min(self.effort.references);
-        for (reference, planes) in self.scene.references.iter().enumerate().take(count) {
-            let toward = |motion| self.syntax.predict(motion, reference as u8, None).vector;
-            let penalty = Penalty { predicted: toward(&merged), lambda: contest.lambda * knob!("pen", 1.0) };
-            let hint = match self.scene.hints.get(reference) {
-                Some(flow) => flow.at(block.centre()),
-                None => {
-                    self.syntax
-                        .timeline
-                        .carry(Hypothesis { reference: 0, vector: seeds[0] }, reference as u8)
-                        .vector
-                }
-            };
-            let mut starts = [penalty.predicted; 7];
-            (starts[1], starts[2]) = (seeds[reference], hint);
-            starts[3..]
-                .iter_mut()
-                .zip(contest.candidates.all())
-                .for_each(|(start, motion)| *start = toward(motion));
-            let mut found = self.matcher.whole(&planes[0], &starts, penalty);
-            if block.width >= 16 && found.cost > knob!("wide", 200.0) * contest.lambda {
-                found = self.matcher.widen(&planes[0], found, knob!("range", 16.0) as i32, penalty);
+    /// The best vector toward one reference, and its cost.
+    fn best_match(&self, contest: &Contest, reference: u8, seeds: &Seeds) -> (Vector, f32) {
+        let (block, index) = (contest.block, usize::from(reference));
+        let toward = |motion| self.syntax.predict(motion, reference, None).vector;
+        let hint = match self.scene.hints.get(index) {
+            Some(flow) => flow.at(block.centre()),
+            None => {
+                self.syntax.timeline.carry(Hypothesis { reference: 0, vector: seeds[0].0 }, reference).vector
             }
-            found = self.matcher.refine(&planes[0], found, 1, penalty);
-            seeds[reference] = found.vector;
-            matches[reference] = (found, reference as u8);
+        };
+        let mut starts = [toward(&contest.best); 6];
+        (starts[1], starts[2]) = (seeds[index].0, hint);
+        starts[3..]
+            .iter_mut()
+            .zip(contest.candidates.all())
+            .for_each(|(start, motion)| *start = toward(motion));
+        let skip = (block.height / self.effort.match_rows).max(1);
+        let loss = |vector| self.matcher.lattice_loss(&self.scene.references[index][0], vector, skip);
+        let mut walk = Walk::new(loss, starts[0], contest.lambda * knob!("pen", 1.0), &starts);
+        let seed = walk.best;
+        let bits_per_sample = walk.cost / (contest.lambda * (block.width * block.height) as f32);
+        if bits_per_sample > knob!("far", 0.1) {
+            walk.descend(Vector::UNIT);
         }
-        matches[..count].sort_by(|a, b| a.0.cost.total_cmp(&b.0.cost));
-        let found = matches.map(|(found, reference)| Hypothesis { reference, vector: found.vector });
+        if block.width >= 16 && bits_per_sample > self.effort.wide_bits {
+            walk.widen(knob!("range", 16.0) as i32);
+        }
+        if walk.best != seed || walk.step(1) {
+            walk.step(2);
+            walk.step(1);
+        }
+        (walk.best, walk.cost)
+    }
+
+    /// Matches the block in the references, and enters the best matches alone and in pairs.
+    fn enter_matches(&mut self, contest: &mut Contest, seeds: &mut Seeds) {
+        let merged = contest.best;
+        self.matcher.load(&self.scene.source[0], contest.block, contest.knee);
+        let count = self.scene.references.len().min(self.effort.references);
+        let least = seeds[..count].iter().map(|seed| seed.1).fold(f32::MAX, f32::min);
+        let mut ranked = [(f32::MAX, 0); MAX_REFERENCES];
+        for reference in 0..count {
+            // A further reference that matched the parent poorly is not searched again.
+            let is_poor = reference >= 2 && seeds[reference].1 > knob!("poor", 1.3) * least;
+            seeds[reference] = if is_poor {
+                (seeds[reference].0, f32::MAX)
+            } else {
+                self.best_match(contest, reference as u8, seeds)
+            };
+            ranked[reference] = (seeds[reference].1, reference as u8);
+        }
+        ranked[..count].sort_by(|a, b| a.0.total_cmp(&b.0));
+        let found =
+            ranked.map(|(_, reference)| Hypothesis { reference, vector: seeds[usize::from(reference)].0 });
+        let found = &found[..ranked.iter().filter(|rank| rank.0 < f32::MAX).count()];
         self.enter(contest, Motion::one(found[0]));
-        for &other in found[1..count].iter().take(2) {
+        for &other in found[1..].iter().take(2) {
             self.enter(contest, Motion::two(found[0], other));
         }
         if let Motion::Moved(pair) = merged {
-            if let Some(first) = found[..count].iter().find(|h| h.reference == pair[0].reference) {
+            if let Some(first) = found.iter().find(|h| h.reference == pair[0].reference) {
                 self.enter(contest, self.syntax.nudged(pair, first.vector - pair[0].vector));
             }
             let kept = pair[usize::from(pair[0].reference == found[0].reference)];
@@ -171,25 +207,27 @@ impl Search<'_> {
         self.enter(contest, Motion::Flat(levels));
     }
 
-    /// Moves the best motion by one unit: as a whole, and each hypothesis alone.
+    /// Moves the best motion a unit at a time: as a whole, and each hypothesis alone.
     fn polish(&mut self, contest: &mut Contest) {
-        for manner in 0..3 {
+        const MANNERS: usize = 3;
+        let mut start = contest.best;
+        for turn in 0..self.effort.polish {
             for axis in AROUND[..4].chunks(2) {
                 let Motion::Moved(pair @ [first, second]) = contest.best else { return };
-                if manner > 0 && (first == second || contest.price < knob!("spell", 0.0) * contest.lambda) {
-                    return;
-                }
                 for &(x, y) in axis {
                     let by = Vector::new(x, y);
-                    let motion = match manner {
-                        0 => self.syntax.nudged(pair, by),
-                        1 => Motion::Moved([first.moved(by), second]),
-                        _ => Motion::Moved([first, second.moved(by)]),
+                    let motion = match turn % MANNERS {
+                        1 if first != second => Motion::Moved([first.moved(by), second]),
+                        2 if first != second => Motion::Moved([first, second.moved(by)]),
+                        _ => self.syntax.nudged(pair, by),
                     };
                     if self.enter(contest, motion) {
                         break;
                     }
                 }
+            }
+            if turn % MANNERS == MANNERS - 1 && std::mem::replace(&mut start, contest.best) == contest.best {
+                return;
             }
         }
     }

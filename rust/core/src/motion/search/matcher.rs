@@ -1,13 +1,10 @@
-//! Plain block matching: the best vector for one block in one reference, without overlap.
+//! Plain block matching: the loss of one block against a reference, without overlap.
 
 use crate::Plane;
 use crate::motion::interpolate::{Interpolator, Row, displaced};
 use crate::motion::overlap::Window;
-use crate::motion::{Block, ROOT, Vector};
+use crate::motion::{Block, Lattice, ROOT, Vector};
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
-
-/// The four neighbours of a point, then its four corners.
-pub const AROUND: [(i32, i32); 8] = [(-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (1, -1), (-1, 1), (1, 1)];
 
 /// The largest knee that keeps a strip's loss within 32 bits.
 pub const MAX_KNEE: i16 = 512;
@@ -19,20 +16,6 @@ pub fn loss<W: Words>(error: W, knee: W) -> W::Sums {
     let magnitude = error.abs();
     let bent = magnitude.min(knee);
     bent.dot(magnitude + magnitude - bent)
-}
-
-/// What a vector is charged besides its loss.
-#[derive(Debug, Clone, Copy)]
-pub struct Penalty {
-    pub predicted: Vector,
-    pub lambda: f32,
-}
-
-/// A vector with its loss and penalty.
-#[derive(Debug, Clone, Copy)]
-pub struct Match {
-    pub vector: Vector,
-    pub cost: f32,
 }
 
 /// Holds a block of the source while vectors are tried against it.
@@ -96,6 +79,28 @@ impl Matcher {
         total as f32
     }
 
+    /// The same against a lattice, estimated from every `skip`th row.
+    pub fn lattice_loss(&self, reference: &Lattice, vector: Vector, skip: usize) -> f32 {
+        let rows = &self.window.down.span;
+        dispatch!(|simd| {
+            let mut total = 0;
+            for strip in 0..self.window.strips() {
+                let knee =
+                    self.window.across.strip(simd, strip).greater(simd.splat(0)) & simd.splat(self.knee);
+                let position = displaced((self.window.column(strip), rows.start), vector, (0, 0));
+                let moved = reference.strip(position, rows.len());
+                let samples = &self.samples[strip * rows.len()..][..rows.len()];
+                let (mut sums, mut row) = (simd.splat_sums(0), 0);
+                while row < samples.len() {
+                    sums = sums + loss(simd.load(&samples[row]) - moved.row(simd, row).shr(2), knee);
+                    row += skip;
+                }
+                total += sums.total();
+            }
+            (total * skip as i64) as f32
+        })
+    }
+
     /// For a block of one strip: its variance, then its mean squared error against each of two
     /// predictions and against their mean.
     pub fn errors(&mut self, moved: [(&Plane<i16>, Vector); 2]) -> [f32; 4] {
@@ -132,79 +137,5 @@ impl Matcher {
         })
         .map(|total| total as f32 / (across.span.len() * down.span.len()) as f32);
         [(squares - sum * sum).max(0.0), first, second, both]
-    }
-
-    pub fn price(&mut self, reference: &Plane<i16>, vector: Vector, penalty: Penalty) -> Match {
-        let bits = (vector - penalty.predicted).rough_bits();
-        Match { vector, cost: self.loss(reference, vector) + penalty.lambda * bits as f32 }
-    }
-
-    /// The best whole-sample vector found by walking downhill from the best of some seeds.
-    pub fn whole(&mut self, reference: &Plane<i16>, seeds: &[Vector], penalty: Penalty) -> Match {
-        /// Bounds the walk on pictures without a valley.
-        const MAX_STEPS: usize = 24;
-        let mut best = Match { vector: Vector::ZERO, cost: f32::MAX };
-        for (n, seed) in seeds.iter().map(|seed| seed.rounded()).enumerate() {
-            if seeds[..n].iter().all(|earlier| earlier.rounded() != seed) {
-                best = best.or(self.price(reference, seed, penalty));
-            }
-        }
-        let mut previous = best.vector;
-        for _ in 0..MAX_STEPS {
-            let centre = best.vector;
-            for (x, y) in &AROUND[..4] {
-                let vector = centre + Vector::new(x * Vector::UNIT, y * Vector::UNIT);
-                if vector != previous {
-                    best = best.or(self.price(reference, vector, penalty));
-                }
-            }
-            if best.vector == centre {
-                break;
-            }
-            previous = centre;
-        }
-        best
-    }
-
-    /// Tries rings of doubling radius, up to `range` samples, for a better valley than `best`'s.
-    pub fn widen(&mut self, reference: &Plane<i16>, mut best: Match, range: i32, penalty: Penalty) -> Match {
-        let centre = best.vector;
-        for radius in (1..=range.ilog2()).map(|octave| Vector::UNIT << octave) {
-            for (x, y) in AROUND {
-                best = best.or(self.price(reference, centre + Vector::new(x * radius, y * radius), penalty));
-            }
-        }
-        if best.vector == centre { best } else { self.whole(reference, &[best.vector], penalty) }
-    }
-
-    /// Refines a vector by halves down to `finest` units, one axis at a time.
-    pub fn refine(
-        &mut self,
-        reference: &Plane<i16>,
-        mut best: Match,
-        finest: i32,
-        penalty: Penalty,
-    ) -> Match {
-        let mut step = Vector::UNIT / 2;
-        while step >= finest {
-            for by in [Vector::new(step, 0), Vector::new(0, step)] {
-                let forward = self.price(reference, best.vector + by, penalty);
-                best = if forward.cost < best.cost {
-                    forward
-                } else {
-                    best.or(self.price(reference, best.vector - by, penalty))
-                };
-            }
-            step /= 2;
-        }
-        best
-    }
-}
-
-impl Match {
-    /// The cheaper of two; the first on a tie.
-    #[inline]
-    pub fn or(self, other: Self) -> Self {
-        if other.cost < self.cost { other } else { self }
     }
 }

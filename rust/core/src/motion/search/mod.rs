@@ -4,12 +4,14 @@
 mod leaf;
 pub mod matcher;
 mod probe;
+pub mod walk;
 
+use self::leaf::Scope;
 use self::matcher::{MAX_KNEE, Matcher};
-use self::probe::Probe;
+use self::probe::{Probe, View};
 use super::flow::Flow;
-use super::syntax::{Cut, QUARTERS, WHOLE};
-use super::{Block, Field, Leaf, MAX_REFERENCES, Motion, ROOT, Syntax, Vector};
+use super::syntax::{QUARTERS, WHOLE};
+use super::{Block, Field, Lattice, Leaf, MAX_REFERENCES, Motion, ROOT, Syntax, Vector};
 use crate::entropy::{Counter, Rehearsal};
 use crate::quantiser::StepMap;
 use crate::{Layout, Plane, knob};
@@ -25,18 +27,40 @@ pub struct Effort {
     pub chroma: bool,
     /// The side of the smallest block.
     pub smallest: usize,
-    /// Whether a block may be cut in two.
-    pub halves: bool,
+    /// A block is also tried in halves if its quarters came to no more leaves than this.
+    pub halves: usize,
     /// How many merge candidates are priced.
     pub candidates: usize,
     /// How many references are searched.
     pub references: usize,
-    /// Rounds of small moves, under the overlap, of the motion that won.
+    /// Whether references are searched on the fine lattice.
+    pub exact: bool,
+    /// How many rows of a block, at most, plain matching looks at.
+    pub match_rows: usize,
+    /// A match whose loss is worth more bits than this for each sample is looked for further away.
+    pub wide_bits: f32,
+    /// Turns of small moves, under the overlap, of the motion that won.
     pub polish: usize,
+    /// A merge candidate that won is polished only if its loss is worth more bits than this.
+    pub polish_bits: f32,
     /// A block whose loss is worth fewer bits than this keeps its best merge candidate.
     pub settle_bits: f32,
     /// A block whose loss is worth fewer bits than this is not cut.
     pub whole_bits: f32,
+    /// What each of its samples adds to that.
+    pub whole_bits_per_sample: f32,
+}
+
+impl Effort {
+    /// What the search needs of a reference.
+    pub fn lattices(&self, planes: &[Plane<i16>]) -> Vec<Lattice> {
+        let counted = if self.chroma && planes.len() >= 3 { 3 } else { 1 };
+        planes[..counted]
+            .iter()
+            .enumerate()
+            .map(|(n, plane)| Lattice::new(plane, self.exact && n == 0))
+            .collect()
+    }
 }
 
 /// The picture whose motion is sought.
@@ -44,15 +68,16 @@ pub struct Effort {
 pub struct Scene<'a> {
     pub layout: &'a Layout,
     pub source: &'a [Plane<i16>],
-    pub references: &'a [&'a [Plane<i16>]],
+    /// For each reference, the planes that the effort counts.
+    pub references: &'a [&'a [Lattice]],
     /// Rough motion toward the first references.
     pub hints: &'a [&'a Flow],
     pub steps: &'a StepMap,
     pub reach: usize,
 }
 
-/// The best vector toward each reference, handed down as seeds.
-type Seeds = [Vector; MAX_REFERENCES];
+/// The best vector toward each reference with its cost, handed down from a block to its parts.
+type Seeds = [(Vector, f32); MAX_REFERENCES];
 
 struct Search<'a> {
     scene: Scene<'a>,
@@ -65,19 +90,16 @@ struct Search<'a> {
     matcher: Matcher,
     /// A stack of saved errors.
     saved: Vec<i16>,
+    /// The keys of the motions tried in the open block.
+    tried: Vec<u128>,
 }
 
 /// Finds a picture's motion. A `start` field stands in for a first pass.
 pub fn search<'a>(scene: Scene<'a>, syntax: &Syntax<'a>, effort: &'a Effort, start: Option<Field>) -> Field {
-    let planes = if effort.chroma && scene.layout.planes >= 3 { 3 } else { 1 };
-    let probe = |p| {
-        Probe::new(
-            scene.source,
-            scene.references,
-            p,
-            scene.layout.plane_shift(p),
-            scene.reach.min(effort.reach),
-        )
+    let probe = |plane: usize| {
+        let references = scene.references.iter().map(|planes| &planes[plane]).collect();
+        let (shift, reach) = (scene.layout.plane_shift(plane), scene.reach.min(effort.reach));
+        Probe::new(View { source: &scene.source[plane], references, plane, shift, reach })
     };
     let size = scene.source[0].size();
     let mut search = Search {
@@ -86,9 +108,10 @@ pub fn search<'a>(scene: Scene<'a>, syntax: &Syntax<'a>, effort: &'a Effort, sta
         syntax: syntax.clone(),
         field: Field::new(size),
         earlier: start,
-        probes: (0..planes).map(probe).collect(),
+        probes: (0..scene.references[0].len()).map(probe).collect(),
         matcher: Matcher::default(),
         saved: Vec::new(),
+        tried: Vec::new(),
     };
     for leaf in search.earlier.as_ref().map_or(Vec::new(), |field| field.leaves().to_vec()) {
         search.replace(leaf.block, None, Some(leaf.motion));
@@ -138,26 +161,30 @@ impl Search<'_> {
     fn node(&mut self, node: Block, standing: Option<Motion>, mut seeds: Seeds) -> f32 {
         let lambda = self.trade(node).0;
         let start = self.field.leaves().len();
-        let whole = self.leaf(node, standing, &mut seeds);
+        let whole = self.leaf(node, standing, Scope::Open(&mut seeds));
         let cut_price = |search: &mut Self, cut| {
             lambda * Counter::measure(|c| search.syntax.code_cut(c, node, &search.field, cut))
         };
         let whole_price = whole.price + cut_price(self, WHOLE);
-        if node.width <= self.effort.smallest || whole.loss < self.effort.whole_bits * lambda {
+        // Where a block gained by leaving its parent's motion, its own parts are likely to gain too.
+        let promise = whole.loss - knob!("gain", 10.0) * whole.change.min(0.0);
+        let bar =
+            self.effort.whole_bits + self.effort.whole_bits_per_sample * (node.width * node.height) as f32;
+        if node.width <= self.effort.smallest || promise < bar * lambda {
             return whole.change + whole_price;
         }
         let uncut = self.save(node);
         let (mut best_cost, mut best_error, mut best_leaves) =
             (whole_price, uncut, vec![self.field.leaves()[start]]);
-        let cuts: &[Cut] = if self.effort.halves { &[QUARTERS, (1, 2), (2, 1)] } else { &[QUARTERS] };
-        for &cut in cuts {
+        let mut quarters = Vec::new();
+        for cut in [QUARTERS, (1, 2), (2, 1)] {
             self.field.truncate(start);
             let mut cost = cut_price(self, cut);
             for part in node.parts(cut, self.field.size()) {
                 cost += if cut == QUARTERS {
                     self.node(part, Some(whole.motion), seeds)
                 } else {
-                    let half = self.leaf(part, Some(whole.motion), &mut seeds.clone());
+                    let half = self.leaf(part, Some(whole.motion), Scope::Among(&quarters));
                     half.change + half.price
                 };
             }
@@ -165,13 +192,15 @@ impl Search<'_> {
                 (best_cost, best_error, best_leaves) =
                     (cost, self.save(node), self.field.leaves()[start..].to_vec());
             }
-            let quarters = &self.field.leaves()[start..];
-            if cut == QUARTERS
-                && (quarters.iter().all(|l| l.motion == whole.motion)
-                    || quarters.len() > knob!("hmax", 9.0) as usize
-                    || cost > whole_price + lambda * knob!("hlim", 100.0))
-            {
-                break;
+            if cut == QUARTERS {
+                quarters = self.field.leaves()[start..].to_vec();
+                let is_plain = quarters.iter().all(|leaf| leaf.motion == whole.motion);
+                if is_plain
+                    || quarters.len() > self.effort.halves
+                    || cost > whole_price + lambda * knob!("hlim", 100.0)
+                {
+                    break;
+                }
             }
             self.restore(node, uncut);
         }
