@@ -1,8 +1,18 @@
-//! In-loop restoration of decoded pictures. No filter is defined yet: every plane stays as it is.
+//! In-loop restoration: Wiener filters that the encoder designs for each picture and plane.
 
-use crate::entropy::Coder;
+mod classes;
+mod design;
+#[cfg(test)]
+mod tests;
+mod wiener;
+
+use rayon::prelude::*;
+
+use crate::entropy::{Bit, Coder};
 use crate::quantiser::StepMap;
 use crate::{Layout, Plane};
+use design::Problem;
+use wiener::{Bank, MAX_WEIGHT, Scene, Shape, TILE, Weights};
 
 /// What the filters may look at.
 #[derive(Debug, Clone, Copy)]
@@ -15,6 +25,22 @@ pub struct Input<'a> {
     pub steps: &'a [StepMap],
 }
 
+impl<'a> Input<'a> {
+    fn scene(&self, plane: usize, luma: Option<&'a Plane<i16>>) -> Scene<'a> {
+        Scene {
+            plane: &self.decoded[plane],
+            earlier: &self.prediction.unwrap_or(self.decoded)[plane],
+            luma: luma.filter(|_| self.layout.is_chroma(plane)),
+            steps: &self.steps[plane],
+            shift: self.layout.plane_shift(plane),
+        }
+    }
+
+    fn small_luma(&self) -> Plane<i16> {
+        wiener::shrink(&self.decoded[0], self.layout.chroma_shift)
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Effort {
     Fast,
@@ -22,19 +48,122 @@ pub enum Effort {
     Slow,
 }
 
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+enum Use {
+    #[default]
+    Off,
+    Inherited,
+    New,
+}
+
+/// The Wiener filtering of one plane.
 #[derive(Debug, Clone, Default)]
-pub struct Filters {}
+struct Stage {
+    used: Use,
+    /// Handed on to later pictures even if it is not used.
+    bank: Bank,
+    /// Whether each tile is filtered; empty if all are.
+    tiles: Vec<bool>,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Filters {
+    stages: [Stage; 4],
+}
 
 /// The filters that bring a decoded picture closest to its source for their bits.
-pub fn design(_source: &[Plane<i16>], _input: Input, _inherited: &Filters, _effort: Effort) -> Filters {
-    Filters {}
+pub fn design(source: &[Plane<i16>], input: Input, inherited: &Filters, effort: Effort) -> Filters {
+    let key = input.prediction.is_none();
+    let luma = (input.layout.is_chroma(1) && (key || effort != Effort::Fast)).then(|| input.small_luma());
+    let mut filters = Filters::default();
+    filters.stages.par_iter_mut().zip(source).enumerate().for_each(|(plane, (stage, source))| {
+        let (scene, chroma) = (input.scene(plane, luma.as_ref()), input.layout.is_chroma(plane));
+        *stage = Problem { scene, source, chroma }.design(&inherited.stages[plane].bank, key, effort);
+    });
+    filters
 }
 
 impl Filters {
-    pub fn code(&mut self, _coder: &mut impl Coder, _layout: &Layout, _inherited: &Filters) {}
+    pub fn code(&mut self, coder: &mut impl Coder, layout: &Layout, inherited: &Filters) {
+        let any = coder.flag(self.stages.iter().any(|stage| stage.used != Use::Off));
+        for (plane, (stage, inherited)) in
+            self.stages[..layout.planes].iter_mut().zip(&inherited.stages).enumerate()
+        {
+            let (width, height) = layout.plane_size(plane);
+            if any {
+                let tiles = (width.div_ceil(TILE), height.div_ceil(TILE));
+                stage.code(coder, tiles, layout.is_chroma(plane), &inherited.bank);
+            } else {
+                stage.bank.clone_from(&inherited.bank);
+            }
+        }
+    }
 
     /// The restored planes; none for a plane that stays as it is.
     pub fn apply(&self, input: Input) -> Vec<Option<Plane<i16>>> {
-        vec![None; input.decoded.len()]
+        let crosses = |stage: &Stage| stage.used != Use::Off && stage.bank.shape.wide;
+        let luma =
+            (input.layout.is_chroma(1) && self.stages[1..3].iter().any(crosses)).then(|| input.small_luma());
+        let filter = |(plane, stage): (usize, &Stage)| {
+            (stage.used != Use::Off)
+                .then(|| stage.bank.apply(input.scene(plane, luma.as_ref()), &stage.tiles))
+        };
+        self.stages[..input.layout.planes].par_iter().enumerate().map(filter).collect()
     }
+}
+
+impl Stage {
+    fn code(
+        &mut self,
+        coder: &mut impl Coder,
+        (columns, rows): (usize, usize),
+        chroma: bool,
+        inherited: &Bank,
+    ) {
+        self.used = if !coder.flag(self.used != Use::Off) {
+            Use::Off
+        } else if !inherited.filters.is_empty() && coder.flag(self.used == Use::Inherited) {
+            Use::Inherited
+        } else {
+            Use::New
+        };
+        self.bank = if self.used == Use::New { self.bank.code(coder, chroma) } else { inherited.clone() };
+        if self.used != Use::Off && coder.flag(!self.tiles.is_empty()) {
+            let mut models = [20000, 36000, 52000].map(|one| Bit::primed(one, 4));
+            self.tiles.resize(columns * rows, false);
+            for n in 0..self.tiles.len() {
+                let (left, above) =
+                    (n % columns == 0 || self.tiles[n - 1], n < columns || self.tiles[n - columns]);
+                self.tiles[n] = coder.bit(&mut models[usize::from(left) + usize::from(above)], self.tiles[n]);
+            }
+        }
+    }
+}
+
+impl Bank {
+    /// Filters must be in the order of their first use.
+    fn code(&self, coder: &mut impl Coder, chroma: bool) -> Self {
+        let shape =
+            Shape { wide: coder.flag(self.shape.wide), clip: coder.raw(2, self.shape.clip as u32) as usize };
+        let (mut bank, mut last) = (Self { shape, ..Self::default() }, 0);
+        for (choice, &wanted) in bank.choices.iter_mut().zip(&self.choices) {
+            if coder.flag(wanted != last) {
+                let (new, before) = (bank.filters.len() + 1, last);
+                let mut others = (1..=new).rev().filter(|&other| other != before);
+                last = others.find(|&other| coder.flag(wanted == other)).unwrap_or(0);
+                if last == new {
+                    let mut weights = self.filters.get(new - 1).copied().unwrap_or(Weights::default());
+                    weights[..shape.taps(chroma)].iter_mut().for_each(|w| *w = code_weight(coder, *w));
+                    bank.filters.push(weights);
+                }
+            }
+            *choice = last;
+        }
+        bank
+    }
+}
+
+fn code_weight(coder: &mut impl Coder, weight: i16) -> i16 {
+    let magnitude = coder.golomb(1, weight.unsigned_abs().into()).min(MAX_WEIGHT as u32) as i16;
+    if magnitude != 0 && coder.flag(weight < 0) { -magnitude } else { magnitude }
 }

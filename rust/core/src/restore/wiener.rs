@@ -1,0 +1,213 @@
+//! The Wiener filter: each sample moves by a weighted sum of clipped differences from its
+//! neighbours, with the weights of its class.
+
+use rayon::prelude::*;
+
+use super::classes::{CLASSES, Classifier};
+use crate::Plane;
+use crate::plane::MARGIN;
+use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN, Step, StepMap};
+use crate::simd::{LANES, Simd, Words, dispatch};
+
+/// The most taps of a filter.
+pub const TAPS: usize = 13;
+/// Weights count in 2 to the minus this.
+pub const WEIGHT_BITS: u32 = 7;
+pub const MAX_WEIGHT: i16 = (1 << WEIGHT_BITS) - 1;
+/// The choices of how far differences are clipped, in quarters of the step.
+pub const CLIPS: [i32; 4] = [2, 5, 14, 64];
+/// A filter is switched by squares of this many samples a side.
+pub const TILE: usize = 64;
+/// Each with its mirror image: the taps of every filter, and those that a wide luma filter adds.
+const NEAR: [(isize, isize); 6] = [(1, 0), (0, 1), (1, 1), (-1, 1), (2, 0), (0, 2)];
+const FAR: [(isize, isize); 6] = [(2, 1), (-2, 1), (1, 2), (-1, 2), (3, 0), (0, 3)];
+/// The taps in luma that a wide chroma filter adds.
+const CROSS: [(isize, isize); 4] = [(1, 0), (-1, 0), (0, 1), (0, -1)];
+const REACH: usize = 3;
+
+pub type Weights = [i16; TAPS];
+
+/// Which differences a filter weighs.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Shape {
+    pub wide: bool,
+    /// An index into `CLIPS`.
+    pub clip: usize,
+}
+
+impl Shape {
+    pub fn taps(self, chroma: bool) -> usize {
+        1 + NEAR.len() + usize::from(self.wide) * if chroma { CROSS.len() } else { FAR.len() }
+    }
+}
+
+/// The filters of one plane.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Bank {
+    pub shape: Shape,
+    pub filters: Vec<Weights>,
+    /// For each class, 0 to leave it alone, or 1 more than the index of its filter.
+    pub choices: [usize; CLASSES],
+}
+
+/// A plane to be filtered, with all that its filters see.
+#[derive(Clone, Copy)]
+pub struct Scene<'a> {
+    /// With extended edges.
+    pub plane: &'a Plane<i16>,
+    /// An earlier state of the plane.
+    pub earlier: &'a Plane<i16>,
+    /// For chroma, luma at its size, with extended edges. Only wide filters need it.
+    pub luma: Option<&'a Plane<i16>>,
+    pub steps: &'a StepMap,
+    pub shift: (u32, u32),
+}
+
+/// The rows that the taps of one row read, each from `REACH` samples before its start.
+pub struct Rows<'a> {
+    own: [&'a [i16]; 2 * REACH + 1],
+    earlier: &'a [i16],
+    luma: Option<[&'a [i16]; 3]>,
+}
+
+impl<'a> Scene<'a> {
+    #[inline(always)]
+    pub fn rows(&self, y: usize) -> Rows<'a> {
+        let length = self.plane.stride() - MARGIN;
+        let row = |plane: &'a Plane<i16>, down| &plane.at(-(REACH as isize), y as isize + down)[..length];
+        Rows {
+            own: [-3, -2, -1, 0, 1, 2, 3].map(|down| row(self.plane, down)),
+            earlier: row(self.earlier, 0),
+            luma: self.luma.map(|luma| [-1, 0, 1].map(|down| row(luma, down))),
+        }
+    }
+
+    /// The step that rules sixteen samples from (x, y).
+    #[inline(always)]
+    pub fn step(&self, x: usize, y: usize) -> Step {
+        self.steps.at(x << self.shift.0, y << self.shift.1)
+    }
+
+    pub fn tiles(&self) -> (usize, usize) {
+        (self.plane.width().div_ceil(TILE), self.plane.height().div_ceil(TILE))
+    }
+}
+
+impl Rows<'_> {
+    /// Hands `take` each tap's number and value at sixteen samples from `x`, and returns the samples.
+    #[inline(always)]
+    pub fn taps<S: Simd>(
+        &self,
+        simd: S,
+        (shape, step): (Shape, Step),
+        x: usize,
+        mut take: impl FnMut(usize, S::Words),
+    ) -> S::Words {
+        let limit = ((step.size() * CLIPS[shape.clip % 4]) >> (Step::FRACTION_BITS + 2)).min(4095) as i16;
+        let (low, high) = (simd.splat(-limit), simd.splat(limit));
+        macro_rules! at {
+            ($row:expr, $across:expr) => {
+                simd.load(&$row[x..x + LANES + 2 * REACH][REACH.wrapping_add_signed($across)..])
+            };
+        }
+        let centre = at!(self.own[REACH], 0);
+        macro_rules! pairs {
+            ($first:expr, $offsets:expr) => {
+                for (n, (across, down)) in $offsets.into_iter().enumerate() {
+                    let ahead = at!(self.own[REACH + down as usize], across) - centre;
+                    let behind = at!(self.own[REACH - down as usize], -across) - centre;
+                    take($first + n, ahead.max(low).min(high) + behind.max(low).min(high));
+                }
+            };
+        }
+        take(0, (at!(self.earlier, 0) - centre).max(low).min(high).shl(1));
+        pairs!(1, NEAR);
+        match self.luma {
+            _ if !shape.wide => {}
+            None => pairs!(1 + NEAR.len(), FAR),
+            Some(luma) => {
+                for (n, (across, down)) in CROSS.into_iter().enumerate() {
+                    let difference = at!(luma[(1 + down) as usize], across) - at!(luma[1], 0);
+                    take(1 + NEAR.len() + n, difference.max(low).min(high));
+                }
+            }
+        }
+        centre
+    }
+}
+
+impl Bank {
+    /// The plane with the tiles that are `on` filtered; all of them if `on` is empty.
+    pub fn apply(&self, scene: Scene, on: &[bool]) -> Plane<i16> {
+        let weight = |tap: usize, class: usize| {
+            self.choices[class].checked_sub(1).map_or(0, |n| self.filters[n][tap] << (15 - WEIGHT_BITS))
+        };
+        let tables = &std::array::from_fn(|tap| std::array::from_fn(|class| weight(tap, class)));
+        let (mut filtered, columns) = (scene.plane.clone(), scene.tiles().0);
+        filtered.par_bands_mut(TILE).for_each(|(top, band)| {
+            let on = |column: usize| on.get(top / TILE * columns + column).is_none_or(|&on| on);
+            let spans: Vec<_> = (0..scene.plane.width()).step_by(LANES).filter(|x| on(x / TILE)).collect();
+            dispatch!(|simd| self.filter_band(simd, scene, tables, &spans, top, band));
+        });
+        filtered
+    }
+
+    #[inline(always)]
+    fn filter_band<S: Simd>(
+        &self,
+        simd: S,
+        scene: Scene,
+        tables: &[[i16; CLASSES]; TAPS],
+        spans: &[usize],
+        top: usize,
+        band: &mut [i16],
+    ) {
+        let (stride, classified) = (scene.plane.stride(), self.choices != [self.choices[0]; CLASSES]);
+        let (mut classifier, mut steps) = (Classifier::new(scene.plane), Vec::new());
+        for (y, row) in (top..).zip(band.chunks_exact_mut(stride)) {
+            if y % 8 == 0 {
+                steps = spans.iter().map(|&x| (x, scene.step(x, y))).collect();
+            }
+            if classified && y % 2 == 0 {
+                classifier.classify(simd, y, &steps);
+            }
+            let rows = scene.rows(y);
+            for &(x, step) in &steps {
+                let (classes, mut change) = (simd.load(classifier.classes(x)), simd.splat(0));
+                let centre = rows.taps(
+                    simd,
+                    (self.shape, step),
+                    x,
+                    #[inline(always)]
+                    |tap, value| change = change + value.scale(classes.look_up(&tables[tap])),
+                );
+                let sample = centre.saturating_add(change);
+                sample.max(simd.splat(SAMPLE_MIN)).min(simd.splat(SAMPLE_MAX)).store(&mut row[MARGIN + x..]);
+            }
+        }
+    }
+}
+
+/// Luma at the size of chroma, with extended edges: the mean of the corners of each cell.
+pub fn shrink(luma: &Plane<i16>, (across, down): (u32, u32)) -> Plane<i16> {
+    let mut small = Plane::new(luma.width().div_ceil(1 << across), luma.height().div_ceil(1 << down));
+    small.rows_mut().collect::<Vec<_>>().into_par_iter().enumerate().with_min_len(TILE).for_each(
+        |(y, row)| {
+            let [upper, lower] = [y << down, ((y + 1) << down) - 1].map(|y| luma.at(0, y as isize));
+            dispatch!(|_| match across {
+                0 => average::<1>(row, upper, lower),
+                1 => average::<2>(row, upper, lower),
+                _ => average::<4>(row, upper, lower),
+            });
+        },
+    );
+    small.extend_edges();
+    small
+}
+
+#[inline(always)]
+fn average<const CELL: usize>(row: &mut [i16], upper: &[i16], lower: &[i16]) {
+    for ((mean, a), b) in row.iter_mut().zip(upper.as_chunks::<CELL>().0).zip(lower.as_chunks::<CELL>().0) {
+        *mean = (a[0] + a[CELL - 1] + b[0] + b[CELL - 1] + 2) >> 2;
+    }
+}
