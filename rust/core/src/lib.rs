@@ -10,6 +10,7 @@ pub mod error;
 pub mod layout;
 pub mod linear;
 pub mod lossless;
+mod neural;
 pub mod plane;
 pub mod quantiser;
 pub mod restore;

@@ -130,6 +130,17 @@ impl Words for Avx2Words {
         Avx2Sums(unsafe { _mm256_madd_epi16(self.0, other.0) })
     }
     #[inline(always)]
+    fn interleave(self, other: Self) -> [Self; 2] {
+        unsafe {
+            let (low, high) =
+                (_mm256_unpacklo_epi16(self.0, other.0), _mm256_unpackhi_epi16(self.0, other.0));
+            [
+                Self(_mm256_permute2x128_si256::<0x20>(low, high)),
+                Self(_mm256_permute2x128_si256::<0x31>(low, high)),
+            ]
+        }
+    }
+    #[inline(always)]
     fn look_up(self, table: &[i16; 8]) -> Self {
         unsafe {
             let table = _mm256_broadcastsi128_si256(_mm_loadu_si128(table.as_ptr().cast()));

@@ -57,6 +57,8 @@ pub trait Words:
     fn greater(self, other: Self) -> Self;
     /// Multiplies lanes and adds neighbouring products: sum `n` is from lanes `2n` and `2n + 1`.
     fn dot(self, other: Self) -> Self::Sums;
+    /// The lanes of `self` and `other` in turn, as two vectors.
+    fn interleave(self, other: Self) -> [Self; 2];
     /// Each lane, from 0 to 7, replaced by that entry of a table.
     fn look_up(self, table: &[i16; 8]) -> Self;
     fn largest(self) -> i16;
@@ -178,6 +180,8 @@ mod tests {
             simd.load_pairs(values),
             simd.splat_pair([values[0], values[1]]),
             simd.splat(a.max(b).first_negative() as i16),
+            a.interleave(b)[0],
+            a.interleave(b)[1],
             (b & simd.splat(7)).look_up(table),
             (sums * sums - sums).shr(15).narrow((sums + simd.splat_sums(9)).shr(14)),
         ];

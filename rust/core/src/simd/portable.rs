@@ -116,6 +116,10 @@ impl Words for PortableWords {
         PortableSums(from_fn(|n| product(2 * n).wrapping_add(product(2 * n + 1))))
     }
     #[inline]
+    fn interleave(self, other: Self) -> [Self; 2] {
+        [0, LANES / 2].map(|first| Self(from_fn(|n| [self, other][n % 2].0[first + n / 2])))
+    }
+    #[inline]
     fn look_up(self, table: &[i16; 8]) -> Self {
         Self(self.0.map(|lane| table[lane as usize & 7]))
     }

@@ -1,11 +1,37 @@
 //! Wavelet coding of key pictures and of motion-compensated residuals.
+//!
+//! Coefficients of the 9/7 wavelet are modelled as zero-mean Gaussian mixtures. The [`Model`] says
+//! how the decoder learns which mixture applies where: from the neighbours, or from a class sent
+//! with each vector of coefficients.
 
-mod transform;
+mod classified;
+mod contextual;
+mod lowest;
+mod steps;
+#[cfg(test)]
+mod tests;
+pub mod transform;
 
-use crate::entropy::{Coder, Decoder, Encoder, Signed};
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::entropy::{Coder, Decoder, Encoder, pieces};
 use crate::quantiser::StepMap;
-use crate::{Layout, Plane, Result};
-use transform::{Decomposition, FRACTION_BITS, MAX_LEVELS, gain};
+use crate::{Error, Layout, Plane, Result};
+pub use classified::{Method, Mixture};
+use contextual::{Classes, Memory, Witness};
+pub use contextual::{Examples, Records, Tables, tap_counts};
+use steps::Place;
+use transform::{Decomposition, MAX_LEVELS};
+
+/// A picture may have a piece for each this many luma samples, up to `MAX_PIECES`.
+const PIECE_AREA: usize = 1 << 18;
+const MAX_PIECES: usize = 16;
+/// The encoder makes a piece for about this many large coefficients. Each piece costs some bytes.
+const PIECE_WORK: usize = 1500;
+/// The chance, in 65536, that a picture uses the classified mixture.
+const CLASSIFIED: u16 = 1024;
 
 /// What encoder and decoder both know of a picture.
 #[derive(Debug, Clone, Copy)]
@@ -17,27 +43,58 @@ pub struct Setup<'a> {
     pub key: bool,
 }
 
-/// What a picture inherits from its reference.
+impl Setup<'_> {
+    /// The most splits of a plane: subsampled chroma has had its first already.
+    fn levels(&self, plane: usize) -> usize {
+        let (across, down) = self.layout.plane_shift(plane);
+        MAX_LEVELS - across.min(down) as usize
+    }
+
+    fn max_pieces(&self) -> usize {
+        (self.layout.width * self.layout.height / PIECE_AREA).clamp(1, MAX_PIECES)
+    }
+}
+
+/// What a picture inherits from its reference. A key picture inherits nothing.
 #[derive(Debug, Clone, Default)]
-pub struct State([Signed<12>; 16]);
+pub struct State {
+    memory: Memory,
+    /// The set of a user's mixture that an earlier picture carried.
+    carried: Option<Arc<[u8]>>,
+}
+
+impl State {
+    /// A state with other tables than the format's, for training them.
+    pub fn with_tables(tables: Arc<Tables>) -> Self {
+        Self { memory: Memory::new(tables), carried: None }
+    }
+
+    fn begin(&mut self, setup: Setup) {
+        if setup.key {
+            self.memory.forget();
+            self.carried = None;
+        }
+    }
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Effort {
+    /// Rate-aware rounding.
     Fast,
+    /// Trellis-coded quantisation.
     Medium,
+    /// The same with a wider search.
     Slow,
 }
-
-/// The variances of a classified mixture.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Mixture;
 
 #[derive(Debug, Clone, Default)]
 pub enum Model {
     #[default]
     Contextual,
-    /// With the built-in mixture, or with one that key pictures carry.
-    Classified(Option<std::sync::Arc<Mixture>>),
+    /// With the built-in mixture, or with a user's, which key pictures then carry.
+    Classified(Option<Arc<Mixture>>),
+    /// The same with a choice of method, for comparisons with the paper.
+    ClassifiedBy(Option<Arc<Mixture>>, Method),
 }
 
 #[derive(Debug, Clone)]
@@ -46,48 +103,87 @@ pub struct Settings {
     pub model: Model,
 }
 
-fn code(coder: &mut impl Coder, signal: &[Plane<i16>], setup: Setup, state: &mut State) -> Vec<Plane<i16>> {
-    let code_plane = |(index, plane): (usize, &Plane<i16>)| {
-        let mut bands = Decomposition::new(plane, MAX_LEVELS);
-        let (across, down) = setup.layout.plane_shift(index);
-        let mut code_band = |band: &mut Plane<i32>, level: usize, orientation| {
-            let mut sizes = Plane::<i32>::new(band.width(), band.height() + 1);
-            for y in 0..band.height() {
-                for (x, value) in band.row_mut(y).iter_mut().enumerate() {
-                    let step = setup.steps[index].at(x << level << across, y << level << down);
-                    let step =
-                        ((i64::from(step.size()) * gain(level, orientation)) >> (20 - FRACTION_BITS)) + 1;
-                    let above = sizes.at(x as isize - 1, y as isize);
-                    let near =
-                        above[0] + 2 * above[1] + above[2] + 2 * sizes.at(x as isize - 1, y as isize + 1)[0];
-                    let wanted = (value.abs() + step as i32 / 3) / step as i32 * value.signum();
-                    let coded = state.0[near.min(15) as usize].code(coder, wanted);
-                    sizes.row_mut(y + 1)[x] = coded.abs();
-                    *value = coded.wrapping_mul(step as i32);
-                }
-            }
-        };
-        code_band(&mut bands.lowest, bands.details.len(), None);
-        for (level, details) in bands.details.iter_mut().enumerate().rev() {
-            details.iter_mut().enumerate().for_each(|(n, band)| code_band(band, level + 1, Some(n)));
-        }
-        bands.compose(plane.size())
-    };
-    signal.iter().enumerate().map(code_plane).collect()
-}
-
 /// Codes a signal, and returns the bytes and what they decode to.
 pub fn encode(
     signal: &[Plane<i16>],
     setup: Setup,
     state: &mut State,
-    _: &Settings,
+    settings: &Settings,
 ) -> (Vec<u8>, Vec<Plane<i16>>) {
-    let mut encoder = Encoder::default();
-    let planes = code(&mut encoder, signal, setup, state);
-    (encoder.finish(), planes)
+    state.begin(setup);
+    let split = |(index, plane)| Decomposition::new(plane, setup.levels(index));
+    let planes = &signal.par_iter().enumerate().map(split).collect::<Vec<_>>();
+    let classified = match &settings.model {
+        Model::Contextual => None,
+        Model::Classified(mixture) => Some((mixture.as_deref(), Method::default())),
+        Model::ClassifiedBy(mixture, method) => Some((mixture.as_deref(), *method)),
+    };
+    let mut coders =
+        vec![Encoder::default(); if classified.is_some() { 1 } else { piece_count(&planes[0], setup) }];
+    coders[0].fixed(CLASSIFIED, classified.is_some());
+    let decoded = if let Some((mixture, method)) = classified {
+        let source = classified::Source { planes, mixture, method };
+        classified::code(&mut coders[0], setup, &mut state.carried, Some(source), |_, _, _| {})
+    } else {
+        contextual::code::<_, ()>(&mut coders, setup, &mut state.memory, Some((planes, settings.effort))).0
+    };
+    let mut data = Vec::from_iter((setup.max_pieces() > 1).then_some(coders.len() as u8));
+    data.extend(pieces::join(&coders.into_iter().map(Encoder::finish).collect::<Vec<_>>()));
+    (data, decoded)
+}
+
+/// A power of two, so that the pieces share out evenly, judged by the third level of luma.
+fn piece_count(luma: &Decomposition, setup: Setup) -> usize {
+    let Some([band, ..]) = luma.details.get(2).filter(|_| setup.max_pieces() > 1) else { return 1 };
+    let large = (2.0 * setup.steps[0].base.samples()) as i32;
+    let work: usize = band.rows().map(|row| row.iter().filter(|value| value.abs() > large).count()).sum();
+    1 << (1 + work / PIECE_WORK).min(setup.max_pieces()).ilog2()
 }
 
 pub fn decode(data: &[u8], setup: Setup, state: &mut State) -> Result<Vec<Plane<i16>>> {
-    Ok(code(&mut Decoder::new(data), &setup.layout.blank(), setup, state))
+    Ok(decode_before::<()>(data, setup, state, |_, _, _| {})?.0)
+}
+
+/// Decodes in front of onlookers: a witness for each piece of the contextual model, or `seen`.
+fn decode_before<W: Witness>(
+    mut data: &[u8],
+    setup: Setup,
+    state: &mut State,
+    seen: impl FnMut(Place, (usize, usize), u8),
+) -> Result<(Vec<Plane<i16>>, Vec<W>)> {
+    state.begin(setup);
+    let count =
+        if setup.max_pieces() > 1 { data.split_off_first().map_or(0, |&count| count.into()) } else { 1 };
+    if !(1..=setup.max_pieces()).contains(&count) {
+        return Err(Error::corrupt("number of wavelet pieces", count));
+    }
+    let mut coders: Vec<_> = pieces::split(data, count)?.into_iter().map(Decoder::new).collect();
+    Ok(if coders[0].fixed(CLASSIFIED, false) {
+        (classified::code(&mut coders[0], setup, &mut state.carried, None, seen), Vec::new())
+    } else {
+        contextual::code(&mut coders, setup, &mut state.memory, None)
+    })
+}
+
+/// What the contextual model's training needs of a coded picture, piece by piece.
+pub fn examples(data: &[u8], setup: Setup, state: &mut State) -> Result<Vec<Examples>> {
+    Ok(decode_before(data, setup, state, |_, _, _| {})?.1)
+}
+
+/// The mixture class of each coefficient of the first plane, from 1 (narrowest) to 64, or 0 where
+/// none is coded. The subbands are laid out in the usual way, with the lowest at the top left.
+pub fn class_map(data: &[u8], setup: Setup, state: &State) -> Result<Plane<u8>> {
+    let mut map = Plane::new(setup.layout.width, setup.layout.height);
+    let sizes = transform::pyramid(map.size(), MAX_LEVELS);
+    let mut mark = |place: Place, (x, y): (usize, usize), class: u8| {
+        if let (0, Some(orientation)) = (place.plane, place.orientation) {
+            let (left, top) = sizes[place.level];
+            map.row_mut(y + top * orientation.min(1))[x + left * (1 - orientation % 2)] = 1 + class;
+        }
+    };
+    let witnesses = decode_before::<Classes>(data, setup, &mut state.clone(), &mut mark)?.1;
+    for (place, (x, y), classes) in witnesses.into_iter().flat_map(|witness| witness.runs) {
+        (x..).zip(classes).for_each(|(x, class)| mark(place, (x, y), class));
+    }
+    Ok(map)
 }

@@ -1,0 +1,189 @@
+//! The wavelet tools on planes of working samples, for `pycodec.kernels.wavelet` and for training.
+
+use std::sync::Arc;
+
+use numpy::ndarray::Array2;
+use numpy::{IntoPyArray, PyArray2, PyReadonlyArray2};
+use pycodec_core::quantiser::{Step, StepMap};
+use pycodec_core::wavelet::transform::{self, Decomposition};
+use pycodec_core::wavelet::{self, Effort, Method, Mixture, Model, Records, Settings, Setup, State, Tables};
+use pycodec_core::{Error, Plane, Result};
+use pyo3::prelude::*;
+
+use crate::arrays::{to_array, to_plane};
+use crate::errors::raise;
+use crate::layout::Layout;
+use crate::threads;
+
+type Array<'py, T> = Bound<'py, PyArray2<T>>;
+
+fn planes_from(arrays: &[PyReadonlyArray2<i16>]) -> Vec<Plane<i16>> {
+    arrays.iter().map(|array| to_plane(&array.as_array())).collect()
+}
+
+fn array_from<'py, T: numpy::Element + Copy + Default>(py: Python<'py>, plane: &Plane<T>) -> Array<'py, T> {
+    to_array(plane, |sample| sample).into_pyarray(py)
+}
+
+/// Pictures of one layout at one step, each coded on its own.
+#[pyclass(frozen, module = "pycodec._core")]
+struct WaveletCoder {
+    layout: pycodec_core::Layout,
+    steps: Vec<StepMap>,
+    key: bool,
+    state: State,
+    threads: usize,
+}
+
+impl WaveletCoder {
+    fn setup(&self) -> Setup<'_> {
+        Setup { layout: &self.layout, steps: &self.steps, key: self.key }
+    }
+
+    fn encode<'py>(
+        &self,
+        py: Python<'py>,
+        planes: &[PyReadonlyArray2<i16>],
+        settings: Settings,
+    ) -> PyResult<(Vec<u8>, Vec<Array<'py, i16>>)> {
+        let signal = planes_from(planes);
+        let (data, decoded) = threads::run(py, self.threads, || {
+            if !signal.iter().map(Plane::size).eq((0..self.layout.planes).map(|n| self.layout.plane_size(n)))
+            {
+                return Err(Error::Invalid("the planes are not of the coder's layout".into()));
+            }
+            Ok(wavelet::encode(&signal, self.setup(), &mut self.state.clone(), &settings))
+        })?;
+        Ok((data, decoded.iter().map(|plane| array_from(py, plane)).collect()))
+    }
+}
+
+#[pymethods]
+impl WaveletCoder {
+    #[new]
+    #[pyo3(signature = (layout, qp, key=true, threads=0, tables=None))]
+    fn new(layout: &Layout, qp: f32, key: bool, threads: usize, tables: Option<&[u8]>) -> PyResult<Self> {
+        let read =
+            |bytes| Tables::read(bytes).ok_or_else(|| raise(Error::Invalid("malformed tables".into())));
+        let state =
+            tables.map(read).transpose()?.map(Arc::new).map_or_else(State::default, State::with_tables);
+        let steps =
+            vec![StepMap::uniform(Step::from_qp(qp), layout.0.width, layout.0.height); layout.0.planes];
+        Ok(Self { layout: layout.0, steps, key, state, threads })
+    }
+
+    fn encode_contextual<'py>(
+        &self,
+        py: Python<'py>,
+        planes: Vec<PyReadonlyArray2<i16>>,
+        trellis: bool,
+    ) -> PyResult<(Vec<u8>, Vec<Array<'py, i16>>)> {
+        let effort = if trellis { Effort::Slow } else { Effort::Fast };
+        self.encode(py, &planes, Settings { effort, model: Model::Contextual })
+    }
+
+    fn encode_classified<'py>(
+        &self,
+        py: Python<'py>,
+        planes: Vec<PyReadonlyArray2<i16>>,
+        mixture: Option<&[u8]>,
+        as_published: bool,
+        precision: u32,
+    ) -> PyResult<(Vec<u8>, Vec<Array<'py, i16>>)> {
+        let mixture = mixture.map(Mixture::from_bytes).transpose().map_err(raise)?.map(Arc::new);
+        let model = Model::ClassifiedBy(mixture, Method { as_published, precision: precision.clamp(1, 16) });
+        self.encode(py, &planes, Settings { effort: Effort::Slow, model })
+    }
+
+    fn decode<'py>(&self, py: Python<'py>, data: &[u8]) -> PyResult<Vec<Array<'py, i16>>> {
+        let planes =
+            threads::run(py, self.threads, || wavelet::decode(data, self.setup(), &mut self.state.clone()))?;
+        Ok(planes.iter().map(|plane| array_from(py, plane)).collect())
+    }
+
+    fn class_map<'py>(&self, py: Python<'py>, data: &[u8]) -> PyResult<Array<'py, u8>> {
+        Ok(array_from(
+            py,
+            &threads::run(py, self.threads, || wavelet::class_map(data, self.setup(), &self.state))?,
+        ))
+    }
+
+    /// For each piece and kind of plane: the kind, the records of coefficients and of runs by
+    /// orientation, and the counts of decisions.
+    #[allow(clippy::type_complexity)]
+    fn examples<'py>(
+        &self,
+        py: Python<'py>,
+        data: &[u8],
+    ) -> PyResult<Vec<(usize, [Array<'py, i16>; 3], [Array<'py, i16>; 3], Array<'py, u32>)>> {
+        let pieces = threads::run(py, self.threads, || {
+            wavelet::examples(data, self.setup(), &mut self.state.clone())
+        })?;
+        let table = |Records { width, numbers }: Records| {
+            let shape = (numbers.len() / width.max(1), width);
+            Array2::from_shape_vec(shape, numbers).expect("whole records").into_pyarray(py)
+        };
+        let kinds = pieces
+            .into_iter()
+            .flat_map(|piece| piece.coefficients.into_iter().zip(piece.runs).zip(piece.counts).enumerate());
+        let convert = |(kind, ((coefficients, runs), counts)): (
+            usize,
+            (([Records; 3], [Records; 3]), Vec<[u32; 2]>),
+        )| {
+            (kind, coefficients.map(table), runs.map(table), Array2::from(counts).into_pyarray(py))
+        };
+        Ok(kinds.filter(|(_, (_, counts))| !counts.is_empty()).map(convert).collect())
+    }
+}
+
+/// The lowest band and each level's details, finest first, scaled so that they keep the plane's energy.
+#[pyfunction]
+fn wavelet_subbands<'py>(
+    py: Python<'py>,
+    plane: PyReadonlyArray2<i16>,
+    levels: usize,
+) -> PyResult<(Array<'py, f32>, Vec<[Array<'py, f32>; 3]>)> {
+    let plane = to_plane(&plane.as_array());
+    let bands = threads::run(py, 0, || Ok(Decomposition::new(&plane, levels.min(transform::MAX_LEVELS))))?;
+    let scaled = |band: &Plane<i32>, level, orientation| {
+        let scale = 4096.0 / (transform::gain(level, orientation) << transform::FRACTION_BITS) as f32;
+        to_array(band, |value| value as f32 * scale).into_pyarray(py)
+    };
+    let details =
+        (1..).zip(&bands.details).map(|(level, bands)| [0, 1, 2].map(|n| scaled(&bands[n], level, Some(n))));
+    Ok((scaled(&bands.lowest, bands.details.len(), None), details.collect()))
+}
+
+#[pyfunction]
+fn train_mixture(
+    py: Python<'_>,
+    planes: Vec<PyReadonlyArray2<i16>>,
+    classes: usize,
+    regularisers: [f32; 5],
+    iterations: usize,
+    threads: usize,
+) -> PyResult<Vec<u8>> {
+    let planes = planes_from(&planes);
+    let train = || -> Result<_> {
+        Ok(Mixture::train(&planes, classes, regularisers, iterations)?.as_bytes().to_vec())
+    };
+    threads::run(py, threads, train)
+}
+
+#[pyfunction]
+fn built_in_mixture() -> &'static [u8] {
+    Mixture::built_in().as_bytes()
+}
+
+#[pyfunction]
+fn wavelet_taps(kind: usize) -> [[usize; 2]; 3] {
+    wavelet::tap_counts(kind)
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<WaveletCoder>()?;
+    module.add_function(wrap_pyfunction!(wavelet_subbands, module)?)?;
+    module.add_function(wrap_pyfunction!(wavelet_taps, module)?)?;
+    module.add_function(wrap_pyfunction!(train_mixture, module)?)?;
+    module.add_function(wrap_pyfunction!(built_in_mixture, module)?)
+}

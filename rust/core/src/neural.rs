@@ -1,0 +1,90 @@
+//! Dense layers of small trained networks, in exact fixed point, on sixteen positions at a time.
+
+use crate::simd::{Simd, Sums, Words};
+
+/// Two inputs at sixteen positions, interleaved.
+pub type Pair<S> = [<S as Simd>::Words; 2];
+
+/// Outputs are made in groups of this many.
+pub const GROUP: usize = 4;
+
+/// A trained table: 16-bit numbers, least significant byte first.
+pub struct Table<'a>(pub &'a [u8]);
+
+impl Iterator for Table<'_> {
+    type Item = i16;
+
+    fn next(&mut self) -> Option<i16> {
+        let number;
+        (number, self.0) = self.0.split_first_chunk()?;
+        Some(i16::from_le_bytes(*number))
+    }
+}
+
+#[derive(Debug)]
+pub struct Layer {
+    shift: i32,
+    groups: Vec<Group>,
+}
+
+#[derive(Debug)]
+struct Group {
+    /// The biases at the scale of the sums, with the half that rounds.
+    starts: [i32; GROUP],
+    /// For each pair of inputs, for each output.
+    weights: Vec<[[i16; 2]; GROUP]>,
+}
+
+impl Layer {
+    /// Reads the numbers of inputs and outputs, the shift, and each output's bias and weights.
+    pub fn read(table: &mut Table) -> Option<Self> {
+        let mut size = |limit| usize::try_from(table.next()?).ok().filter(|&size| size <= limit);
+        let (inputs, outputs, shift) = (size(1024)?, size(64)?, size(15)? as i32);
+        let mut read_group = |_| {
+            let mut group = Group { starts: [0; GROUP], weights: vec![[[0; 2]; GROUP]; inputs.div_ceil(2)] };
+            for output in 0..GROUP {
+                group.starts[output] = (i32::from(table.next()?) << shift) + (1 << shift >> 1);
+                for input in 0..inputs {
+                    group.weights[input / 2][output][input % 2] = table.next()?;
+                }
+            }
+            Some(group)
+        };
+        Some(Self { shift, groups: (0..outputs / GROUP).map(&mut read_group).collect::<Option<_>>()? })
+    }
+
+    pub fn outputs(&self) -> usize {
+        self.groups.len() * GROUP
+    }
+
+    /// One group of outputs: the weighted sums, wrapped to 32 bits, shifted and saturated to 16.
+    #[inline(always)]
+    pub fn group<S: Simd>(&self, simd: S, index: usize, inputs: &[Pair<S>]) -> [S::Words; GROUP] {
+        let group = &self.groups[index];
+        let mut sums = [[simd.splat_sums(0); 2]; GROUP];
+        for (sums, &start) in sums.iter_mut().zip(&group.starts) {
+            *sums = [simd.splat_sums(start); 2];
+        }
+        for (input, weights) in inputs.iter().zip(&group.weights) {
+            for (sums, &weights) in sums.iter_mut().zip(weights) {
+                let weights = simd.splat_pair(weights);
+                *sums = [sums[0] + input[0].dot(weights), sums[1] + input[1].dot(weights)];
+            }
+        }
+        let mut outputs = [simd.splat(0); GROUP];
+        for (output, [low, high]) in outputs.iter_mut().zip(sums) {
+            *output = low.shr(self.shift).narrow(high.shr(self.shift));
+        }
+        outputs
+    }
+
+    /// All outputs with the negative ones made zero, paired for the next layer.
+    #[inline(always)]
+    pub fn rectified<S: Simd>(&self, simd: S, inputs: &[Pair<S>], outputs: &mut [Pair<S>]) {
+        let zero = simd.splat(0);
+        for (index, pairs) in outputs.as_chunks_mut::<2>().0.iter_mut().take(self.groups.len()).enumerate() {
+            let [a, b, c, d] = self.group(simd, index, inputs);
+            *pairs = [a.max(zero).interleave(b.max(zero)), c.max(zero).interleave(d.max(zero))];
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! A quantised subband, with a summary of it by runs of sixteen.
+
+use super::super::steps::{Units, dequantise};
+use crate::Plane;
+use crate::simd::{LANES, Simd, Sums, Words, dispatch};
+
+/// The coefficients in a run.
+pub const RUN: usize = LANES;
+
+/// Four times the base-2 logarithm of a positive number, linear within each octave, rounded down.
+#[inline(always)]
+pub fn quarter_octaves(value: u32) -> i32 {
+    let octave = (value | 1).ilog2();
+    (4 * octave + (((u64::from(value) << 2) >> octave) as u32 & 3)) as i32
+}
+
+/// How much a run holds: 0 if nothing, and about logarithmic in the sum of its magnitudes.
+#[inline(always)]
+pub fn activity<S: Simd>(simd: S, run: &[i16]) -> i16 {
+    quarter_octaves(1 + simd.load(run).abs().dot(simd.splat(1)).total() as u32) as i16
+}
+
+pub struct Band {
+    /// In units; never -32768.
+    pub values: Plane<i16>,
+    pub activity: Plane<i16>,
+}
+
+impl Band {
+    pub fn new((width, height): (usize, usize)) -> Self {
+        Self { values: Plane::new(width, height), activity: Plane::new(width.div_ceil(RUN), height) }
+    }
+
+    /// The band with every column twice, as its children see it.
+    pub fn widened(&self) -> Self {
+        let mut wide = Self::new((2 * self.values.width(), self.values.height()));
+        dispatch!(|simd| for (y, row) in self.activity.rows().enumerate() {
+            for (run, _) in row.iter().enumerate().filter(|&(_, &activity)| activity != 0) {
+                let values = simd.load(self.values.at((run * RUN) as isize, y as isize));
+                for (run, half) in (2 * run..).zip(values.interleave(values)) {
+                    let target = wide.values.at_mut((run * RUN) as isize, y);
+                    half.store(target);
+                    wide.activity.at_mut(run as isize, y)[0] = activity(simd, target);
+                }
+            }
+        });
+        wide
+    }
+
+    /// The differences, in units, from each coefficient of a low band to the next across and down.
+    pub fn slopes(low: &Plane<i32>, units: &Units) -> [Self; 2] {
+        let (reciprocals, row_shift) = units.reciprocals();
+        let slope = |(across, down): (usize, usize)| {
+            let mut band = Self::new(low.size());
+            dispatch!(|simd| for y in 0..low.height() - down.min(low.height()) {
+                let pairs = low.row(y).iter().zip(&low.row(y + down)[across..]);
+                let targets = band.values.row_mut(y).iter_mut().zip(reciprocals.row(y >> row_shift));
+                for ((target, &reciprocal), (&from, &to)) in targets.zip(pairs) {
+                    let product = to.wrapping_sub(from).wrapping_mul(reciprocal);
+                    *target = (((product >> 15) + 1) >> 1).clamp(-4095, 4095) as i16;
+                }
+                for (run, target) in band.activity.row_mut(y).iter_mut().enumerate() {
+                    *target = activity(simd, band.values.at((run * RUN) as isize, y as isize));
+                }
+            });
+            band
+        };
+        rayon::join(|| slope((1, 0)), || slope((0, 1))).into()
+    }
+
+    /// Writes the coefficients of a row over zeros, and says whether there were any.
+    #[inline(always)]
+    pub fn dequantise(&self, units: &Units, y: usize, row: &mut [i32]) -> bool {
+        let mut any = false;
+        for (run, _) in self.activity.row(y).iter().enumerate().filter(|&(_, &activity)| activity != 0) {
+            let x = run * RUN;
+            let sources = self.values.at(x as isize, y as isize)[..RUN].iter().zip(units.at(x, y));
+            for (target, (&value, &unit)) in row[x..].iter_mut().zip(sources) {
+                *target = dequantise(value.into(), unit);
+            }
+            any = true;
+        }
+        any
+    }
+}

@@ -1,0 +1,132 @@
+//! The values already coded that the networks look at.
+
+use std::ops::RangeInclusive;
+
+use super::band::Band;
+use crate::Plane;
+use crate::plane::MARGIN;
+
+/// Where a tap reads.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Source {
+    /// The rows above, within the strip.
+    Own,
+    /// This level's HL and LH bands, for those coded after them.
+    First,
+    Second,
+    /// The band of the same orientation one level up, widened.
+    Parent,
+    /// The slopes of this level's low band, in key pictures.
+    Across,
+    Down,
+    /// The band of the same size and orientation in luma, for chroma, and in Cb, for Cr.
+    Luma,
+    Blue,
+}
+use Source::*;
+
+/// The band of each source, if there is one and it is not all zero.
+pub type Surroundings<'a> = [Option<&'a Band>; 8];
+
+type Window = (Source, RangeInclusive<isize>, RangeInclusive<isize>);
+
+const KEY_WINDOWS: &[Window] = &[
+    (Own, -3..=3, -1..=-1),
+    (Own, -2..=2, -2..=-2),
+    (Own, -1..=1, -3..=-3),
+    (First, -1..=1, -1..=1),
+    (Second, -1..=1, -1..=1),
+    (Parent, -1..=1, 0..=0),
+    (Parent, 0..=0, -1..=-1),
+    (Parent, 0..=0, 1..=1),
+    (Across, -1..=1, -1..=2),
+    (Down, 0..=1, -1..=1),
+    (Luma, -1..=1, -1..=1),
+    (Blue, -1..=1, -1..=0),
+];
+
+const RESIDUAL_WINDOWS: &[Window] = &[
+    (Own, -2..=2, -1..=-1),
+    (Own, -1..=1, -2..=-2),
+    (Own, 0..=0, -3..=-3),
+    (First, -1..=1, 0..=1),
+    (Second, 0..=1, -1..=1),
+    (Parent, -1..=1, 0..=0),
+    (Parent, 0..=0, -1..=-1),
+    (Parent, 0..=0, 1..=1),
+    (Luma, -1..=1, 0..=0),
+    (Luma, 0..=0, 1..=1),
+    (Blue, 0..=0, 0..=0),
+];
+
+/// These are read from the activities, so that a column is a run.
+const RUN_WINDOWS: &[Window] = &[
+    (Own, -1..=1, -1..=-1),
+    (Own, 0..=0, -3..=-2),
+    (First, 0..=0, -1..=1),
+    (Second, 0..=0, -1..=1),
+    (Parent, 0..=0, -2..=2),
+    (Across, 0..=0, 0..=1),
+    (Down, 0..=0, -1..=1),
+    (Luma, 0..=0, -1..=1),
+    (Blue, 0..=0, 0..=0),
+];
+
+/// The most taps that any band has.
+pub const MAX_TAPS: usize = 72;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Tap {
+    source: Source,
+    across: isize,
+    down: isize,
+}
+
+/// The taps of coefficients and those of runs, for one kind of band.
+pub fn taps(key: bool, chroma: bool, orientation: usize) -> [Vec<Tap>; 2] {
+    let used = |(source, ..): &&Window| match source {
+        Own | Parent => true,
+        First => orientation > 0,
+        Second => orientation > 1,
+        Across | Down => key,
+        Luma | Blue => chroma,
+    };
+    let expand = |(source, columns, rows): Window| {
+        rows.flat_map(move |down| columns.clone().map(move |across| Tap { source, across, down }))
+    };
+    [if key { KEY_WINDOWS } else { RESIDUAL_WINDOWS }, RUN_WINDOWS]
+        .map(|windows| windows.iter().filter(used).cloned().flat_map(expand).collect())
+}
+
+/// The values or the activities around a row.
+#[derive(Clone, Copy)]
+pub struct View<'a> {
+    pub planes: &'a [Option<&'a Plane<i16>>; 8],
+    /// The strip's rows above this one, with their margins.
+    pub above: &'a [i16],
+    pub stride: usize,
+    pub y: usize,
+    /// At least `stride` of them.
+    pub zeros: &'a [i16],
+}
+
+impl<'a> View<'a> {
+    /// What a tap reads for column 0, and onward.
+    #[inline(always)]
+    pub fn row(&self, tap: Tap) -> &'a [i16] {
+        let found = if tap.source == Own {
+            let start = self.above.len().checked_add_signed(tap.down * self.stride as isize);
+            start.map(|start| &self.above[(start + MARGIN).wrapping_add_signed(tap.across)..])
+        } else {
+            let y = (self.y as isize + tap.down) >> u32::from(tap.source == Parent);
+            self.planes[tap.source as usize].map(|plane| plane.at(tap.across, y))
+        };
+        found.unwrap_or(self.zeros)
+    }
+
+    /// The row of a source at this very place.
+    #[inline(always)]
+    pub fn beside(&self, source: Source) -> &'a [i16] {
+        self.row(Tap { source, across: 0, down: 0 })
+    }
+}

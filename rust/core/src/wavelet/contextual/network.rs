@@ -1,0 +1,227 @@
+//! The trained networks that choose each coefficient's mixture from its neighbours.
+//!
+//! They see everything but the current row, so they work on a whole run at once. The coefficients
+//! to the left come in afterwards, through weights that are among the network's outputs.
+
+use std::sync::{Arc, LazyLock};
+
+use super::band::{RUN, quarter_octaves};
+use super::neighbours::{MAX_TAPS, Tap, taps};
+use super::symbols::{CLASSES, Chances, RUN_CLASSES};
+use crate::neural::{GROUP, Layer, Pair, Table};
+use crate::simd::{Simd, Words};
+
+/// The most outputs of any layer.
+const WIDEST: usize = 48;
+/// Facts about a band that are the same all over it.
+pub const FACTS: usize = 4;
+
+/// Everything trained, for each kind of plane: key luma, key chroma, residual luma, residual chroma.
+#[derive(Debug)]
+pub struct Tables {
+    pub(super) kinds: Vec<Kind>,
+}
+
+#[derive(Debug)]
+pub struct Kind {
+    /// One for each orientation.
+    pub networks: Vec<Network>,
+    pub chances: Chances,
+}
+
+impl Tables {
+    /// Remade by `python -m training.contextual`.
+    pub fn built_in() -> Arc<Self> {
+        static TABLES: LazyLock<Arc<Tables>> =
+            LazyLock::new(|| Arc::new(Tables::read(include_bytes!("tables.bin")).expect("whole tables")));
+        Arc::clone(&TABLES)
+    }
+
+    pub fn read(bytes: &[u8]) -> Option<Self> {
+        let table = &mut Table(bytes);
+        let read_kind = |kind: usize| {
+            let read_network = |orientation| Network::read(table, taps(kind < 2, kind % 2 == 1, orientation));
+            let networks = (0..3).map(read_network).collect::<Option<_>>()?;
+            Some(Kind { networks, chances: Chances::read(table)? })
+        };
+        Some(Self { kinds: (0..4).map(read_kind).collect::<Option<_>>()? })
+    }
+}
+
+/// For each orientation in a kind of plane, the numbers of taps of coefficients and of runs.
+pub fn tap_counts(kind: usize) -> [[usize; 2]; 3] {
+    [0, 1, 2].map(|orientation| taps(kind < 2, kind % 2 == 1, orientation).map(|taps| taps.len()))
+}
+
+/// What a network says of the coefficients of a run, before those to their left are known.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Forecast {
+    /// The base-2 logarithm of the expected magnitude, in 256ths, and the weights of the last
+    /// magnitude and of the trail before it.
+    pub scale: [[i16; RUN]; 3],
+    /// The log-odds of a positive sign, in 64ths, and the weights of the last two values.
+    pub lean: [[i16; RUN]; 3],
+    /// The class of a coefficient that has only zeros before it, given that the run is not empty.
+    pub opening: [u8; RUN],
+    /// A value in another plane whose sign may tell this one's.
+    pub hint: [i16; RUN],
+}
+
+#[derive(Debug)]
+pub struct Network {
+    pub taps: Vec<Tap>,
+    pub run_taps: Vec<Tap>,
+    /// Linear in the signed taps, and in their magnitudes.
+    projections: Layer,
+    sums: Layer,
+    hidden: Layer,
+    /// Scale and lean as in [`Forecast`], a spare pair, and a gate for each projection.
+    output: Layer,
+    run_hidden: Layer,
+    run_output: Layer,
+}
+
+/// Room for the layers' inputs, so that it is cleared once for a strip.
+pub struct Workspace<S: Simd> {
+    facts: [Pair<S>; FACTS / 2],
+    signed: [Pair<S>; MAX_TAPS / 2],
+    magnitudes: [Pair<S>; MAX_TAPS / 2],
+    projections: [S::Words; WIDEST],
+    features: [Pair<S>; WIDEST + FACTS / 2],
+    hidden: [Pair<S>; WIDEST / 2],
+}
+
+impl<S: Simd> Workspace<S> {
+    #[inline(always)]
+    pub fn new(simd: S, facts: [i16; FACTS]) -> Self {
+        let zero = simd.splat(0);
+        Self {
+            facts: [[simd.splat_pair([facts[0], facts[1]]); 2], [simd.splat_pair([facts[2], facts[3]]); 2]],
+            signed: [[zero; 2]; _],
+            magnitudes: [[zero; 2]; _],
+            projections: [zero; _],
+            features: [[zero; 2]; _],
+            hidden: [[zero; 2]; _],
+        }
+    }
+}
+
+/// Loads sixteen columns of each row from `x` on, in pairs.
+#[inline(always)]
+fn gather<S: Simd>(simd: S, rows: &[&[i16]], x: usize, pairs: &mut [Pair<S>]) {
+    for (pair, rows) in pairs.iter_mut().zip(rows.chunks(2)) {
+        *pair = simd.load(&rows[0][x..]).interleave(simd.load(&rows[rows.len() - 1][x..]));
+    }
+}
+
+/// An odd function that grows as the logarithm does, from 16ths of a unit to at most 640.
+#[inline(always)]
+fn compand<S: Simd>(simd: S, value: S::Words) -> S::Words {
+    let mut sum = value.min(simd.splat(16)).max(simd.splat(-16)).shl(3);
+    sum = sum + value.min(simd.splat(64)).max(simd.splat(-64)).shl(1);
+    for (limit, shift) in [(256, 1), (1024, 3), (4096, 5)] {
+        sum = sum + value.min(simd.splat(limit)).max(simd.splat(-limit)).shr(shift);
+    }
+    sum
+}
+
+impl Network {
+    fn read(table: &mut Table, [taps, run_taps]: [Vec<Tap>; 2]) -> Option<Self> {
+        let mut layer = || Layer::read(table).filter(|layer| (GROUP..=WIDEST).contains(&layer.outputs()));
+        let network = Self {
+            taps,
+            run_taps,
+            projections: layer()?,
+            sums: layer()?,
+            hidden: layer()?,
+            output: layer()?,
+            run_hidden: layer()?,
+            run_output: layer()?,
+        };
+        (network.output.outputs() == 2 * GROUP + network.projections.outputs()).then_some(network)
+    }
+
+    /// For sixteen runs from `first` on, the class of the chance that each is not empty: after an
+    /// empty run, and after one that is not. `rows` are those of the run taps.
+    #[inline(always)]
+    pub fn run_classes<S: Simd>(
+        &self,
+        simd: S,
+        space: &mut Workspace<S>,
+        rows: &[&[i16]],
+        first: usize,
+    ) -> [[i16; RUN]; 2] {
+        space.signed[..FACTS / 2].copy_from_slice(&space.facts);
+        gather(simd, rows, first, &mut space.signed[FACTS / 2..]);
+        self.run_hidden.rectified(simd, &space.signed, &mut space.hidden);
+        let mut classes = [[0; RUN]; 2];
+        for (classes, odds) in classes.iter_mut().zip(self.run_output.group(simd, 0, &space.hidden)) {
+            let class = odds.shr(6) + simd.splat(RUN_CLASSES as i16 / 2 + 4);
+            class.max(simd.splat(0)).min(simd.splat(RUN_CLASSES as i16 - 1)).store(classes);
+        }
+        classes
+    }
+
+    /// Fills in all but the hints for `count` coefficients from column `x`. `rows` are the taps'.
+    #[inline(always)]
+    pub fn forecast<S: Simd>(
+        &self,
+        simd: S,
+        space: &mut Workspace<S>,
+        rows: &[&[i16]],
+        (x, count): (usize, usize),
+        forecast: &mut Forecast,
+    ) {
+        gather(simd, rows, x, &mut space.signed);
+        for (magnitudes, signed) in space.magnitudes.iter_mut().zip(&space.signed[..rows.len().div_ceil(2)]) {
+            *magnitudes = [signed[0].abs(), signed[1].abs()];
+        }
+        space.features[..FACTS / 2].copy_from_slice(&space.facts);
+        let mut made = 0;
+        for (layer, inputs) in [(&self.projections, &space.signed), (&self.sums, &space.magnitudes)] {
+            for index in 0..layer.outputs() / GROUP {
+                let mut group = layer.group(simd, index, inputs);
+                for value in &mut group {
+                    *value = compand(simd, *value);
+                }
+                if let Some(kept) = space.projections.get_mut(made..made + GROUP) {
+                    kept.copy_from_slice(&group);
+                }
+                space.features[(FACTS + made) / 2] = group[0].abs().interleave(group[1].abs());
+                space.features[(FACTS + made) / 2 + 1] = group[2].abs().interleave(group[3].abs());
+                made += GROUP;
+            }
+        }
+        self.hidden.rectified(simd, &space.features, &mut space.hidden);
+
+        let scale = self.output.group(simd, 0, &space.hidden);
+        let mut lean = self.output.group(simd, 1, &space.hidden);
+        lean[0] = simd.splat(0);
+        for index in 0..self.projections.outputs() / GROUP {
+            let gates = self.output.group(simd, 2 + index, &space.hidden);
+            for (gate, projection) in gates.into_iter().zip(&space.projections[index * GROUP..]) {
+                lean[0] = lean[0] + gate.scale(projection.shl(5));
+            }
+        }
+        for n in 0..3 {
+            scale[n].store(&mut forecast.scale[n]);
+            lean[n].store(&mut forecast.lean[n]);
+        }
+        forecast.open(count);
+    }
+}
+
+impl Forecast {
+    /// Raises each class by the odds against the rest of the run holding anything.
+    #[inline(always)]
+    fn open(&mut self, count: usize) {
+        let mut rest = 0;
+        for (opening, &scale) in self.opening[..count].iter_mut().zip(&self.scale[0]).rev() {
+            let class = ((i32::from(scale) >> 6) + 32).clamp(0, CLASSES as i32 - 1);
+            rest += (4 + (class as u32 & 3)) << (class >> 2);
+            let total = quarter_octaves(rest) - 8;
+            *opening = (class + (36 - total).max((42 - total) >> 1).max(0)).min(CLASSES as i32 - 2) as u8;
+        }
+        self.opening[count - 1] = CLASSES as u8 - 1;
+    }
+}

@@ -1,0 +1,248 @@
+//! Codes a strip of a subband, row by row: for each run whether it is empty, and if not its values.
+
+use super::super::steps::{Place, Units};
+use super::band::{RUN, activity};
+use super::neighbours::{MAX_TAPS, Source, Surroundings, View};
+use super::network::{FACTS, Forecast, Network, Workspace};
+use super::symbols::{Channel, History, Magnitude, Prices, RUNS, STRIPS, TRANSITIONS};
+use super::trellis::{Search, Trellis};
+use super::witness::Witness;
+use crate::Plane;
+use crate::entropy::Coder;
+use crate::plane::MARGIN;
+use crate::simd::{Simd, Words};
+
+/// The runs searched between two looks at the chances. Fewer follow them better, at a cost in time.
+const REPRICING: usize = 256;
+
+/// What all strips of a subband share.
+pub struct Subband<'a> {
+    pub place: Place,
+    pub network: &'a Network,
+    pub surroundings: Surroundings<'a>,
+    pub units: &'a Units,
+    pub trellis: bool,
+    /// The encoder's coefficients and its way of quantising them.
+    pub source: Option<(&'a Plane<i32>, Search)>,
+}
+
+/// Some rows of a band, with their margins.
+pub struct Strip<'a> {
+    pub top: usize,
+    pub values: &'a mut [i16],
+    pub activity: &'a mut [i16],
+    pub strides: [usize; 2],
+}
+
+/// What the networks say of the current row. Forecasts are made when they are first needed.
+struct Outlook<S: Simd> {
+    simd: S,
+    space: Workspace<S>,
+    /// For each sixteen runs, as [`Network::run_classes`] gives them.
+    run_classes: Vec<[[i16; RUN]; 2]>,
+    /// Each with the row that it was made for.
+    forecasts: Vec<(usize, Forecast)>,
+}
+
+/// The rows that the taps read for the current row, found when they are first needed.
+struct Rows<'a> {
+    view: View<'a>,
+    taps: [&'a [i16]; MAX_TAPS],
+    found: bool,
+}
+
+impl<S: Simd> Outlook<S> {
+    #[inline(always)]
+    fn run_context(&self, run: usize, after_busy: bool) -> usize {
+        RUNS + self.run_classes[run / RUN][usize::from(after_busy)][run % RUN] as usize
+    }
+
+    #[inline(always)]
+    fn forecast(&mut self, subband: &Subband, rows: &mut Rows, run: usize) -> &Forecast {
+        let (simd, x, taps) = (self.simd, run * RUN, &subband.network.taps);
+        let (made_for, forecast) = &mut self.forecasts[run];
+        if std::mem::replace(made_for, rows.view.y) != rows.view.y {
+            if !std::mem::replace(&mut rows.found, true) {
+                rows.taps.iter_mut().zip(taps).for_each(|(row, &tap)| *row = rows.view.row(tap));
+            }
+            let columns = (x, RUN.min(subband.place.size.0 - x));
+            subband.network.forecast(simd, &mut self.space, &rows.taps[..taps.len()], columns, forecast);
+            let blue = simd.load(&rows.view.beside(Source::Blue)[x..]);
+            let luma = simd.load(&rows.view.beside(Source::Luma)[x..]);
+            let hint = if subband.place.plane == 2 { blue } else { luma };
+            hint.store(&mut forecast.hint);
+        }
+        forecast
+    }
+}
+
+impl Subband<'_> {
+    fn facts(&self) -> [i16; FACTS] {
+        let level = self.place.level;
+        [level == 1, level == 2, level > 3, self.trellis].map(|fact| 256 * i16::from(fact))
+    }
+
+    /// The coefficients of a run, in units.
+    #[inline(always)]
+    fn targets(&self, source: &Plane<i32>, run: usize, y: usize) -> [f32; RUN] {
+        let values = &source.at((run * RUN) as isize, y as isize)[..RUN];
+        let inverses = &self.units.inverses(run * RUN, y)[..RUN];
+        let mut targets = [0.0; RUN];
+        (0..RUN).for_each(|n| targets[n] = values[n] as f32 * inverses[n]);
+        targets
+    }
+
+    /// Codes whether the strip holds anything, and then its rows. Says whether any value is not zero.
+    #[inline(always)]
+    pub fn code<S: Simd, C: Coder + Clone, W: Witness>(
+        &self,
+        simd: S,
+        channel: &mut Channel<C, W>,
+        mut strip: Strip,
+    ) -> bool {
+        let has_parent = self.surroundings[Source::Parent as usize].is_some();
+        let context = STRIPS + 2 * (self.place.level - 1) + usize::from(has_parent);
+        let Some((source, search)) = self.source else {
+            return channel.bit(context, false) && self.code_rows(simd, channel, &mut strip);
+        };
+        let (trellis, mut promising) = (Trellis::new(search), false);
+        for y in strip.top..strip.top + strip.values.len() / strip.strides[0] {
+            for run in 0..self.place.size.0.div_ceil(RUN) {
+                promising = promising || trellis.promising(&self.targets(source, run, y), 6.0);
+            }
+        }
+        if promising {
+            let before = channel.clone();
+            if channel.bit(context, true) && self.code_rows(simd, channel, &mut strip) {
+                return true;
+            }
+            *channel = before;
+        }
+        channel.bit(context, false)
+    }
+
+    #[inline(always)]
+    fn code_rows<S: Simd, C: Coder, W: Witness>(
+        &self,
+        simd: S,
+        channel: &mut Channel<C, W>,
+        strip: &mut Strip,
+    ) -> bool {
+        let (runs, [stride, run_stride]) = (self.place.size.0.div_ceil(RUN), strip.strides);
+        let mut outlook = Outlook {
+            simd,
+            space: Workspace::new(simd, self.facts()),
+            run_classes: vec![[[0; RUN]; 2]; runs.div_ceil(RUN)],
+            forecasts: vec![(usize::MAX, Forecast::default()); runs],
+        };
+        let zeros = &vec![0; stride];
+        let planes = &self.surroundings.map(|band| band.map(|band| &band.values));
+        let run_planes = &self.surroundings.map(|band| band.map(|band| &band.activity));
+        let mut encoder = self.source.map(|(source, search)| (source, Trellis::new(search), None));
+        let (mut searched, mut any) = (0, false);
+        for row in 0..strip.values.len() / stride {
+            let y = strip.top + row;
+            let (above, values) = strip.values.split_at_mut(row * stride);
+            let mut rows =
+                Rows { view: View { planes, above, stride, y, zeros }, taps: [&[]; _], found: false };
+            let (above, activities) = strip.activity.split_at_mut(row * run_stride);
+            let (view, taps) =
+                (View { planes: run_planes, above, stride: run_stride, y, zeros }, &self.network.run_taps);
+            let mut run_rows: [&[i16]; 32] = [&[]; _];
+            run_rows.iter_mut().zip(taps).for_each(|(row, &tap)| *row = view.row(tap));
+            let run_rows = &run_rows[..taps.len()];
+            for (n, classes) in outlook.run_classes.iter_mut().enumerate() {
+                *classes = self.network.run_classes(simd, &mut outlook.space, run_rows, n * RUN);
+            }
+            let (values, activities) =
+                (&mut values[MARGIN..][..runs * RUN], &mut activities[MARGIN..][..runs]);
+            if let Some((source, trellis, prices)) = &mut encoder {
+                if searched >= REPRICING {
+                    (*prices, searched) = (None, 0);
+                }
+                let prices = match prices {
+                    Some(prices) => prices,
+                    None => prices.insert(Prices::new(&channel.chances)),
+                };
+                searched += self.quantise_row(source, (trellis, prices), &mut outlook, &mut rows, values);
+            }
+            any |= self.code_row(channel, &mut outlook, &mut rows, values, activities);
+            channel.witness.runs(self.place, self.facts(), run_rows, activities);
+        }
+        any
+    }
+
+    /// Chooses the values of a row, and returns the number of runs that it searched.
+    #[inline(always)]
+    fn quantise_row<S: Simd>(
+        &self,
+        source: &Plane<i32>,
+        (trellis, prices): (&mut Trellis, &Prices),
+        outlook: &mut Outlook<S>,
+        rows: &mut Rows,
+        values: &mut [i16],
+    ) -> usize {
+        let mut searched = 0;
+        for run in 0..values.len() / RUN {
+            let targets = self.targets(source, run, rows.view.y);
+            let contexts = [outlook.run_context(run, false), outlook.run_context(run, true)];
+            let flags = contexts.map(|context| [prices.bit(context, false), prices.bit(context, true)]);
+            let [empty, busy] = flags[usize::from(!trellis.is_idle())];
+            if trellis.promising(&targets, busy - empty) {
+                let targets = &targets[..RUN.min(self.place.size.0 - run * RUN)];
+                trellis.advance(run, targets, outlook.forecast(self, rows, run), flags, prices);
+                searched += 1;
+            } else if !trellis.is_idle() {
+                trellis.finish([flags[0][0], flags[1][0]], values);
+            }
+        }
+        if !trellis.is_idle() {
+            trellis.finish([0.0; 2], values);
+        }
+        searched
+    }
+
+    #[inline(always)]
+    fn code_row<S: Simd, C: Coder, W: Witness>(
+        &self,
+        channel: &mut Channel<C, W>,
+        outlook: &mut Outlook<S>,
+        rows: &mut Rows,
+        values: &mut [i16],
+        activities: &mut [i16],
+    ) -> bool {
+        let (mut history, mut state, mut busy, mut any) = (History::default(), 0, false, false);
+        for (run, values) in values.as_chunks_mut::<RUN>().0.iter_mut().enumerate() {
+            busy = channel.bit(outlook.run_context(run, busy), *values != [0; RUN]);
+            if !busy {
+                (history, state) = (History::default(), 0);
+                continue;
+            }
+            let forecast = outlook.forecast(self, rows, run);
+            let (count, mut opening) = (RUN.min(self.place.size.0 - run * RUN), true);
+            for (lane, value) in values[..count].iter_mut().enumerate() {
+                let (odd, class) = (state % 2, history.class(forecast, lane));
+                let quantiser = if self.trellis { 1 + odd } else { 0 };
+                let magnitude = Magnitude::new(quantiser, class, opening.then_some(forecast.opening[lane]));
+                let index = channel.index(magnitude, u32::from(value.unsigned_abs()).div_ceil(2));
+                if index != 0 {
+                    let size = (2 * index as usize - odd) as i16;
+                    *value = if channel.sign(history.sign(forecast, lane), index, *value < 0) {
+                        -size
+                    } else {
+                        size
+                    };
+                    opening = false;
+                }
+                channel.witness.coefficient(history, class, *value);
+                history = history.then(History::compand((*value).into()));
+                state = if self.trellis { TRANSITIONS[state % 8][index as usize % 2].into() } else { 0 };
+            }
+            let taps = &rows.taps[..self.network.taps.len()];
+            channel.witness.run(self.place, (run * RUN, rows.view.y), self.facts(), taps);
+            activities[run] = activity(outlook.simd, values);
+            any |= !opening;
+        }
+        any
+    }
+}

@@ -1,0 +1,210 @@
+//! The encoder's choice of quantised values along a row, by the Viterbi algorithm.
+//!
+//! Trellis-coded quantisation (Marcellin and Fischer, IEEE Transactions on Communications, 1990)
+//! switches between a quantiser of even values and one of odd values and zero, by the parities of
+//! the indices so far. Without it the same search runs on one state. Costs are in bits.
+
+use super::band::RUN;
+use super::network::Forecast;
+use super::symbols::{History, MAX_INDEX, Magnitude, Prices, TRANSITIONS};
+
+/// Nodes are the eight states, then the same for paths that are all zero so far in their run.
+const NODES: usize = 16;
+const OPENING: usize = 8;
+
+/// How one effort searches.
+#[derive(Debug, Clone, Copy)]
+pub struct Search {
+    pub trellis: bool,
+    /// The bits that a squared error of one unit is worth.
+    pub worth: f32,
+    /// Paths this many bits behind the best are dropped.
+    pub beam: f32,
+    /// Bits added to a value that is not zero, for what it costs the neighbours that it misleads.
+    pub toll: f32,
+}
+
+#[derive(Clone, Copy)]
+struct Path {
+    cost: f32,
+    history: History,
+}
+
+/// The paths alive, by node.
+#[derive(Clone, Copy)]
+struct Front {
+    paths: [Path; NODES],
+}
+
+impl Front {
+    const EMPTY: Self = Self {
+        paths: [Path { cost: f32::INFINITY, history: History { last: 0, second: 0, trail: 0 } }; NODES],
+    };
+
+    /// The nodes within `beam` of the best. Opening paths do not push others out: they have yet to pay.
+    #[inline(always)]
+    fn alive(&self, beam: f32) -> u32 {
+        let least = |paths: &[Path]| paths.iter().fold(f32::MAX, |a, p| if p.cost < a { p.cost } else { a });
+        let limit = least(&self.paths[..OPENING]) + beam;
+        self.paths.iter().enumerate().fold(0, |mask, (n, path)| mask | u32::from(path.cost <= limit) << n)
+    }
+}
+
+/// How each node was reached over one run.
+#[derive(Clone)]
+struct Trace {
+    run: usize,
+    /// The value and the node before it.
+    steps: [[(i16, u8); NODES]; RUN],
+    count: usize,
+    /// The node from which the run is best left empty.
+    skipped_from: u8,
+    /// Whether opening state 0 comes from an empty run, not from state 0.
+    after_empty: bool,
+}
+
+/// A search over consecutive runs. Between runs, node `OPENING` is the path whose last run is empty.
+pub struct Trellis {
+    search: Search,
+    front: Front,
+    traces: Vec<Trace>,
+}
+
+impl Trellis {
+    pub fn new(search: Search) -> Self {
+        let mut trellis = Self { search, front: Front::EMPTY, traces: Vec::new() };
+        trellis.front.paths[OPENING].cost = 0.0;
+        trellis
+    }
+
+    /// Whether a run could repay the `extra` bits of not being empty. `targets` are in units.
+    #[inline(always)]
+    pub fn promising(&self, targets: &[f32; RUN], extra: f32) -> bool {
+        let least = if self.search.trellis { 3.0 } else { 3.5 } + self.search.toll;
+        let mut gains = targets.map(|target| target * target * self.search.worth - least);
+        gains.iter_mut().for_each(|gain| *gain = if *gain > 0.0 { *gain } else { 0.0 });
+        for half in [8, 4, 2, 1] {
+            (0..half).for_each(|n| gains[n] += gains[n + half]);
+        }
+        gains[0] > extra.min(0.5 * extra) + 1.0
+    }
+
+    /// Whether the run before the next is certainly empty.
+    pub fn is_idle(&self) -> bool {
+        self.traces.is_empty()
+    }
+
+    /// Takes the search through a run. `flags[a][b]` is the price of its being empty (`b` 0) or not,
+    /// after a run that is empty (`a` 0) or not.
+    #[inline(always)]
+    pub fn advance(
+        &mut self,
+        run: usize,
+        targets: &[f32],
+        forecast: &Forecast,
+        flags: [[f32; 2]; 2],
+        prices: &Prices,
+    ) {
+        let (skipped_from, skip_cost) = self.cheapest([flags[0][0], flags[1][0]]);
+        let mut front = Front::EMPTY;
+        for (opening, path) in front.paths[OPENING..].iter_mut().zip(&self.front.paths) {
+            *opening = Path { cost: path.cost + flags[1][1] - skip_cost, ..*path };
+        }
+        let fresh = self.front.paths[OPENING].cost + flags[0][1] - skip_cost;
+        let after_empty = fresh < front.paths[OPENING].cost;
+        if after_empty {
+            front.paths[OPENING] = Path { cost: fresh, history: History::default() };
+        }
+        let steps = [[(0, 0); NODES]; RUN];
+        let mut trace =
+            Trace { run, steps, count: targets.len(), skipped_from: skipped_from as u8, after_empty };
+        for (lane, (&target, steps)) in targets.iter().zip(&mut trace.steps).enumerate() {
+            front = self.step(&front, target, (forecast, lane), prices, steps);
+        }
+        front.paths[OPENING..].copy_from_slice(&Front::EMPTY.paths[OPENING..]);
+        front.paths[OPENING].cost = 0.0;
+        self.front = front;
+        self.traces.push(trace);
+    }
+
+    /// Extends every path by one coefficient. Errors count from that of a zero.
+    #[inline(always)]
+    fn step(
+        &self,
+        front: &Front,
+        target: f32,
+        (forecast, lane): (&Forecast, usize),
+        prices: &Prices,
+        steps: &mut [(i16, u8); NODES],
+    ) -> Front {
+        let Search { trellis, worth, beam, toll } = self.search;
+        let (size, negative) = (target.abs(), target < 0.0);
+        // For the even and the odd quantiser, the two nearest indices above zero.
+        let candidates = [0, 1].map(|odd| {
+            let lower = ((0.5 * (size + odd as f32)) as u32).clamp(1, MAX_INDEX - 1);
+            [lower, lower + 1].map(|index| {
+                let magnitude = 2 * index as i32 - odd;
+                let value = if negative { -magnitude } else { magnitude };
+                let error = worth * magnitude as f32 * (magnitude as f32 - 2.0 * size) + toll;
+                (index, value as i16, History::compand(value), error)
+            })
+        });
+        let mut next = Front::EMPTY;
+        let mut alive = front.alive(beam);
+        while alive != 0 {
+            let node = alive.trailing_zeros() as usize % NODES;
+            alive &= alive - 1;
+            let (Path { cost, history }, state) = (front.paths[node], node % OPENING);
+            let opening = (node >= OPENING).then_some(forecast.opening[lane]);
+            let quantiser = if trellis { 1 + state % 2 } else { 0 };
+            let magnitude = Magnitude::new(quantiser, history.class(forecast, lane), opening);
+            let targets = if trellis { TRANSITIONS[state] } else { [0; 2] }.map(usize::from);
+            let mut offer = |to: usize, cost: f32, value: i16, companded: i32| {
+                if cost < next.paths[to % NODES].cost {
+                    next.paths[to % NODES] = Path { cost, history: history.then(companded) };
+                    steps[to % NODES] = (value, node as u8);
+                }
+            };
+            if size < 4.0 || node >= OPENING {
+                offer(targets[0] + (node & OPENING), cost + prices.zero(magnitude), 0, 0);
+            }
+            if size > if state % 2 == 0 { 0.6 } else { 0.1 } {
+                let sign = history.sign(forecast, lane);
+                let tried = if size > 2.0 - (state % 2) as f32 { 2 } else { 1 };
+                for &(index, value, companded, error) in &candidates[state % 2][..tried] {
+                    let bits = prices.nonzero(magnitude, sign, index, negative);
+                    offer(targets[index as usize % 2], cost + error + bits, value, companded);
+                }
+            }
+        }
+        next
+    }
+
+    /// The best node between runs and its cost, with a price added after an empty run and after another.
+    #[inline(always)]
+    fn cheapest(&self, added: [f32; 2]) -> (usize, f32) {
+        let costs = (0..OPENING).map(|node| (node, self.front.paths[node].cost + added[1]));
+        costs.fold((OPENING, self.front.paths[OPENING].cost + added[0]), |a, b| if b.1 < a.1 { b } else { a })
+    }
+
+    /// Ends the search before an empty run of these prices, and writes the best values over the zeros of `row`.
+    #[inline(always)]
+    pub fn finish(&mut self, added: [f32; 2], row: &mut [i16]) {
+        let mut node = self.cheapest(added).0;
+        for trace in self.traces.iter().rev() {
+            if node == OPENING {
+                node = trace.skipped_from.into();
+                continue;
+            }
+            for (value, steps) in row[trace.run * RUN..].iter_mut().zip(&trace.steps[..trace.count]).rev() {
+                (*value, node) = (steps[node].0, steps[node].1.into());
+            }
+            if node != OPENING || !trace.after_empty {
+                node -= OPENING;
+            }
+        }
+        self.traces.clear();
+        self.front = Front::EMPTY;
+        self.front.paths[OPENING].cost = 0.0;
+    }
+}
