@@ -46,7 +46,11 @@ def chances(counts: NDArray[np.float64]) -> list[int]:
     """Chances in 65536ths. A class that was seldom seen borrows from those beside it."""
     ends = np.cumsum([QUANTISERS * CLASSES * BINS, QUANTISERS * CLASSES, SIGNS, RUN_CLASSES])
     parts = np.split(counts, ends)
-    for index, shape in [(0, (QUANTISERS, CLASSES, -1)), (1, (QUANTISERS, CLASSES, -1)), (3, (RUN_CLASSES, 2))]:
+    for index, shape in [
+        (0, (QUANTISERS, CLASSES, -1)),
+        (1, (QUANTISERS, CLASSES, -1)),
+        (3, (RUN_CLASSES, 2)),
+    ]:
         seen = parts[index].reshape(shape)
         distances = np.abs(np.subtract.outer(*[np.arange(seen.shape[-2])] * 2))
         parts[index] = (0.25**distances @ seen).reshape(-1, 2)
@@ -60,7 +64,9 @@ def table(kinds: list[Kind]) -> bytes:
     return pack([number for kind in kinds for number in kind.table()])
 
 
-def play_round(kinds: list[Kind], pictures: Iterator[Planes], steps: int, random: np.random.Generator) -> None:
+def play_round(
+    kinds: list[Kind], pictures: Iterator[Planes], steps: int, random: np.random.Generator
+) -> None:
     tables = table(kinds)
     records: dict[tuple[int, int], list[tuple[Records, Records]]] = {}
     for kind in kinds:

@@ -9,6 +9,7 @@ mod lookahead;
 mod lossless;
 mod lossy;
 mod threads;
+mod wavelet;
 
 use pyo3::prelude::*;
 
@@ -32,5 +33,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<lossy::Picture>()?;
     module.add_function(wrap_pyfunction!(lossy::encode_lossy, module)?)?;
     module.add_function(wrap_pyfunction!(lossy::decode_lossy, module)?)?;
+    wavelet::register(module)?;
     Ok(())
 }
