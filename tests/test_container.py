@@ -1,0 +1,170 @@
+"""The .pcv container, with made-up bytes in place of coded pictures."""
+
+import io
+from dataclasses import replace
+from fractions import Fraction
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import pycodec
+from pycodec import CorruptStreamError, Packet, PixelFormat, UnsupportedFormatError, VideoInfo
+from pycodec.container.catalog import open_catalog
+from pycodec.container.chunks import SYNC, ChunkReader, ChunkWriter, Kind
+from pycodec.container.fields import Builder
+from pycodec.container.pictures import usual_order
+from pycodec.timing import Attachment, Chapter, Extras, SidePacket, Timing, Track
+
+INFO = VideoInfo(352, 288, PixelFormat.parse("yuv420p"), Fraction(30), Fraction(1, 30))
+
+
+def groups(lengths, info=INFO, size=60):
+    """A key frame, and then groups in hierarchical order."""
+    packets = [Packet(bytes(size), info, 0, key=True)]
+    for length in lengths:
+        order = usual_order(len(packets), length, 0)
+        packets += [
+            Packet(bytes([n % 256]) * size, info, n, layer, timing=Timing(n), closes_group=place == length)
+            for place, (n, layer) in enumerate(order, 1)
+        ]
+    return packets
+
+
+def written(packets):
+    file = io.BytesIO()
+    pycodec.write(packets, file)
+    return file.getvalue()
+
+
+def read(data):
+    return list(pycodec.read_packets(io.BytesIO(data)))
+
+
+def rewritten(data, change):
+    """A stream with `change` applied to its list of chunks, and its checksums made good."""
+    reader, out = ChunkReader(io.BytesIO(data)), bytearray()
+    writer = ChunkWriter(out.extend)
+    for kind, payload in change(list(iter(reader.next, None))):
+        writer.sync() if kind == Kind.SYNC else writer.chunk(kind, payload)
+    return bytes(out)
+
+
+def test_framing_is_a_few_bytes():
+    assert len(written(groups([], size=3000))) - 3000 <= 32
+    assert len(written(groups([16] * 4))) - 65 * 60 <= 32 + 1.5 * 64
+    assert len(written(groups([16] * 4, size=3000))) - 65 * 3000 <= 36 + 2.5 * 64
+
+
+def test_the_example_of_the_specification():
+    info = VideoInfo(16, 8, PixelFormat.parse("yuv420p"))
+    packets = [Packet(b"\xaa\xbb", info, 0, key=True)]
+    packets += [Packet(b"\xcc", info, 2, timing=Timing(2), closes_group=False)]
+    packets += [Packet(b"\xdd", info, 1, 1, timing=Timing(1))]
+    assert written(packets).hex(" ") == "GOLD"
+
+
+ratios = st.fractions(Fraction(1, 90000), 1000, max_denominator=90000)
+infos = st.builds(
+    VideoInfo,
+    st.integers(1, 16384),
+    st.integers(1, 16384),
+    st.sampled_from(["gray", "ya16", "yuv410p", "yuva422p10", "gbrap12"]).map(PixelFormat.parse),
+    rate=ratios,
+    time_base=ratios,
+    sample_aspect_ratio=st.none() | ratios,
+    field_order=st.sampled_from(["progressive", "tt", "bt"]),
+    orientation=st.integers(1, 8),
+    full_range=st.sampled_from([None, False, True]),
+    matrix=st.integers(0, 255),
+    transfer=st.integers(0, 255),
+    channel_axis=st.booleans(),
+)
+
+
+@settings(max_examples=40)
+@given(infos, st.lists(st.integers(1, 20), max_size=3), st.none() | st.integers(0, 65535), st.randoms())
+def test_packets_come_back_equal(info, lengths, max_error, random):
+    packets = groups(lengths, info, random.choice([0, 1, 200, 9000]))
+    times = sorted(random.sample(range(-(10**12), 10**12), len(packets)))
+    packets = [
+        replace(p, max_error=max_error, timing=Timing(times[p.number], random.randrange(4000)))
+        for p in packets
+    ]
+    assert read(written(packets)) == packets
+
+
+def test_sound_tags_chapters_and_attachments_come_back():
+    track = Track("audio", "aac", Fraction(1, 48000), 1, (("language", "jpn"),), b"header")
+    chapter = Chapter(Fraction(0), Fraction(3, 2), (("title", "\udcff 一"),))
+    extras = Extras((("a", "b"),), (("c", ""),), (track,), (chapter,), (Attachment("f", "font/ttf", b"\0"),))
+    packets = [
+        replace(p, timing=Timing(p.number, 1, (SidePacket(0, 1024 * p.number - 1024, 1024, b"x"),), extras))
+        for p in groups([4, 3])
+    ]
+    assert read(written(packets)) == packets
+
+
+def test_chained_streams_go_on_in_number_and_time():
+    back = read(written(groups([4]) + groups([2])))
+    assert sorted((p.number, p.timing.pts) for p in back) == [(n, n) for n in range(8)]
+
+
+def test_the_index_lists_every_key_frame():
+    data = written(groups([4]) + groups([2]) + groups([]))
+    with open_catalog(io.BytesIO(data)) as catalog:
+        assert [(s.first, s.frames) for s in catalog.segments] == [(0, 5), (5, 3), (8, 1)]
+        assert all(data[s.offset :].startswith(SYNC) for s in catalog.segments)
+        assert catalog.complete
+
+
+@pytest.mark.parametrize("packets", [groups([4])[1:], groups([4])[:-1], [*groups([2]), groups([2])[1]]])
+def test_an_impossible_order_is_not_written(packets):
+    with pytest.raises(pycodec.InvalidValueError):
+        written(packets)
+
+
+def test_an_unknown_chunk_is_skipped_only_if_optional():
+    data = written(groups([2]))
+    assert read(rewritten(data, lambda c: [*c[:2], (ord("z"), b"new"), *c[2:]])) == groups([2])
+    with pytest.raises(UnsupportedFormatError, match="needs a newer pycodec"):
+        read(rewritten(data, lambda c: [*c[:2], (ord("Z"), b"new"), *c[2:]]))
+
+
+def test_a_newer_version_is_named():
+    with pytest.raises(UnsupportedFormatError, match="version 2, newer"):
+        read(written(groups([])).replace(SYNC, SYNC[:-1] + b"\2"))
+
+
+def test_a_missing_chunk_is_noticed():
+    data = written(groups([2, 2]))
+    with pytest.raises(CorruptStreamError, match="other frames"):
+        read(rewritten(data, lambda c: c[:2] + c[3:]))
+
+
+def numbers(*values):
+    out = Builder()
+    out.number(*values)
+    return bytes(out)
+
+
+@pytest.mark.parametrize(
+    ("payload", "message"),
+    [
+        (numbers(40000, 1, 0, 0, 0), "32768 a side"),
+        (numbers(32768, 32768, 0, 0, 0), "at most 268435456 samples"),
+        (numbers(1, 1, 9 << 7, 0, 0), "8 to 16 bits"),
+        (numbers(1, 1, 0, 1, 1, 0, 0), "out of range"),
+        (numbers(1, 1, 0, 0, 256 << 5), "count of frames"),
+        (numbers(1, 1, 0, 0, 1, 64 * 8), "cannot come"),
+        (b"\xff" * 11, "longer than 64 bits"),
+    ],
+)
+def test_limits_hold_behind_a_good_checksum(payload, message):
+    with pytest.raises(CorruptStreamError, match=message):
+        read(rewritten(written(groups([])), lambda c: [c[0], (Kind.KEY, payload), c[2]]))
+
+
+def test_a_huge_length_is_refused_before_it_is_read():
+    with pytest.raises(CorruptStreamError, match="length"):
+        read(SYNC + b"K" + numbers(1 << 31) + bytes(100))
