@@ -55,7 +55,7 @@ def make_movie(
     configure=None,
     options=None,
 ):
-    """`times` are in milliseconds; `sound` names a codec for each track; `configure` gets the video stream."""
+    """`times` are in milliseconds; `sound` names each track's codec; `configure` gets the video stream."""
     times, tick = list(times), Fraction(1, 1000)
     with av.open(str(path), "w") as container:
         video = container.add_stream(codec, 25, options or {}, time_base=tick)

@@ -126,7 +126,7 @@ def test_sound_that_starts_late_stays_late():
 
 def test_sound_that_mp4_cannot_hold_is_coded_again():
     with pytest.warns(PycodecWarning, match="pcm_mulaw sound, and gets it as aac"):
-        through_pcv(make_movie("a.mkv", sound=["pcm_mulaw"]), "b.mp4")
+        through_pcv(make_movie("a.mov", sound=["pcm_mulaw"]), "b.mp4")
     with av.open("b.mp4") as container:
         sound = np.concatenate([chunk.to_ndarray()[0] for chunk in container.decode(audio=0)])
     assert np.abs(np.fft.rfft(sound[:12000])).argmax() * 4 == 440

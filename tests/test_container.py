@@ -61,7 +61,12 @@ def test_the_example_of_the_specification():
     packets = [Packet(b"\xaa\xbb", info, 0, key=True)]
     packets += [Packet(b"\xcc", info, 2, timing=Timing(2), closes_group=False)]
     packets += [Packet(b"\xdd", info, 1, 1, timing=Timing(1))]
-    assert written(packets).hex(" ") == "GOLD"
+    assert written(packets).hex(" ") == (
+        "89 50 43 56 01 "
+        "4b 07 10 08 15 00 00 aa bb b8 eb f4 b0 "
+        "50 04 20 01 cc dd 80 e4 d6 13 "
+        "45 03 03 1c 02 12 3b 1a 2f"
+    )
 
 
 ratios = st.fractions(Fraction(1, 90000), 1000, max_denominator=90000)

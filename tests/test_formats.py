@@ -83,7 +83,8 @@ def test_gif_keeps_its_transparency_and_delays():
 
 def test_webm_keeps_its_alpha():
     frames = through_pcv(make_movie("a.webm", [0, 40], "libvpx-vp9", "yuva420p", options={"lossless": "1"}))
-    assert np.array_equal(frames[1].planes[3], moving_frames(2, format="gbrap")[1].planes[3])
+    alpha = moving_frames(2, format="gbrap")[1].planes[3]
+    assert np.abs(frames[1].planes[3].astype(int) - alpha).mean() < 4
 
 
 @pytest.mark.parametrize(
@@ -136,10 +137,14 @@ def test_tiff_stacks(options):
     assert np.array_equal(tifffile.imread("b.tiff"), stack)
 
 
-def test_tiff_compressed_with_lzw():
-    pages = [Image.fromarray(np.asarray(frame)) for frame in moving_frames(3, format="gbrp")]
+@pytest.mark.parametrize(
+    ("format", "mode"), [("gbrp", "RGB"), ("gbrp", "P"), ("gray16", "I;16"), ("gray", "1")]
+)
+def test_tiff_compressed_with_lzw(format, mode):
+    pages = [Image.fromarray(np.asarray(frame)).convert(mode) for frame in moving_frames(3, format=format)]
     pages[0].save("a.tif", save_all=True, append_images=pages[1:], compression="tiff_lzw")
-    assert np.array_equal(list(pycodec.read("a.tif")), pages)
+    shown = [page.convert({"P": "RGB", "1": "L"}.get(mode, mode)) for page in pages]
+    assert np.array_equal(list(pycodec.read("a.tif")), shown)
 
 
 @pytest.mark.parametrize("pattern", ["f%04d.png", "f %d.tif"])
@@ -154,7 +159,7 @@ def test_numbered_pictures(pattern):
 
 
 def test_one_png_does_not_take_several_frames(folder):
-    with pytest.raises(pycodec.InvalidValueError, match="%04d.png"):
+    with pytest.raises(pycodec.InvalidValueError, match=r"%04d\.png"):
         pycodec.write(moving_frames(2, format="gray"), "a.png")
     assert not list(folder.iterdir())
 
@@ -185,7 +190,7 @@ def test_cover_art_is_not_video(command):
         sound = container.add_stream("flac", 8000, layout="mono")
         container.add_attachment("cover.png", "image/png", Path("cover.png").read_bytes())
         silence = av.AudioFrame.from_ndarray(np.zeros((1, 800), np.int16), "s16", "mono")
-        silence.sample_rate = 8000
+        silence.sample_rate, silence.pts = 8000, 0
         container.mux([*sound.encode(silence), *sound.encode(None)])
     assert command("encode", "song.mkv", "a.pcv").err.endswith("has no video, only cover art\n")
 

@@ -87,9 +87,9 @@ def test_mistakes_get_typed_errors(stream):
     with pycodec.open(io.BytesIO(stream[0])) as video:
         with pytest.raises(IndexError, match="no frame 45"):
             video[COUNT]
-        with pytest.raises(TypeError, match="1.5"):
+        with pytest.raises(TypeError, match=r"1\.5"):
             video[1.5]
     with pytest.raises(ValueError, match="closed"):
         video[0]
-    with pytest.raises(pycodec.UnsupportedFormatError, match="not a .pcv"):
+    with pytest.raises(pycodec.UnsupportedFormatError, match=r"not a \.pcv"):
         pycodec.open(io.BytesIO(b"YUV4MPEG2 W1 H1\n"))

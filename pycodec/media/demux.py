@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import av
 from av.container import InputContainer
@@ -24,6 +24,11 @@ from pycodec.media.tracks import TAG_ERRORS, is_cover
 from pycodec.pixel_format import PixelFormat
 from pycodec.timing import Timing
 from pycodec.video_info import DEFAULT_RATE, FIELD_ORDERS, VideoInfo
+
+if TYPE_CHECKING:
+    _Coded = av.Packet[Any]
+else:
+    _Coded = av.Packet
 
 # FFmpeg would draw any text file as a video of a terminal.
 _TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")
@@ -96,18 +101,31 @@ def read_media(source: Input, *, audio: bool, recover: bool, threads: int, skip:
             raise UnsupportedFormatError(f"{source.name} holds no picture that can be decoded")
 
 
-def _skipping(packets: Iterator["av.Packet[Any]"], video: VideoStream, skip: Fraction) -> Iterator[Any]:
-    """Leaves out whole runs from key frame to key frame, but not the first, which sets time zero."""
+def _skipping(packets: Iterator[_Coded], video: VideoStream, skip: Fraction) -> Iterator[_Coded | None]:
+    """Leaves out whole runs from key frame to key frame, but not the first, which sets time zero.
+
+    None stands for what is left out.
+    """
     start, time_base = video.start_time, as_fraction(video.time_base)
     if start is None or time_base is None:
-        return packets
+        yield from packets
+        return
     target = start + skip / time_base
 
-    def describe(packet: "av.Packet[Any]") -> tuple[bool, bool, int]:
-        pts = packet.pts
-        return packet.is_keyframe and pts != start, pts is None or pts > target, packet.size
+    def describe(entry: tuple[int, _Coded]) -> tuple[bool, bool, int]:
+        packet, pts = entry[1], entry[1].pts
+        return (
+            packet.is_keyframe and pts is not None and pts > start,
+            pts is None or pts > target,
+            packet.size,
+        )
 
-    return skipping(packets, describe, holding=False)
+    due = 0
+    for number, packet in skipping(enumerate(packets), describe, holding=False):
+        if number != due:
+            yield None
+        yield packet
+        due = number + 1
 
 
 class _Decoder:
@@ -127,7 +145,7 @@ class _Decoder:
         self._context.thread_type, self._context.thread_count = "AUTO", threads
         self.count = 0
 
-    def frames(self, packets: Iterable["av.Packet[Any]"]) -> Iterator[Frame]:
+    def frames(self, packets: Iterable[_Coded | None]) -> Iterator[Frame]:
         end = 0
         for picture in self._pictures(packets):
             frame = from_av(picture, self._stream)
@@ -146,19 +164,31 @@ class _Decoder:
             warn(message)
         self._reported = True
 
-    def _pictures(self, packets: Iterable["av.Packet[Any]"]) -> Iterator[av.VideoFrame]:
-        started = False
+    def _pictures(self, packets: Iterable[_Coded | None]) -> Iterator[av.VideoFrame]:
+        started = resuming = False
+        resumed_at: int | None = None
         for packet in itertools.chain(packets, [None]):
-            started = started or packet is None or packet.is_keyframe
+            if packet is None:
+                yield from self._decode(None, started)
+                self._context.flush_buffers()
+                resuming = True
+                continue
+            if resuming:
+                resuming, resumed_at = False, packet.pts
+            if resumed_at is not None and packet.pts is not None:
+                if packet.pts < resumed_at:
+                    continue  # It shows before its key frame, so it refers to what was left out.
+                resumed_at = resumed_at if packet.pts == resumed_at else None
+            started = started or packet.is_keyframe
             if not started:
                 self._warn_once(f"{self._name} does not start at a key frame; its first pictures may be lost")
-            if packet is not None and packet.is_corrupt:
+            if packet.is_corrupt:
                 if not self._recover:
                     yield from self._decode(None, started)
                 self.damaged("a picture is incomplete")
             yield from self._decode(packet, started)
 
-    def _decode(self, packet: "av.Packet[Any] | None", started: bool) -> Iterator[av.VideoFrame]:
+    def _decode(self, packet: _Coded | None, started: bool) -> Iterator[av.VideoFrame]:
         try:
             pictures = self._context.decode(packet)
         except av.FFmpegError as error:

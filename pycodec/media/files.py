@@ -150,6 +150,10 @@ class Output:
     def seekable(self) -> bool:
         return self._start is not None and "a" not in str(getattr(self._stream, "mode", ""))
 
+    def fileno(self) -> int:
+        """Keeps a library from writing around the count."""
+        raise io.UnsupportedOperation("fileno")
+
     def tell(self) -> int:
         return self._position
 

@@ -135,12 +135,15 @@ def _source(graph: Graph, model: av.VideoFrame, info: VideoInfo) -> FilterContex
         colorspace=str(int(model.colorspace)),
         range=str(int(model.color_range)),
     )
-    if info.field_order == "progressive":
-        return source
-    # FFmpeg's decoders, too, mark `tt` and `tb` as top field first.
-    marker = graph.add("setfield", "tff" if info.field_order.startswith("t") else "bff")
-    source.link_to(marker)
-    return marker
+    # PyAV's frames carry neither of these, and filters believe the frame before the stream.
+    nodes = [source]
+    if aspect := info.sample_aspect_ratio:
+        nodes.append(graph.add("setsar", f"r={aspect}:max={max(aspect.numerator, aspect.denominator)}"))
+    if info.field_order != "progressive":
+        # FFmpeg's decoders, too, mark `tt` and `tb` as top field first.
+        nodes.append(graph.add("setfield", "tff" if info.field_order.startswith("t") else "bff"))
+    graph.link_nodes(*nodes)
+    return nodes[-1]
 
 
 def _link(graph: Graph, filters: list[Filter]) -> tuple[list[_Pad], list[_Pad]]:

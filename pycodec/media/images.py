@@ -42,9 +42,10 @@ def _nearest(info: VideoInfo) -> PixelFormat:
 
 
 def decode_tiff_page(file: bytes, number: int, name: str) -> Frame:
+    """`file` holds just that page."""
     decoder = av.CodecContext.create("tiff", "r")
     assert isinstance(decoder, av.VideoCodecContext)
-    decoder.options, decoder.thread_count = {"page": str(number + 1)}, 1
+    decoder.thread_count = 1
     try:
         [picture] = [*decoder.decode(av.Packet(file)), *decoder.decode(None)]
     except (av.FFmpegError, ValueError) as error:

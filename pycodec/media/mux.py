@@ -96,7 +96,7 @@ def _add_video(container: OutputContainer, first: Frame, kind: str) -> VideoStre
     else:
         codec, packing, options = "libx264", str(av_name(info.format)), _H264_OPTIONS
         if info.field_order != "progressive":
-            options = {**options, "flags": "+ildct"}
+            options = {**options, "flags": "+ildct", "x264-params": f"{info.field_order[0]}ff=1"}
     if codec not in av.codecs_available:
         raise UnsupportedFormatError(f"this build of PyAV lacks {codec}, which .{kind} files need")
     video = cast(VideoStream, container.add_stream(codec, info.rate, dict(options), time_base=info.time_base))

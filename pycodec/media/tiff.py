@@ -24,7 +24,10 @@ from pycodec.media.orientation import upright
 from pycodec.video_info import MAX_AREA
 
 _PLAIN_COLOURS = (tifffile.PHOTOMETRIC.MINISBLACK, tifffile.PHOTOMETRIC.RGB)
-_ORIENTATION_TAG = 274
+_ORIENTATION_TAG, _OFFSETS_TAG, _PALETTE_TAG = 274, 273, 320
+# The tags that say how a page of strips is stored: size, depth, compression, colours, predictor and so on.
+_LAYOUT_TAGS = (256, 257, 258, 259, 262, 266, 277, 278, 279, 284, 292, 293, 317, 320, 322, 338, 530)
+_SHORT, _LONG = 3, 4
 
 
 def read_tiff(source: Input) -> Frames:
@@ -37,7 +40,7 @@ def read_tiff(source: Input) -> Frames:
         try:
             complaints = stack.enter_context(_complaints())
             file = stack.enter_context(tifffile.TiffFile(stream, name=source.name))
-            yield from in_rising_order(_pages(file, stream, source.name))
+            yield from in_rising_order(_pages(file, source.name))
             if complaints:
                 raise DamagedSourceError(f"{source.name} is damaged: {complaints[0]}")
         except PycodecError:
@@ -64,7 +67,7 @@ def _complaints() -> Iterator[list[str]]:
         logger.removeFilter(keep)
 
 
-def _pages(file: tifffile.TiffFile, stream: IO[bytes], name: str) -> Iterator[Frame]:
+def _pages(file: tifffile.TiffFile, name: str) -> Iterator[Frame]:
     if file.is_imagej and len(file.pages) == 1 and (file.imagej_metadata or {}).get("images", 1) > 1:
         yield from _contiguous_stack(file)
         return
@@ -75,7 +78,7 @@ def _pages(file: tifffile.TiffFile, stream: IO[bytes], name: str) -> Iterator[Fr
         if page.imagewidth * page.imagelength > MAX_AREA:
             raise UnsupportedFormatError(f"{name} holds a page that is too large: {page.shape}")
         if not (page.is_reduced and number):
-            yield _page(page, number, stream, name)
+            yield _page(page, number, name)
 
 
 def _note_extra_axes(file: tifffile.TiffFile, name: str) -> None:
@@ -93,7 +96,7 @@ def _contiguous_stack(file: tifffile.TiffFile) -> Iterator[Frame]:
         yield Frame.from_array(file.filehandle.read_array(dtype, page.size).reshape(page.shape))
 
 
-def _page(page: tifffile.TiffPage, number: int, stream: IO[bytes], name: str) -> Frame:
+def _page(page: tifffile.TiffPage, number: int, name: str) -> Frame:
     if page.dtype is None or page.dtype.kind not in "ub" or page.dtype.itemsize > 2:
         raise InvalidTypeError(f"{name}: samples must be uint8 or uint16, not {page.dtype}")
     if page.photometric in _PLAIN_COLOURS and page.bitspersample in (8, 16) and _can_decompress(page):
@@ -102,10 +105,30 @@ def _page(page: tifffile.TiffPage, number: int, stream: IO[bytes], name: str) ->
     else:
         from pycodec.media.images import decode_tiff_page
 
-        stream.seek(0)
-        frame = decode_tiff_page(stream.read(), number, name)
+        frame = decode_tiff_page(_alone(page), number, name)
     orientation = int(page.tags.valueof(_ORIENTATION_TAG, 1))
     return replace(frame, info=replace(frame.info, orientation=orientation if 1 <= orientation <= 8 else 1))
+
+
+def _alone(page: tifffile.TiffPage) -> bytes:
+    """A TIFF file of one page, with its strips as they are."""
+    order, handle = page.parent.byteorder, page.parent.filehandle
+    body = bytearray(8)
+    tags = {code: np.ravel(tag.value).tolist() for code in _LAYOUT_TAGS if (tag := page.tags.get(code))}
+    tags[_OFFSETS_TAG] = []
+    for offset, size in zip(page.dataoffsets, page.databytecounts, strict=True):
+        tags[_OFFSETS_TAG].append(len(body))
+        handle.seek(offset)
+        body += handle.read(min(size, handle.size))
+    directory = struct.pack(f"{order}H", len(tags))
+    for code, values in sorted(tags.items()):
+        kind, letter = (_SHORT, "H") if code == _PALETTE_TAG else (_LONG, "I")
+        directory += struct.pack(
+            f"{order}HHII", code, kind, len(values), len(body) if values[1:] else values[0]
+        )
+        body += struct.pack(f"{order}{len(values)}{letter}", *values)
+    body[:8] = struct.pack(f"{order}2sHI", b"II" if order == "<" else b"MM", 42, len(body))
+    return bytes(body + directory + bytes(4))
 
 
 def _can_decompress(page: tifffile.TiffPage) -> bool:
