@@ -58,7 +58,18 @@ def encode_lossy(
     link: Link | None,
     settings: Settings,
     threads: int,
-) -> tuple[bytes, Picture]: ...
+    *,
+    vectors: Sequence[NDArray[np.float32] | None] = ...,
+    refine: bool = False,
+) -> tuple[bytes, Picture]:
+    """`vectors` is the caller's own motion: for each of the first references, None or (rows, columns, 2).
+
+    A vector is (x, y) in luma samples: where a place lies in the reference, less where it lies here. The
+    grid is dense, of square blocks whose side is a power of two, or else stretched over the picture. Each
+    4x4 cell takes the vector at its centre, to a quarter sample, and is the mean of the first two
+    references whose vector there is not NaN. With `refine` the vectors only seed the search.
+    """
+
 def decode_lossy(
     layout: Layout, data: bytes, references: Sequence[tuple[Picture, int]], threads: int
 ) -> Picture: ...

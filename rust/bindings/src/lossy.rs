@@ -1,7 +1,8 @@
 //! Encoding and decoding lossy pictures.
 
-use numpy::PyReadonlyArray2;
 use numpy::ndarray::Array2;
+use numpy::{PyReadonlyArray2, PyReadonlyArray3};
+use pycodec_core::motion::Given;
 use pycodec_core::picture::{self, Preset, Reference, Residual, Task, working};
 use pycodec_core::quantiser::{Step, StepMap};
 use pycodec_core::{Error, Plane, Result, lookahead, wavelet};
@@ -135,8 +136,21 @@ fn borrowed(references: &[(Py<Picture>, i32)]) -> Vec<Reference<'_>> {
         .collect()
 }
 
+fn to_grid(vectors: &PyReadonlyArray3<'_, f32>) -> Result<Plane<[f32; 2]>> {
+    let vectors = vectors.as_array();
+    let (rows, columns, 2) = vectors.dim() else {
+        return Err(Error::Invalid(format!(
+            "vectors have the shape (rows, columns, 2), not {:?}",
+            vectors.dim()
+        )));
+    };
+    Ok(Plane::from_fn(columns, rows, |x, y| [vectors[[y, x, 0]], vectors[[y, x, 1]]]))
+}
+
 /// `qps` holds a qp for each area of the step map.
 #[pyfunction]
+#[pyo3(signature = (source, references, qps, link, settings, threads, *, vectors = Vec::new(), refine = false))]
+#[expect(clippy::too_many_arguments, reason = "Python names them")]
 pub fn encode_lossy(
     py: Python<'_>,
     source: &Source,
@@ -145,7 +159,11 @@ pub fn encode_lossy(
     link: Option<&Link>,
     settings: &Settings,
     threads: usize,
+    vectors: Vec<Option<PyReadonlyArray3<'_, f32>>>,
+    refine: bool,
 ) -> PyResult<(Vec<u8>, Picture)> {
+    let grids = vectors.iter().map(|vectors| vectors.as_ref().map(to_grid).transpose());
+    let given = Given { grids: grids.collect::<Result<_>>().map_err(raise)?, refine };
     let qps: Plane<f32> = to_plane(&qps.as_array());
     threads::run(py, threads, || {
         let steps = StepMap::fitted(&source.layout, &qps)?;
@@ -156,6 +174,7 @@ pub fn encode_lossy(
             references: &borrowed(&references),
             steps: &steps,
             hints: &hints,
+            given: &given,
         };
         picture::encode(&task, &settings.0).map(|(data, picture)| (data, Picture(picture)))
     })

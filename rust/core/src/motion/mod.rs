@@ -4,6 +4,7 @@
 mod candidates;
 mod field;
 pub mod flow;
+mod given;
 mod interpolate;
 mod lattice;
 mod overlap;
@@ -12,6 +13,7 @@ mod syntax;
 
 pub use candidates::{Timeline, Trail};
 pub use field::{Block, CELL, Field, Hypothesis, Leaf, MAX_REFERENCES, Motion, ROOT, Vector};
+pub use given::Given;
 pub use lattice::Lattice;
 pub use overlap::{MAX_REACH, compensate};
 pub use syntax::{Models, Syntax};

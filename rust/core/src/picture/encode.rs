@@ -4,9 +4,9 @@ use super::assembly::Assembly;
 use super::header::Header;
 use super::{Bits, Picture, Preset, Reference, payload};
 use crate::entropy::Encoder;
-use crate::motion::Field;
 use crate::motion::flow::Flow;
 use crate::motion::search::{Scene, search};
+use crate::motion::{Field, Given};
 use crate::quantiser::StepMap;
 use crate::simd::dispatch;
 use crate::{Layout, Plane, Result, knob, pursuit, restore, wavelet};
@@ -38,6 +38,7 @@ pub struct Task<'a> {
     pub steps: &'a StepMap,
     /// Rough motion toward the first references.
     pub hints: &'a [&'a Flow],
+    pub given: &'a Given,
 }
 
 /// One way of coding the picture, as far as it has got.
@@ -58,15 +59,18 @@ pub fn encode(task: &Task, settings: &Settings) -> Result<(Vec<u8>, Picture)> {
     let header = Header { step: task.steps.base, chroma_offset, reach: knob!("reach", 8.0) as usize };
     draft.assembly.code_header(&mut draft.coder, header, task.steps.clone())?;
 
-    let mut field = Field::new((layout.width, layout.height));
-    if !draft.assembly.is_key() {
+    let size = (layout.width, layout.height);
+    let given = task.given.field(size, task.references.len())?;
+    let field = if draft.assembly.is_key() || given.is_some() && !task.given.refine {
+        given.unwrap_or_else(|| Field::new(size))
+    } else {
         let pictures = task.references.iter().map(|reference| reference.picture);
         let references: &Vec<_> =
             &pictures.map(|p| &p.lattices.get_or_init(|| preset.motion.lattices(&p.planes))[..]).collect();
         let scene =
             Scene { layout, source, references, hints: task.hints, steps: task.steps, reach: header.reach };
-        field = search(scene, &draft.assembly.motion_syntax(), &preset.motion, None);
-    }
+        search(scene, &draft.assembly.motion_syntax(), &preset.motion, given)
+    };
     draft.assembly.code_motion(&mut draft.coder, &field);
 
     let Draft { mut assembly, mut coder, wavelet } = draft.with_residual(source, settings)?;
