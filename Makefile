@@ -41,4 +41,5 @@ $(BIN)/python:
 $(VENV)/%.installed: pyproject.toml $(RUST) | $(BIN)/python
 	@echo "Installing dependencies and building the core; the first time takes a few minutes."
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	$(BIN)/python -m compileall -q pycodec
 	touch $@

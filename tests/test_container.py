@@ -1,9 +1,11 @@
 """The .pcv container, with made-up bytes in place of coded pictures."""
 
 import io
+import random
 from dataclasses import replace
 from fractions import Fraction
 
+import fuzz_container
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -89,11 +91,11 @@ infos = st.builds(
 
 @settings(max_examples=40)
 @given(infos, st.lists(st.integers(1, 20), max_size=3), st.none() | st.integers(0, 65535), st.randoms())
-def test_packets_come_back_equal(info, lengths, max_error, random):
-    packets = groups(lengths, info, random.choice([0, 1, 200, 9000]))
-    times = sorted(random.sample(range(-(10**12), 10**12), len(packets)))
+def test_packets_come_back_equal(info, lengths, max_error, chance):
+    packets = groups(lengths, info, chance.choice([0, 1, 200, 9000]))
+    times = sorted(chance.sample(range(-(10**12), 10**12), len(packets)))
     packets = [
-        replace(p, max_error=max_error, timing=Timing(times[p.number], random.randrange(4000)))
+        replace(p, max_error=max_error, timing=Timing(times[p.number], chance.randrange(4000)))
         for p in packets
     ]
     assert read(written(packets)) == packets
@@ -173,3 +175,14 @@ def test_limits_hold_behind_a_good_checksum(payload, message):
 def test_a_huge_length_is_refused_before_it_is_read():
     with pytest.raises(CorruptStreamError, match="length"):
         read(SYNC + b"K" + numbers(1 << 31) + bytes(100))
+
+
+def test_mutations_behind_the_checksums_are_read_or_refused():
+    seed, chance = fuzz_container.without_checksums(fuzz_container.sample_stream()), random.Random(7)
+    assert fuzz_container.exercise(seed)
+    verdicts = set()
+    for _ in range(500):
+        data = bytearray(seed)
+        data[chance.randrange(len(data))] = chance.choice([0, 1, 0x7F, 0xFF, chance.randrange(256)])
+        verdicts.add(fuzz_container.exercise(bytes(data)))
+    assert verdicts == {True, False}

@@ -82,7 +82,11 @@ def test_gif_keeps_its_transparency_and_delays():
 
 
 def test_webm_keeps_its_alpha():
-    frames = through_pcv(make_movie("a.webm", [0, 40], "libvpx-vp9", "yuva420p", options={"lossless": "1"}))
+    def tagged(video):
+        video.codec_context.color_trc = 1
+
+    frames = through_pcv(make_movie("a.webm", [0, 40], "libvpx-vp9", "yuva420p", configure=tagged))
+    assert frames[0].info.transfer == 1
     alpha = moving_frames(2, format="gbrap")[1].planes[3]
     assert np.abs(frames[1].planes[3].astype(int) - alpha).mean() < 4
 

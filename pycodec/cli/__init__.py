@@ -5,7 +5,6 @@ Each command is a module of this package with `add_arguments(parser)` and `run(a
 """
 
 import argparse
-import gc
 import os
 import signal
 import sys
@@ -31,8 +30,6 @@ FAILED, MISUSED, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 def main() -> NoReturn:
     # NumPy's BLAS would start a thread for each core as it loads, and nothing here has a use for them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Loading makes many objects and no garbage; at the default threshold it is searched again and again.
-    gc.set_threshold(50_000)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     status = run(sys.argv[1:])
     for stream in (sys.stdout, sys.stderr):

@@ -47,6 +47,8 @@ class Reader:
         """The segments met so far, each with its count of frames up to the first gap."""
         self.stopped = False
         """The closing index says that the encoder was stopped before the end of its source."""
+        self.lost_tracks = False
+        """Side packets were met whose tracks were described in a damaged range."""
         self._chunks = ChunkReader(stream, segment.offset if segment else 0)
         self._due = segment.first if segment else 0
         self._seen_everything = self._chunks.offset == 0
@@ -138,6 +140,8 @@ class Reader:
                 self._side[place].append(packet)
             elif self._seen_everything:
                 raise CorruptStreamError(f"a side packet is of track {packet.track}, which does not exist")
+            else:
+                self.lost_tracks = True
 
     def _pictures(self, kind: int, cursor: Cursor) -> list[Packet]:
         key = kind == Kind.KEY

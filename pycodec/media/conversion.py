@@ -1,5 +1,6 @@
 """Frames to other sizes and formats, and to and from PyAV. Colour conversions follow the frame's tags."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -158,7 +159,7 @@ def from_av(source: "av.VideoFrame", stream: VideoInfo) -> Frame:
     from pycodec.media import packing
 
     form, planes, exact = packing.unpack(source)
-    display = source.side_data.get("DISPLAYMATRIX")
+    display = side_data(source).get("DISPLAYMATRIX")
     ranges = {number: value for value, number in AV_RANGES.items()}
     info = replace(
         stream,
@@ -174,6 +175,13 @@ def from_av(source: "av.VideoFrame", stream: VideoInfo) -> Frame:
     )
     duration = source.duration if source.duration and source.duration > 0 else info.frame_ticks
     return Frame(info, planes, Timing(source.pts or 0, duration))
+
+
+def side_data(frame: "av.VideoFrame") -> Mapping[str, Any]:
+    """`frame.side_data` would tie the frame in a cycle, and keep its memory until the collector runs."""
+    from av.sidedata.sidedata import SideDataContainer
+
+    return SideDataContainer(frame)
 
 
 def _code_point(value: int) -> int:

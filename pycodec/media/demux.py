@@ -13,7 +13,7 @@ from av.video.stream import VideoStream
 
 from pycodec.errors import DamagedSourceError, InvalidValueError, UnsupportedFormatError, WarnOnce, warn
 from pycodec.frame import Frame
-from pycodec.media.conversion import as_fraction, from_av
+from pycodec.media.conversion import as_fraction, from_av, side_data
 from pycodec.media.files import Input
 from pycodec.media.inputs import Frames, in_rising_order, skipping
 from pycodec.media.integrity import Integrity
@@ -140,6 +140,8 @@ class _Decoder:
         if has_alpha and (decoder := _ALPHA_DECODERS.get(self._context.name)):
             if decoder in av.codecs_available:
                 self._context = av.CodecContext.create(decoder, "r")
+                for tag in ("color_range", "colorspace", "color_primaries", "color_trc"):
+                    setattr(self._context, tag, getattr(video.codec_context, tag))
             else:
                 warn(f"the alpha of {name} is left out: this build of PyAV lacks {decoder}")
         self._context.thread_type, self._context.thread_count = "AUTO", threads
@@ -201,8 +203,9 @@ class _Decoder:
             yield picture
 
     def _note_losses(self, picture: av.VideoFrame) -> None:
-        lost = [what for kind, what in _LOST_SIDE_DATA.items() if picture.side_data.get(kind)]
-        display = picture.side_data.get("DISPLAYMATRIX")
+        notes = side_data(picture)
+        lost = [what for kind, what in _LOST_SIDE_DATA.items() if notes.get(kind)]
+        display = notes.get("DISPLAYMATRIX")
         if display and not from_display_matrix(bytes(display))[1]:
             lost.append("a rotation that is not a quarter turn")
         if lost:

@@ -31,6 +31,8 @@ def read_pcv(source: Input, *, recover: bool, threads: int, skip: Fraction) -> F
                     warn(f"{source.name} is damaged: {found}")
                 else:
                     yield found
+        if reader.lost_tracks:
+            warn(f"the sound and subtitles of {source.name} are lost, as the damage took their description")
         if not reader.segments:
             raise UnsupportedFormatError(f"{source.name} holds no frame that can be recovered")
     else:
