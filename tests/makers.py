@@ -59,13 +59,14 @@ def make_movie(
     times, tick = list(times), Fraction(1, 1000)
     with av.open(str(path), "w") as container:
         video = container.add_stream(codec, 25, options or {}, time_base=tick)
-        video.width, video.height, video.pix_fmt = *size, pix_fmt
+        context = video.codec_context
+        context.width, context.height, context.pix_fmt = *size, pix_fmt
         tracks = [container.add_stream(name, SAMPLE_RATE, layout="mono") for name in sound]
         if configure:
             configure(video)
         for frame, time in zip(moving_frames(len(times), *size, "gbrap"), times, strict=True):
             picture = av.VideoFrame.from_ndarray(np.asarray(frame), "rgba").reformat(format=pix_fmt)
-            picture.pts, picture.time_base, context = time, tick, video.codec_context
+            picture.pts, picture.time_base = time, tick
             picture.colorspace, picture.color_range = context.colorspace, context.color_range
             container.mux(video.encode(picture))
         container.mux(video.encode(None))

@@ -180,7 +180,7 @@ def test_subtitles_chapters_tags_and_attachments(feature):
             (Fraction(1, 5), {"title": "2"})
         ]
         assert [stream.data for stream in container.streams.attachments] == [b"glyphs"]
-        assert [stream.width for stream in container.streams.video] == [32, 64]
+        assert [stream.codec_context.width for stream in container.streams.video] == [32, 64]
     with pytest.warns(PycodecWarning, match="cannot carry: subrip subtitles, the attachment"):
         pycodec.transcode("a.mkv.pcv", "b.mp4")
 
@@ -200,3 +200,13 @@ def test_a_change_of_size_and_format_is_kept_or_scaled():
     with pytest.warns(PycodecWarning, match="scaled to 32x24 yuv420p"):
         pycodec.write(back, "b.y4m")
     assert [(frame.width, frame.height) for frame in av_frames("b.y4m")] == [(32, 24)] * 7
+
+
+def test_tags_in_an_old_code_page_are_kept_as_bytes():
+    def titled(video):
+        video.container.metadata["title"] = "caf?"
+
+    source = make_movie("a.mkv", configure=titled)
+    source.write_bytes(source.read_bytes().replace(b"caf?", b"caf\xe9"))
+    through_pcv(source, "b.mkv")
+    assert b"caf\xe9" in Path("b.mkv").read_bytes()

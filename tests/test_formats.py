@@ -188,6 +188,12 @@ def test_awkward_names(command, stem):
     assert samples(pycodec.read(f"{stem}.MKV")) == samples(pycodec.read(f"{stem}.MP4"))
 
 
+def test_a_picture_named_like_a_pattern_is_read_as_itself():
+    Image.new("L", (8, 8), 10).save("a%d.jpg")
+    Image.new("L", (8, 8), 200).save("a1.jpg")
+    assert [frame.planes[0].max() for frame in pycodec.read("a%d.jpg")] == [10]
+
+
 def test_cover_art_is_not_video(command):
     pycodec.write(moving_frames(1, format="gbrp"), "cover.png")
     with av.open("song.mkv", "w") as container:

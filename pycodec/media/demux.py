@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import av
@@ -20,7 +21,7 @@ from pycodec.media.integrity import Integrity
 from pycodec.media.interleave import Splitter
 from pycodec.media.orientation import from_display_matrix
 from pycodec.media.raw import ends_inside
-from pycodec.media.tracks import TAG_ERRORS, is_cover
+from pycodec.media.tracks import RAW_TAGS, is_cover
 from pycodec.pixel_format import PixelFormat
 from pycodec.timing import Timing
 from pycodec.video_info import DEFAULT_RATE, FIELD_ORDERS, VideoInfo
@@ -49,12 +50,11 @@ _LOST_SIDE_DATA = {
 
 @contextmanager
 def open_container(source: Input) -> Iterator[tuple[InputContainer, VideoStream]]:
-    # `file:` keeps a colon in the name from being read as a protocol, `pattern_type` a percent sign
-    # as a number, and the list of protocols keeps a playlist from reaching the network.
-    file = f"file:{source.path.absolute()}" if source.path else source.stream
-    options = {"pattern_type": "none", "protocol_whitelist": "file"}
     try:
-        container = av.open(file, "r", container_options=options, metadata_errors=TAG_ERRORS)
+        # The list of protocols keeps a playlist from reaching the network.
+        container = av.open(
+            _for_ffmpeg(source), "r", container_options={"protocol_whitelist": "file"}, **RAW_TAGS
+        )
     except av.FFmpegError:
         raise UnsupportedFormatError(f"{source.name} is not video in a known format, or is damaged") from None
     with container:
@@ -67,6 +67,14 @@ def open_container(source: Input) -> Iterator[tuple[InputContainer, VideoStream]
         if video.codec_context is None:
             raise UnsupportedFormatError(f"{source.name} holds video in a codec that PyAV cannot decode")
         yield container, video
+
+
+def _for_ffmpeg(source: Input) -> Any:
+    """FFmpeg would take a colon in a name for a protocol, and a percent sign for a number."""
+    stream, path = source.stream, source.path and source.path.absolute()
+    if "%" in f"{path}{source.name}":
+        return SimpleNamespace(read=stream.read, seek=stream.seek, tell=stream.tell, seekable=stream.seekable)
+    return f"file:{path}" if path else stream
 
 
 def stream_info(video: VideoStream) -> VideoInfo:

@@ -19,7 +19,7 @@ from pycodec.media.graphs import build_graph
 from pycodec.media.orientation import to_display_matrix
 from pycodec.media.packing import av_name, planar_format
 from pycodec.media.side_writer import SideWriter
-from pycodec.media.tracks import TAG_ERRORS, write_chapters
+from pycodec.media.tracks import RAW_TAGS, write_chapters
 from pycodec.pixel_format import PixelFormat
 from pycodec.timing import Extras
 from pycodec.video_info import FIELD_ORDERS, MATRIX_RGB, UNSPECIFIED, VideoInfo
@@ -42,9 +42,7 @@ def write_movie(frames: Iterable[Frame], output: Output, kind: str) -> None:
     options, extras = _muxer_options(kind, output), first.timing.extras
     try:
         with ExitStack() as stack:
-            container = av.open(
-                cast(Any, output), "w", _MUXERS[kind], None, options, metadata_errors=TAG_ERRORS
-            )
+            container = av.open(cast(Any, output), "w", _MUXERS[kind], container_options=options, **RAW_TAGS)
             stack.enter_context(container)
             video = _VideoWriter(container, first, kind)
             side = SideWriter(container, extras, output.name, stack)

@@ -36,7 +36,8 @@ _KEPT_SIDE_DATA = (
     "webvtt_settings",
 )
 # Tags are bytes to FFmpeg, and old files hold them in any code page: keep them as they are.
-TAG_ERRORS = "surrogateescape"
+# PyAV 19 does so unasked, and has dropped the argument.
+RAW_TAGS: dict[str, Any] = {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}
 
 
 def kept_tags(metadata: Mapping[str, str]) -> Tags:
@@ -109,7 +110,7 @@ def one_packet_file(template: Stream, data: bytes, format_name: str) -> bytes:
 @contextmanager
 def open_header(header: bytes) -> Iterator[Stream]:
     options = {"format_whitelist": ",".join(_HEADER_FORMATS), "protocol_whitelist": "none"}
-    with av.open(io.BytesIO(header), "r", container_options=options, metadata_errors=TAG_ERRORS) as container:
+    with av.open(io.BytesIO(header), "r", container_options=options, **RAW_TAGS) as container:
         yield container.streams[0]
 
 
