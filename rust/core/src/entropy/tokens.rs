@@ -1,21 +1,26 @@
-//! A range coder for tokens from an alphabet of 32, for data too dense to code a bit at a time.
+//! A coder for tokens from an alphabet of 32, for data too dense to code a bit at a time.
 //!
-//! A token costs one step, and the decoder finds it with two vector comparisons. Bits at even odds
-//! go to a second, plain stream. Both streams read as zeros past their ends.
+//! It is Duda's range variant of asymmetric numeral systems, with two states that take turns so that
+//! the processor can work on two tokens at once. The decoder finds a token with two vector
+//! comparisons. Bits at even odds go to a second, plain stream. Both read as zeros past their ends.
+
+use std::hint::select_unpredictable;
 
 use crate::simd::{LANES, Simd, Words};
 
 pub const TOKENS: usize = 32;
 /// Probabilities are fractions of 2 to this power.
 const PRECISION: u32 = 15;
-/// The slots that tokens share: one short of the whole, so that it fits a 16-bit lane.
-const SLOTS: u32 = (1 << PRECISION) - 1;
+const SLOTS: u32 = 1 << PRECISION;
+/// Between tokens a state is at least this, and less than 2^16 times as much.
+const LEAST_STATE: u64 = 1 << 24;
+const STATE_BYTES: usize = 5;
 
 /// A histogram of the tokens seen, and the probabilities that were last derived from it.
 #[derive(Debug, Clone)]
 pub struct Histogram {
-    /// Token `n` owns the slots from `starts[n]` up to `starts[n + 1]`.
-    starts: [i16; TOKENS + 1],
+    /// Token `n` owns the slots after `lasts[n]`, up to and including `lasts[n + 1]`.
+    lasts: [i16; TOKENS + 1],
     until_refresh: u16,
     counts: [u32; TOKENS],
 }
@@ -28,7 +33,7 @@ impl Histogram {
 
     /// Starts from a prior, whose counts add up to at least one [`Self::UNIT`].
     pub fn new(counts: [u32; TOKENS]) -> Self {
-        let mut histogram = Self { starts: [0; TOKENS + 1], until_refresh: 0, counts };
+        let mut histogram = Self { lasts: [-1; TOKENS + 1], until_refresh: 0, counts };
         histogram.refresh();
         histogram
     }
@@ -42,16 +47,16 @@ impl Histogram {
         }
     }
 
-    #[inline(never)]
+    #[cold]
     fn refresh(&mut self) {
         let total: u32 = self.counts.iter().sum();
         let scale = (u64::from(SLOTS - TOKENS as u32) << 32) / u64::from(total);
         let mut below = 0;
         for (token, &count) in self.counts.iter().enumerate() {
-            self.starts[token] = ((below * scale) >> 32) as i16 + token as i16;
+            self.lasts[token] = ((below * scale) >> 32) as i16 + token as i16 - 1;
             below += u64::from(count);
         }
-        self.starts[TOKENS] = SLOTS as i16;
+        self.lasts[TOKENS] = (SLOTS - 1) as i16;
         self.until_refresh = (total / Self::UNIT / 8).clamp(1, 255) as u16;
         if total > Self::MEMORY * Self::UNIT {
             self.counts.iter_mut().for_each(|count| *count /= 2);
@@ -61,17 +66,35 @@ impl Histogram {
     /// The first slot of a token and their number.
     #[inline(always)]
     fn slots(&self, token: usize) -> (u32, u32) {
-        (self.starts[token] as u32, (self.starts[token + 1] - self.starts[token]) as u32)
+        let (before, last) = (i32::from(self.lasts[token]), i32::from(self.lasts[token + 1]));
+        ((before + 1) as u32, (last - before) as u32)
     }
 }
 
-/// Like [`super::Coder`], it takes the value to write and returns the value coded.
+/// The set bits of a mask, from the lowest up.
+#[inline(always)]
+pub fn lanes_of(mut mask: u32) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lane = (mask != 0).then_some(mask.trailing_zeros() as usize % LANES);
+        mask &= mask.wrapping_sub(1);
+        lane
+    })
+}
+
+/// Like [`super::Coder`], it takes the values to write and gives back the values coded.
 pub trait TokenCoder {
     /// Whether the values passed in are ignored.
     const READS: bool;
 
-    /// Codes a token and counts it.
-    fn token<S: Simd>(&mut self, simd: S, histogram: &mut Histogram, token: usize) -> usize;
+    /// Codes the token of each lane in a mask with the histogram that its context names, and counts it.
+    fn tokens<S: Simd>(
+        &mut self,
+        simd: S,
+        histograms: &mut [Histogram],
+        contexts: &[i16; LANES],
+        mask: u32,
+        tokens: &mut [i16; LANES],
+    );
     /// Codes the low `count` bits of a value, at most 24, at even odds.
     fn raw(&mut self, count: u32, value: u32) -> u32;
 }
@@ -132,52 +155,33 @@ impl<'a> BitReader<'a> {
     }
 }
 
-#[derive(Debug)]
+/// Tokens are written last to first, so it only notes their slots until it finishes.
+#[derive(Debug, Default)]
 pub struct TokenEncoder {
-    /// The low 32 bits line up with the range; above them are `waiting` bits, then a carry.
-    low: u64,
-    range: u32,
-    waiting: u32,
-    bytes: Vec<u8>,
+    slots: Vec<[u16; 2]>,
     plain: BitWriter,
 }
 
-impl Default for TokenEncoder {
-    fn default() -> Self {
-        Self { low: 0, range: u32::MAX, waiting: 0, bytes: Vec::new(), plain: BitWriter::default() }
-    }
-}
-
 impl TokenEncoder {
-    #[inline(always)]
-    fn shift(&mut self, bits: u32) {
-        self.low <<= bits;
-        self.waiting += bits;
-        if self.waiting >= 16 {
-            self.waiting -= 16;
-            let top = self.low >> (32 + self.waiting);
-            self.low -= top << (32 + self.waiting);
-            if top > 0xFFFF {
-                for byte in self.bytes.iter_mut().rev() {
-                    *byte = byte.wrapping_add(1);
-                    if *byte != 0 {
-                        break;
-                    }
-                }
-            }
-            self.bytes.extend_from_slice(&(top as u16).to_be_bytes());
-        }
-    }
-
     /// The stream of tokens and the plain stream.
-    pub fn finish(mut self) -> [Vec<u8>; 2] {
-        // The range spans at least 2^31, so it holds a multiple of that, of which one bit matters.
-        self.low = self.low.next_multiple_of(1 << 31);
-        self.shift(16 - self.waiting);
-        while self.bytes.last() == Some(&0) {
-            self.bytes.pop();
+    pub fn finish(self) -> [Vec<u8>; 2] {
+        let (mut states, mut words) = ([LEAST_STATE; 2], vec![[0; 2]; self.slots.len() + 1]);
+        let mut next = self.slots.len();
+        for &[start, count] in self.slots.iter().rev() {
+            let (state, count) = (states[1], u64::from(count));
+            let full = state >= count * (LEAST_STATE << 16 >> PRECISION);
+            words[next] = (state as u16).to_le_bytes();
+            next -= usize::from(full);
+            let state = select_unpredictable(full, state >> 16, state);
+            // Exact for numbers this small, and several times faster than dividing integers.
+            let quotient = (state as i64 as f64 / count as f64) as i32 as u64;
+            states = [state + quotient * (u64::from(SLOTS) - count) + u64::from(start), states[0]];
         }
-        [self.bytes, self.plain.finish()]
+        let used = states.iter().take(self.slots.len());
+        let mut bytes: Vec<u8> =
+            used.flat_map(|state| state.to_le_bytes().into_iter().take(STATE_BYTES)).collect();
+        bytes.extend_from_slice(words[next + 1..].as_flattened());
+        [bytes, self.plain.finish()]
     }
 }
 
@@ -185,14 +189,25 @@ impl TokenCoder for TokenEncoder {
     const READS: bool = false;
 
     #[inline(always)]
-    fn token<S: Simd>(&mut self, _: S, histogram: &mut Histogram, token: usize) -> usize {
-        let (slot, (start, count)) = (self.range >> PRECISION, histogram.slots(token));
-        self.low += u64::from(slot * start);
-        let bits = (slot * count).leading_zeros();
-        self.range = (slot * count) << bits;
-        self.shift(bits);
-        histogram.count(token);
-        token
+    fn tokens<S: Simd>(
+        &mut self,
+        _: S,
+        histograms: &mut [Histogram],
+        contexts: &[i16; LANES],
+        mask: u32,
+        tokens: &mut [i16; LANES],
+    ) {
+        let (mut slots, mut coded) = ([[0; 2]; LANES], 0);
+        for lane in lanes_of(mask) {
+            let (histogram, token) =
+                (&mut histograms[contexts[lane] as usize], tokens[lane] as usize % TOKENS);
+            let (start, count) = histogram.slots(token);
+            slots[coded % LANES] = [start as u16, count as u16];
+            coded += 1;
+            histogram.count(token);
+        }
+        self.slots.extend_from_slice(&slots);
+        self.slots.truncate(self.slots.len() - LANES + coded);
     }
 
     #[inline(always)]
@@ -204,19 +219,20 @@ impl TokenCoder for TokenEncoder {
 
 #[derive(Debug)]
 pub struct TokenDecoder<'a> {
-    /// The high 32 bits line up with the range; below them are `ahead` bits read in advance.
-    value: u64,
-    range: u32,
-    ahead: u32,
-    bytes: &'a [u8],
+    /// The state of the next token, and of the one after.
+    states: [u64; 2],
+    words: &'a [[u8; 2]],
     position: usize,
     plain: BitReader<'a>,
 }
 
 impl<'a> TokenDecoder<'a> {
     pub fn new(bytes: &'a [u8], plain: &'a [u8]) -> Self {
-        let value = u64::from(u32::from_be_bytes(four_bytes(bytes, 0))) << 32;
-        Self { value, range: u32::MAX, ahead: 0, bytes, position: 4, plain: BitReader::new(plain) }
+        let state = |first| {
+            bytes.iter().skip(first).take(STATE_BYTES).rfold(0, |state, &byte| state << 8 | u64::from(byte))
+        };
+        let words = bytes.get(2 * STATE_BYTES..).unwrap_or_default().as_chunks().0;
+        Self { states: [state(0), state(STATE_BYTES)], words, position: 0, plain: BitReader::new(plain) }
     }
 }
 
@@ -224,24 +240,36 @@ impl TokenCoder for TokenDecoder<'_> {
     const READS: bool = true;
 
     #[inline(always)]
-    fn token<S: Simd>(&mut self, simd: S, histogram: &mut Histogram, _: usize) -> usize {
-        let slot = self.range >> PRECISION;
-        let target = simd.splat(((self.value >> 32) as u32 / slot).min(SLOTS - 1) as i16);
-        let token = (target - simd.load(&histogram.starts[1..])).first_negative()
-            + (target - simd.load(&histogram.starts[1 + LANES..])).first_negative();
-        let (start, count) = histogram.slots(token % TOKENS);
-        let bits = (slot * count).leading_zeros();
-        self.range = (slot * count) << bits;
-        self.value = (self.value - (u64::from(slot * start) << 32)) << bits;
-        if self.ahead < bits {
-            let missing = bits - self.ahead;
-            self.value |= u64::from(u32::from_be_bytes(four_bytes(self.bytes, self.position))) << missing;
-            self.position += 4;
-            self.ahead += 32;
+    fn tokens<S: Simd>(
+        &mut self,
+        simd: S,
+        histograms: &mut [Histogram],
+        contexts: &[i16; LANES],
+        mask: u32,
+        tokens: &mut [i16; LANES],
+    ) {
+        // A copy of all the words that may be needed spares the loop a test for the end.
+        let (rest, mut words) = (self.words.get(self.position..).unwrap_or_default(), [[0; 2]; LANES]);
+        match rest.first_chunk() {
+            Some(chunk) => words = *chunk,
+            None => words[..rest.len()].copy_from_slice(rest),
         }
-        self.ahead -= bits;
-        histogram.count(token % TOKENS);
-        token
+        let ([mut state, mut waiting], mut read) = (self.states, 0);
+        for lane in lanes_of(mask) {
+            let (histogram, slot) = (&mut histograms[contexts[lane] as usize], state as u32 % SLOTS);
+            let (target, lasts) = (simd.splat(slot as i16), &histogram.lasts[1..]);
+            let passed = (simd.load(lasts) - target).negatives(simd.load(&lasts[LANES..]) - target);
+            let token = passed.trailing_ones() as usize % TOKENS;
+            let (start, count) = histogram.slots(token);
+            let next = (state >> PRECISION) * u64::from(count) + u64::from(slot - start);
+            let (low, word) = (next < LEAST_STATE, u16::from_le_bytes(words[read % LANES]));
+            (state, waiting) = (waiting, select_unpredictable(low, next << 16 | u64::from(word), next));
+            read += usize::from(low);
+            tokens[lane] = token as i16;
+            histogram.count(token);
+        }
+        self.states = [state, waiting];
+        self.position += read;
     }
 
     #[inline(always)]
@@ -256,10 +284,11 @@ mod tests {
     use crate::simd::dispatch;
 
     fn code_all(coder: &mut impl TokenCoder, tokens: &[usize]) -> Vec<(usize, u32)> {
-        let mut histogram = Histogram::new([Histogram::UNIT; TOKENS]);
+        let mut histograms = [Histogram::new([Histogram::UNIT; TOKENS])];
         let element = |&token: &usize| {
-            let token = dispatch!(|simd| coder.token(simd, &mut histogram, token));
-            (token, coder.raw(token as u32 % 25, 0x00A5_C3E7))
+            let mut lanes = [token as i16; LANES];
+            dispatch!(|simd| coder.tokens(simd, &mut histograms, &[0; LANES], 1 << 5, &mut lanes));
+            (lanes[5] as usize, coder.raw(lanes[5] as u32 % 25, 0x00A5_C3E7))
         };
         tokens.iter().map(element).collect()
     }
@@ -274,7 +303,7 @@ mod tests {
             let written = code_all(&mut encoder, &tokens);
             let [bytes, plain] = encoder.finish();
             assert_eq!(code_all(&mut TokenDecoder::new(&bytes, &plain), &vec![0; length]), written);
-            assert!(bytes.len() <= length / 4 + length / 400 + 25, "{} for {length}", bytes.len());
+            assert!(bytes.len() <= length / 4 + length / 400 + 35, "{} for {length}", bytes.len());
         }
     }
 }

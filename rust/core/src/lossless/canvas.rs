@@ -1,169 +1,78 @@
-//! Everything that a plane of a stripe is predicted from, stacked in one buffer, and the taps into it.
+//! The encoder's view of the layers of a plane, row by row, for choosing modes and fitting predictors.
 //!
-//! Taps come in horizontal pairs, so that one multiply-add serves two taps of eight samples.
+//! Taps beyond the edges see other values here than they do when the plane is coded.
 
-use crate::Plane;
+use super::taps::{CURRENT, LAYERS, Pair};
+use super::window::{Input, SOURCE};
 use crate::plane::MARGIN;
-use crate::simd::{Simd, Words};
+use crate::simd::{LANES, Simd, Words};
 
-/// The side of a block, the area of one mode.
-pub const BLOCK: usize = 8;
-/// Rows above and below each layer that taps may reach.
+/// Rows above and below each layer, and columns beside it, that taps may reach.
 const PAD: usize = 3;
+const SIDE: usize = 8;
 
-/// The layers: the plane itself, its prediction from each reference, and for each of two planes coded
-/// before it that plane's residual and its change since the last picture.
-pub const CURRENT: usize = 0;
-pub const COMPENSATED: usize = 1;
-pub const RESIDUAL: usize = 4;
-pub const CHANGE: usize = 6;
-pub const LAYERS: usize = 8;
-
-/// The most pairs of taps in one layer.
-pub const MAX_PAIRS: usize = 10;
-/// The left tap of each pair, most useful first, in the plane itself and in the other layers.
-const CAUSAL_PAIRS: [(isize, isize); MAX_PAIRS] =
-    [(-2, 0), (0, -1), (-2, -1), (0, -2), (-2, -2), (2, -1), (0, -3), (2, -2), (-4, -1), (-2, -3)];
-const PAIRS: [(isize, isize); MAX_PAIRS] =
-    [(0, 0), (-2, 0), (0, -1), (0, 1), (-2, -1), (-2, 1), (0, -2), (2, 0), (0, 2), (2, -1)];
-
-/// The number of pairs in each layer, for each shape of predictor that a picture may name.
-pub const SHAPES: [[usize; LAYERS]; 3] =
-    [[4, 6, 3, 1, 1, 1, 0, 0], [6, 9, 6, 4, 1, 1, 5, 5], [8, 10, 6, 6, 1, 1, 6, 6]];
-
-/// Samples as signed words.
-#[inline(always)]
-pub fn centred(sample: u16) -> i16 {
-    (sample ^ 0x8000) as i16
-}
-
-#[inline(always)]
-pub fn uncentred(value: i16) -> u16 {
-    value as u16 ^ 0x8000
-}
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Pair {
-    pub layer: usize,
-    /// Its place among the pairs of its layer.
-    pub rank: usize,
-    /// From the sample being predicted to the left tap, in the buffer.
-    pub offset: isize,
-}
-
-pub struct Canvas {
-    buffer: Plane<i16>,
+/// The layers, stacked in one buffer.
+pub struct Canvas<'a> {
+    pub values: Vec<i16>,
     pub width: usize,
     pub height: usize,
-    /// The place of each layer in the stack, if it is there.
-    places: [Option<usize>; LAYERS],
-    /// The taps in use. The first pair is the two samples to the left.
-    pub pairs: Vec<Pair>,
+    pub stride: usize,
+    pub references: usize,
+    pub pairs: &'a [Pair],
+    /// For each pair, from the [`Self::index`] of a sample to its left tap.
+    pub offsets: Vec<usize>,
+    /// For each layer, from the index of a sample to its value there.
+    pub centres: [usize; LAYERS],
 }
 
-impl Canvas {
-    /// A canvas of zeros with the layers for which `present` holds.
-    pub fn new(
-        width: usize,
-        height: usize,
-        shape: &[usize; LAYERS],
-        present: impl Fn(usize) -> bool,
+impl<'a> Canvas<'a> {
+    /// The source stands in for the plane itself.
+    #[inline(always)]
+    pub fn new<S: Simd>(
+        simd: S,
+        (width, height): (usize, usize),
+        inputs: &[Input],
+        pairs: &'a [Pair],
+        references: usize,
     ) -> Self {
-        let layers: Vec<usize> = (0..LAYERS).filter(|&layer| present(layer) && shape[layer] > 0).collect();
-        let buffer = Plane::new(width, layers.len() * (height + 2 * PAD));
-        let places = std::array::from_fn(|layer| layers.iter().position(|&own| own == layer));
-        let mut canvas = Self { buffer, width, height, places, pairs: Vec::new() };
-        for layer in layers {
-            let list = if layer == CURRENT { &CAUSAL_PAIRS } else { &PAIRS };
-            for (rank, &(x, y)) in list[..shape[layer]].iter().enumerate() {
-                canvas.pairs.push(Pair { layer, rank, offset: canvas.offset(layer, x, y) });
+        let stride = width.next_multiple_of(LANES) + 2 * SIDE;
+        let layer_of = |input: &Input| if input.layer == SOURCE { CURRENT } else { input.layer };
+        let inputs: Vec<_> = inputs.iter().filter(|input| layer_of(input) < LAYERS).collect();
+        let (size, mut centres) = (stride * (height + 2 * PAD), [0; LAYERS]);
+        let mut values = vec![0; inputs.len() * size];
+        for (place, (input, layer)) in inputs.into_iter().zip(values.chunks_exact_mut(size)).enumerate() {
+            centres[layer_of(input)] = place * size + PAD * stride + SIDE;
+            for (y, row) in layer.chunks_exact_mut(stride).enumerate() {
+                let source = &input.values[y.saturating_sub(PAD).min(height - 1) * input.stride + MARGIN..];
+                for (out, run) in row[SIDE..].chunks_exact_mut(LANES).zip(source.chunks_exact(LANES)) {
+                    (simd.load(run) - simd.splat(input.zero)).store(out);
+                }
+                let (first, last) = (row[SIDE], row[SIDE + width - 1]);
+                row[..SIDE].fill(first);
+                row[SIDE + width..][..SIDE].fill(last);
             }
         }
-        canvas
+        let offset = |pair: &Pair| centres[pair.layer].wrapping_add_signed(pair.y * stride as isize + pair.x);
+        Self {
+            offsets: pairs.iter().map(offset).collect(),
+            values,
+            width,
+            height,
+            stride,
+            references,
+            pairs,
+            centres,
+        }
     }
 
-    pub fn has(&self, layer: usize) -> bool {
-        self.places[layer].is_some()
-    }
-
-    pub fn references(&self) -> usize {
-        (COMPENSATED..RESIDUAL).filter(|&layer| self.has(layer)).count()
-    }
-
-    /// From a sample of the plane itself to the one `(x, y)` away in a layer.
-    #[inline(always)]
-    pub fn offset(&self, layer: usize, x: isize, y: isize) -> isize {
-        let rows = self.places[layer].unwrap_or(0) * (self.height + 2 * PAD);
-        (rows as isize + y) * self.buffer.stride() as isize + x
-    }
-
-    /// Where sample (x, y) of the plane itself is in the buffer.
     #[inline(always)]
     pub fn index(&self, x: usize, y: usize) -> usize {
-        (y + PAD) * self.buffer.stride() + MARGIN + x
+        y * self.stride + x
     }
 
+    /// The values of a layer from an index onward.
     #[inline(always)]
-    pub fn data(&self) -> &[i16] {
-        self.buffer.data()
+    pub fn at(&self, layer: usize, index: usize) -> &[i16] {
+        &self.values[self.centres[layer] + index..]
     }
-
-    #[inline(always)]
-    pub fn data_mut(&mut self) -> &mut [i16] {
-        self.buffer.data_mut()
-    }
-
-    /// The values of a layer from (x, y) onward.
-    #[inline(always)]
-    pub fn at(&self, layer: usize, x: usize, y: usize) -> &[i16] {
-        &self.data()[self.index(x, y).wrapping_add_signed(self.offset(layer, 0, 0))..]
-    }
-
-    /// Fills a layer, if it is there, and repeats its edges around it.
-    pub fn fill<T: Copy + Default>(&mut self, layer: usize, plane: &Plane<T>, convert: impl Fn(T) -> i16) {
-        let Some(place) = self.places[layer] else { return };
-        for y in 0..self.height + 2 * PAD {
-            let row = place * (self.height + 2 * PAD) + y;
-            let values = plane.at(0, y as isize - PAD as isize);
-            self.buffer.row_mut(row).iter_mut().zip(values).for_each(|(out, &value)| *out = convert(value));
-            extend_row(&mut self.buffer, row);
-        }
-    }
-
-    /// Repeats the ends of a finished row of the plane itself.
-    #[inline(always)]
-    pub fn finish_row(&mut self, y: usize) {
-        extend_row(&mut self.buffer, y + PAD);
-    }
-
-    /// Makes the rows above the plane itself copies of the first row of a layer.
-    pub fn fill_above(&mut self, layer: usize) {
-        let stride = self.buffer.stride();
-        let start = (PAD * stride).wrapping_add_signed(self.offset(layer, 0, 0));
-        (0..PAD).for_each(|row| self.data_mut().copy_within(start..start + stride, row * stride));
-    }
-
-    /// The weighted sums of some pairs of taps, for eight samples from `index` on.
-    #[inline(always)]
-    pub fn filter<S: Simd>(&self, simd: S, index: usize, pairs: &[Pair], weights: &[[i16; 2]]) -> S::Sums {
-        let (data, mut sums) = (self.data(), simd.splat_sums(0));
-        for (pair, &weights) in pairs.iter().zip(weights) {
-            sums = sums
-                + simd
-                    .load_pairs(&data[index.wrapping_add_signed(pair.offset)..])
-                    .dot(simd.splat_pair(weights));
-        }
-        sums
-    }
-}
-
-/// Repeats the ends of one row as far as taps reach.
-#[inline(always)]
-pub fn extend_row<T: Copy + Default>(plane: &mut Plane<T>, y: usize) {
-    const REACH: usize = 8;
-    let width = plane.width();
-    let row = plane.at_mut(-(REACH as isize), y);
-    let (first, last) = (row[REACH], row[REACH + width - 1]);
-    row[..REACH].fill(first);
-    row[REACH + width..][..REACH].fill(last);
 }

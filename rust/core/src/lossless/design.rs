@@ -1,11 +1,12 @@
 //! The encoder's choice of block modes and predictors: blocks go to the class that predicts them best,
 //! and each class is fitted to its blocks, starting from where the last picture left off.
 
-use super::canvas::{BLOCK, COMPENSATED, CURRENT, Canvas, Pair};
+use super::canvas::Canvas;
 use super::fit::{Equations, Example};
 use super::neighbours::{match_bits, sample_bits};
-use super::predictors::{CLASS, COPY, DIFFERENCE, Predictors, WEIGHT_BITS};
+use super::predictors::{BLOCK, CLASS, COPY, DIFFERENCE, Predictors, WEIGHT_BITS};
 use super::settings::Effort;
+use super::taps::{COMPENSATED, CURRENT, Pair};
 use crate::Plane;
 use crate::simd::{Simd, Sums, Words, dispatch};
 
@@ -28,7 +29,7 @@ pub struct Designer {
 }
 
 struct Design<'a> {
-    canvas: &'a Canvas,
+    canvas: &'a Canvas<'a>,
     effort: &'a Effort,
     previous: &'a Predictors,
     classes: usize,
@@ -61,8 +62,8 @@ impl Designer {
         dispatch!(|_| design.find_copies());
         let fresh = self.pairs != canvas.pairs || self.classes.len() != classes;
         if fresh {
-            self.pairs.clone_from(&canvas.pairs);
-            self.classes = vec![Equations::new(&canvas.pairs); classes];
+            self.pairs = canvas.pairs.to_vec();
+            self.classes = vec![Equations::new(canvas.pairs); classes];
         }
         if design.blocks.is_empty() {
             return design.predictors;
@@ -71,7 +72,11 @@ impl Designer {
         let remembered = self.classes.clone();
         let rounds = effort.rounds + if fresh { FIRST_ROUNDS } else { 0 };
         for round in 0..rounds {
-            dispatch!(|simd| design.assign(simd));
+            match effort.assign_rows {
+                ..=2 => dispatch!(|simd| design.assign::<_, 2>(simd)),
+                3..=4 => dispatch!(|simd| design.assign::<_, 4>(simd)),
+                _ => dispatch!(|simd| design.assign::<_, BLOCK>(simd)),
+            }
             if fresh && round == 0 {
                 design.sort_into_classes();
             } else if round == 0 {
@@ -85,7 +90,7 @@ impl Designer {
                 let predictor = &mut design.predictors.classes[class];
                 if !examples.is_empty() {
                     equations.add(canvas, &examples, predictor, effort.fit_every as f32);
-                    *predictor = equations.solve(&canvas.pairs, previous.classes[class]);
+                    *predictor = equations.solve(canvas.pairs, previous.classes[class]);
                 }
             }
         }
@@ -108,12 +113,13 @@ impl Design<'_> {
                 let (width, height) = self.extent(x, y);
                 let repeats = |&reference: &usize| {
                     (y * BLOCK..y * BLOCK + height).all(|row| {
-                        let own = &canvas.at(CURRENT, x * BLOCK, row)[..width];
-                        let other = canvas.at(COMPENSATED + reference, x * BLOCK, row);
+                        let index = canvas.index(x * BLOCK, row);
+                        let (own, other) =
+                            (&canvas.at(CURRENT, index)[..width], canvas.at(COMPENSATED + reference, index));
                         own.iter().zip(other).all(|(a, &b)| a.abs_diff(b) <= tolerance)
                     })
                 };
-                match (0..canvas.references()).find(repeats) {
+                match (0..canvas.references).find(repeats) {
                     Some(reference) => self.predictors.modes.row_mut(y)[x] = COPY + reference as u8,
                     None => self.blocks.push((x, y, 0.0)),
                 }
@@ -121,41 +127,40 @@ impl Design<'_> {
         }
     }
 
-    /// Gives each block the mode that takes the fewest bits.
+    /// Gives each block the mode that takes the fewest bits, judged by `ROWS` of its rows.
     #[inline(always)]
-    fn assign<S: Simd>(&mut self, simd: S) {
-        let (canvas, every) = (self.canvas, self.effort.assign_every);
-        let weights = self.predictors.weights(canvas);
-        let modes =
-            (DIFFERENCE..DIFFERENCE + canvas.references() as u8).chain(CLASS..CLASS + self.classes as u8);
-        let mut taps = vec![[simd.splat(0); BLOCK]; canvas.pairs.len()];
+    fn assign<S: Simd, const ROWS: usize>(&mut self, simd: S) {
+        let (canvas, every) = (self.canvas, BLOCK / ROWS);
+        let weights = self.predictors.weights(canvas.pairs);
+        let mut taps = vec![[simd.splat(0); ROWS]; canvas.pairs.len()];
         for number in 0..self.blocks.len() {
             let (x, y, _) = self.blocks[number];
             let (width, height) = self.extent(x, y);
-            let rows = height.div_ceil(every);
-            let mut targets = [simd.splat_sums(0); BLOCK];
-            for row in 0..rows {
-                let index = canvas.index(x * BLOCK, y * BLOCK + (row * every + every / 2).min(height - 1));
-                for (taps, pair) in taps.iter_mut().zip(&canvas.pairs) {
-                    taps[row] = simd.load_pairs(&canvas.data()[index.wrapping_add_signed(pair.offset)..]);
-                }
-                targets[row] =
-                    simd.load_pairs(&canvas.data()[index..]).dot(simd.splat_pair([-1 << WEIGHT_BITS, 0]));
+            let mut rows = [0; ROWS];
+            for (n, row) in rows.iter_mut().enumerate() {
+                *row = canvas.index(x * BLOCK, y * BLOCK + (n * every + every / 2).min(height - 1));
             }
+            for (taps, &offset) in taps.iter_mut().zip(&canvas.offsets) {
+                for (taps, row) in taps.iter_mut().zip(rows) {
+                    *taps = simd.load_pairs(&canvas.values[offset + row..offset + row + BLOCK + 1]);
+                }
+            }
+            let targets = scaled_rows(simd, canvas, CURRENT, rows);
+            let inside = simd.load_sums(&[1, 1, 1, 1, 1, 1, 1, 1, 0, 0, 0, 0, 0, 0, 0][BLOCK - width..]);
             let candidates = self.predictors.candidates(self.previous, x, y);
             let mut best = (f32::MAX, CLASS, 0.0);
-            for mode in modes.clone() {
-                let mut errors = targets;
-                let weights = &weights[usize::from(mode)];
-                if mode < CLASS {
-                    let tap = weights.iter().position(|&pair| pair != [0, 0]).unwrap_or(0);
-                    add_taps::<S, BLOCK>(simd, &mut errors, &taps[tap..=tap], &weights[tap..]);
-                } else if rows <= 2 {
-                    add_taps::<S, 2>(simd, &mut errors, &taps, weights);
-                } else {
-                    add_taps::<S, BLOCK>(simd, &mut errors, &taps, weights);
+            for mode in
+                (DIFFERENCE..DIFFERENCE + canvas.references as u8).chain(CLASS..CLASS + self.classes as u8)
+            {
+                let predictions = match mode {
+                    CLASS.. => filtered(simd, &taps, &weights[usize::from(mode)]),
+                    _ => scaled_rows(simd, canvas, COMPENSATED + usize::from(mode - DIFFERENCE), rows),
+                };
+                let mut sums = simd.splat_sums(0);
+                for (&prediction, target) in predictions.iter().zip(targets) {
+                    sums = sums + (prediction - target).shr(4).magnitude();
                 }
-                let error = mean_magnitude(&errors[..rows], width);
+                let error = (sums * inside).total() as f32 / ((width * ROWS) << (WEIGHT_BITS - 4)) as f32;
                 let bits = (width * height) as f32 * sample_bits(error / self.step as f32)
                     + every as f32 * match_bits(&candidates, &mode).unwrap_or(NEW_MODE_BITS);
                 if bits < best.0 {
@@ -206,7 +211,7 @@ impl Design<'_> {
             let (width, height) = self.extent(x, y);
             for n in ((turn + 5 * number) % every..BLOCK * BLOCK).step_by(every) {
                 // Shearing spreads the samples over all columns. The first column and row of the plane
-                // are left out: until they are coded, their taps see the samples themselves.
+                // are left out: in the canvas, their taps see the samples themselves.
                 let (column, row) = ((n + 3 * (n / BLOCK)) % BLOCK, n / BLOCK);
                 if column < width && row < height && x + column > 0 && y + row > 0 {
                     examples[usize::from(class)]
@@ -224,30 +229,34 @@ fn mode_counts(modes: &Plane<u8>) -> [usize; 256] {
     counts
 }
 
-/// Adds the weighted taps to the sums of the first `ROWS` rows of a block.
+/// Some rows of a block in one layer, on the scale of a prediction.
 #[inline(always)]
-fn add_taps<S: Simd, const ROWS: usize>(
+fn scaled_rows<S: Simd, const ROWS: usize>(
     simd: S,
-    sums: &mut [S::Sums; BLOCK],
-    taps: &[[S::Words; BLOCK]],
+    canvas: &Canvas,
+    layer: usize,
+    rows: [usize; ROWS],
+) -> [S::Sums; ROWS] {
+    let mut sums = [simd.splat_sums(0); ROWS];
+    for (sums, row) in sums.iter_mut().zip(rows) {
+        *sums = simd.load_pairs(canvas.at(layer, row)).dot(simd.splat_pair([1 << WEIGHT_BITS, 0]));
+    }
+    sums
+}
+
+/// The predictions of some rows of a block.
+#[inline(always)]
+fn filtered<S: Simd, const ROWS: usize>(
+    simd: S,
+    taps: &[[S::Words; ROWS]],
     weights: &[[i16; 2]],
-) {
+) -> [S::Sums; ROWS] {
+    let mut sums = [simd.splat_sums(0); ROWS];
     for (taps, &weights) in taps.iter().zip(weights) {
         let weights = simd.splat_pair(weights);
         for row in 0..ROWS {
             sums[row] = sums[row] + taps[row].dot(weights);
         }
     }
-}
-
-/// The mean magnitude, in sample levels, of the first `width` errors of each row.
-#[inline(always)]
-fn mean_magnitude(rows: &[impl Sums], width: usize) -> f32 {
-    let (mut errors, mut totals) = ([0; BLOCK], [0; BLOCK]);
-    for row in rows {
-        row.shr(2).store(&mut errors);
-        totals = std::array::from_fn(|n| totals[n] + errors[n].unsigned_abs().min(1 << 24));
-    }
-    let total: u32 = (0..BLOCK).map(|n| if n < width { totals[n] } else { 0 }).sum();
-    total as f32 / ((width * rows.len()) << (WEIGHT_BITS - 2)) as f32
+    sums
 }

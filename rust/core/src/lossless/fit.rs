@@ -1,9 +1,10 @@
 //! Weighted least squares for one class: the encoder gathers normal equations and solves them for a
 //! change of the weights that is worth its bits.
 
-use super::canvas::{Canvas, Pair, RESIDUAL};
+use super::canvas::Canvas;
 use super::neighbours::sample_bits;
 use super::predictors::{Predictor, WEIGHT_BITS, free_taps};
+use super::taps::{CURRENT, Pair, RESIDUAL};
 use crate::linear::solve;
 use crate::simd::dispatch;
 
@@ -41,29 +42,31 @@ impl Equations {
     /// Adds examples that each stand for `worth` samples. They are weighted as under a Student's t
     /// distribution, so that neither busy blocks nor outliers decide the fit.
     pub fn add(&mut self, canvas: &Canvas, examples: &[Example], predictor: &Predictor, worth: f32) {
-        let (side, data) = (self.side, canvas.data());
+        let (side, data) = (self.side, &canvas.values[..]);
         let (mut weights, mut of_samples) = (vec![0.0; side], vec![0.0; side]);
-        for (tap, &weight) in predictor.weights(&canvas.pairs).as_flattened().iter().enumerate() {
+        for (tap, &weight) in predictor.weights(canvas.pairs).as_flattened().iter().enumerate() {
             weights[tap] = if tap == 1 { -1.0 } else { f32::from(weight) / ONE };
             of_samples[tap] = f32::from(canvas.pairs[tap / 2].layer < RESIDUAL);
         }
         let (mut taps, mut batch) = (vec![0i16; side * BATCH], vec![0.0; side * BATCH]);
         dispatch!(|_| for examples in examples.chunks(BATCH) {
             for (&(index, _), taps) in examples.iter().zip(taps.chunks_exact_mut(side)) {
-                for (pair, taps) in canvas.pairs.iter().zip(taps.as_chunks_mut::<2>().0) {
-                    taps.copy_from_slice(&data[index.wrapping_add_signed(pair.offset)..][..2]);
+                for (offset, taps) in canvas.offsets.iter().zip(taps.as_chunks_mut::<2>().0) {
+                    taps.copy_from_slice(&data[index + offset..index + offset + 2]);
                 }
-                taps[1] = data[index];
+                taps[1] = canvas.at(CURRENT, index)[0];
             }
             for ((&(index, spread), taps), row) in
                 examples.iter().zip(taps.chunks_exact(side)).zip(batch.chunks_exact_mut(side))
             {
-                let (left, mut errors) = (f32::from(data[index - 1]), [0.0; 8]);
+                let (left, mut errors) = (f32::from(data[index + canvas.offsets[0] + 1]), [0.0; 8]);
                 for (value, (&tap, flag)) in row.iter_mut().zip(taps.iter().zip(&of_samples)) {
                     *value = f32::from(tap) - left * flag;
                 }
                 for (values, weights) in row.as_chunks::<8>().0.iter().zip(weights.as_chunks::<8>().0) {
-                    errors = std::array::from_fn(|n| errors[n] + values[n] * weights[n]);
+                    for n in 0..8 {
+                        errors[n] += values[n] * weights[n];
+                    }
                 }
                 let error: f32 = errors.iter().sum();
                 let scale = (worth * 6.0 / (5.0 * spread * spread + error * error + 0.1)).sqrt();

@@ -1,63 +1,73 @@
 //! What a finished plane tells the colour planes that follow it.
 
-use std::ops::Add;
-
-use super::canvas::{COMPENSATED, CURRENT, Canvas, centred};
-use super::samples::Errors;
-use super::spread::blurred;
+use super::samples::{Outcome, middle};
 use crate::Plane;
+use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
 /// All at the size of the planes that it guides.
 pub struct Guide {
-    pub residuals: Plane<i16>,
+    pub errors: Plane<i16>,
     /// The plane less its prediction from the nearest reference, or less its middle level.
     pub changes: Plane<i16>,
-    pub magnitudes: Plane<u16>,
+    pub magnitudes: Plane<i16>,
 }
 
 impl Guide {
     /// `shift` is the subsampling of the guided planes relative to this one.
-    #[inline(always)]
-    pub fn new(canvas: &Canvas, errors: &Errors, top: u16, shift: (u32, u32)) -> Self {
-        let mut changes = Plane::new(canvas.width, canvas.height);
-        let middle = vec![centred(top / 2); canvas.width];
-        for (y, row) in changes.rows_mut().enumerate() {
-            let base = if canvas.has(COMPENSATED) { canvas.at(COMPENSATED, 0, y) } else { &middle };
-            for (change, (sample, &base)) in row.iter_mut().zip(canvas.at(CURRENT, 0, y).iter().zip(base)) {
-                *change = sample.saturating_sub(base);
-            }
-        }
-        let signed = |sum: i32| sum.max(i16::MIN.into()).min(i16::MAX.into()) as i16;
-        let magnitudes = shrunk(&errors.magnitudes, shift, |sum: u32| (sum >> (shift.0 + shift.1)) as u16);
-        Self {
-            residuals: shrunk(&errors.residuals, shift, signed),
-            changes: shrunk(&changes, shift, signed),
-            magnitudes: magnitudes.zip_map(&blurred(&magnitudes), super::reference::mean),
-        }
+    pub fn new(
+        outcome: &Outcome,
+        compensated: Option<&Plane<u16>>,
+        top: u16,
+        shift: (u32, u32),
+    ) -> Option<Self> {
+        let (errors, middles) = (outcome.errors.as_ref()?, vec![middle(top); outcome.samples.stride()]);
+        let (size, zeros) = (errors.size(), vec![0; middles.len()]);
+        let base = |y| compensated.map_or(&middles[..], |plane| bytemuck::cast_slice(plane.at(0, y)));
+        Some(dispatch!(|simd| Self {
+            errors: shrunk(simd, size, shift, 0, |y| [errors.at(0, y), &zeros]),
+            changes: shrunk(simd, size, shift, 0, |y| [
+                bytemuck::cast_slice(outcome.samples.at(0, y)),
+                base(y)
+            ]),
+            magnitudes: shrunk(simd, size, shift, shift.0 + shift.1, |y| [
+                outcome.magnitudes.at(0, y),
+                &zeros
+            ]),
+        }))
     }
 }
 
-/// Sums the values that each subsampled sample covers. Those outside the plane count as zero.
+/// Sums, with saturation, the values that each subsampled sample covers, and drops some low bits.
+/// The values of a row are the differences of the two slices that `row` gives.
 #[inline(always)]
-fn shrunk<T, Sum>(plane: &Plane<T>, shift: (u32, u32), finish: impl Fn(Sum) -> T) -> Plane<T>
-where
-    T: Copy + Default,
-    Sum: Copy + Default + From<T> + Add<Output = Sum>,
-{
-    let mut result = Plane::new(plane.width().div_ceil(1 << shift.0), plane.height().div_ceil(1 << shift.1));
-    let mut sums = vec![Sum::default(); result.width() << shift.0];
-    let mut halved = sums.clone();
-    for (y, row) in result.rows_mut().enumerate() {
-        sums.fill(Sum::default());
-        for line in y << shift.1..plane.height().min((y + 1) << shift.1) {
-            sums.iter_mut().zip(plane.row(line)).for_each(|(sum, &value)| *sum = *sum + value.into());
+fn shrunk<'a, S: Simd>(
+    simd: S,
+    (width, height): (usize, usize),
+    shift: (u32, u32),
+    dropped: u32,
+    row: impl Fn(isize) -> [&'a [i16]; 2],
+) -> Plane<i16> {
+    let mut result = Plane::new(width.div_ceil(1 << shift.0), height.div_ceil(1 << shift.1));
+    let mut line = vec![0; width.next_multiple_of(4 * LANES)];
+    let (covered, runs) = (result.width() << shift.0, width.next_multiple_of(LANES));
+    for y in 0..result.height() {
+        line.fill(0);
+        for source in y << shift.1..(y + 1) << shift.1 {
+            let [values, bases] = row(source as isize);
+            let sources = values.chunks_exact(LANES).zip(bases.chunks_exact(LANES));
+            for (sums, (values, bases)) in line[..runs].chunks_exact_mut(LANES).zip(sources) {
+                simd.load(sums).saturating_add(simd.load(values) - simd.load(bases)).store(sums);
+            }
         }
+        let last = line[width - 1];
+        line[width..covered].fill(last);
         for halving in 0..shift.0 {
-            let pairs = sums[..sums.len() >> halving].as_chunks::<2>().0;
-            halved.iter_mut().zip(pairs).for_each(|(sum, pair)| *sum = pair[0] + pair[1]);
-            std::mem::swap(&mut sums, &mut halved);
+            for x in (0..line.len() >> (halving + 1)).step_by(LANES) {
+                let (pairs, ones) = (&line[2 * x..][..2 * LANES], simd.splat(1));
+                simd.load(pairs).dot(ones).narrow(simd.load(&pairs[LANES..]).dot(ones)).store(&mut line[x..]);
+            }
         }
-        row.iter_mut().zip(&sums).for_each(|(out, &sum)| *out = finish(sum));
+        result.row_mut(y).iter_mut().zip(&line).for_each(|(out, sum)| *out = sum >> dropped);
     }
     result
 }

@@ -1,6 +1,6 @@
 //! The first five bytes of a picture: its tools and the checksum of its samples.
 
-use super::canvas::SHAPES;
+use super::taps::SHAPES;
 use crate::{Error, Plane, Result};
 
 pub const HEADER_BYTES: usize = 5;

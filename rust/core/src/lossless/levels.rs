@@ -14,11 +14,14 @@ const LEAST_SAVING: f32 = 0.3;
 pub struct Levels(Vec<u16>);
 
 impl Levels {
-    /// The levels of `rows`, if ranks save more than their list costs and than quantising by `step` would.
-    pub fn choose<'a>(rows: impl Iterator<Item = &'a [u16]>, previous: &Self, peak: u16, step: i32) -> Self {
+    /// The levels of a plane, if ranks save more than their list costs and than quantising by `step` would.
+    pub fn choose(plane: &Plane<u16>, previous: &Self, peak: u16, step: i32) -> Self {
+        if previous.0.is_empty() && has_small_steps(plane) {
+            return Self::default();
+        }
         // Only changes of level are counted: flat areas cost next to nothing either way.
         let mut counts = vec![0u32; usize::from(peak) + 1];
-        for row in rows {
+        for row in plane.rows() {
             counts[usize::from(row[0])] += 1;
             row.windows(2).for_each(|pair| counts[usize::from(pair[1])] += u32::from(pair[0] != pair[1]));
         }
@@ -93,4 +96,13 @@ impl Levels {
             plane.rows_mut().flatten().for_each(|rank| *rank = self.0[usize::from(*rank)]);
         }
     }
+}
+
+/// A quick sign, from a few rows, that the levels in use have hardly any gaps between them.
+fn has_small_steps(plane: &Plane<u16>) -> bool {
+    let mut seen = vec![false; 1 << 16];
+    let samples = || plane.rows().step_by(16).flatten();
+    samples().for_each(|&sample| seen[usize::from(sample)] = true);
+    let before_gaps = samples().filter(|sample| !seen[usize::from(sample.saturating_add(1))]).count();
+    before_gaps < plane.width() * plane.height().div_ceil(16) / 16
 }

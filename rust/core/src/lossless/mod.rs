@@ -14,6 +14,7 @@ mod levels;
 mod motion;
 mod neighbours;
 mod paths;
+mod plane;
 mod predictors;
 mod reference;
 mod residual;
@@ -23,8 +24,10 @@ mod settings;
 mod spread;
 mod stripe;
 mod tally;
+mod taps;
 #[cfg(test)]
 mod tests;
+mod window;
 
 use rayon::prelude::*;
 
@@ -125,9 +128,8 @@ pub fn encode(
     layout.checked()?.check_planes(&planes)?;
     let effort = &settings.effort;
     let references = &references[..references.len().min(effort.references)];
-    let (shape, network) = (effort.shape, effort.network);
-    let header =
-        Header { references: references.len(), shape, dp: settings.dp, network, ..Header::default() };
+    let shape = effort.shape;
+    let header = Header { references: references.len(), shape, dp: settings.dp, ..Header::default() };
     let source = Some(Source { planes: &planes, effort });
     let picture = Picture { layout, header, max_error: settings.max_error, references, source };
     let code = |mut stripe: Stripe| {

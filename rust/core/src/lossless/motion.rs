@@ -67,6 +67,7 @@ impl Field {
         }
     }
 
+    #[inline(always)]
     fn is_split(&self, x: usize, y: usize) -> bool {
         QUARTERS.iter().any(|&(right, down)| self.get(x + right, y + down) != self.get(x, y))
     }
@@ -114,17 +115,16 @@ impl Field {
         let mut plane = Plane::new(reference.samples().width(), height);
         let (stride, cell_width, cell_height) = (plane.stride(), CELL >> shift.0, CELL >> shift.1);
         // Every run is written at full length, from left to right, and the next one covers its excess.
-        dispatch!(|_| for (x, y) in self.blocks() {
+        let out: &mut [i16] = bytemuck::cast_slice_mut(plane.data_mut());
+        dispatch!(|simd| for (x, y) in self.blocks() {
             let (cells, side) = if self.is_split(x, y) { (4, 1) } else { (1, 2) };
             for (x, y) in QUARTERS[..cells].iter().map(|&(right, down)| (x + right, y + down)) {
                 let (left, first) = (x * cell_width, y * cell_height);
-                let rows = plane.data_mut().chunks_exact_mut(stride).skip(first).take(side * cell_height);
-                reference.predict(
-                    left,
-                    top + first,
-                    self.get(x, y),
-                    rows.map(|row| &mut row[MARGIN + left..]),
-                );
+                if first < height {
+                    let size = (side * cell_width, (side * cell_height).min(height - first));
+                    let out = &mut out[first * stride + MARGIN + left..];
+                    reference.predict(simd, (left, top + first), size, self.get(x, y), out, stride);
+                }
             }
         });
         plane

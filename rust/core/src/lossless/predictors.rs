@@ -1,12 +1,14 @@
 //! The linear predictors of a plane, the mode of each block, and their syntax.
 
-use super::canvas::{BLOCK, COMPENSATED, CURRENT, Canvas, LAYERS, MAX_PAIRS, Pair, RESIDUAL};
 use super::neighbours::Matches;
+use super::taps::{COMPENSATED, CURRENT, LAYERS, MAX_PAIRS, Pair, RESIDUAL};
 use crate::entropy::{Bit, Coder, Signed, Tree};
 use crate::{Error, Plane, Result};
 
+/// The side of a block, the area of one mode.
+pub const BLOCK: usize = 8;
 /// Weights are fractions of 2 to this power.
-pub const WEIGHT_BITS: u32 = 8;
+pub const WEIGHT_BITS: i32 = 8;
 pub const MAX_CLASSES: usize = 16;
 
 /// The modes. A block is a copy of a reference's prediction, or that prediction plus a residual, or
@@ -85,10 +87,10 @@ impl Predictors {
         ]
     }
 
-    /// The weights of every mode, for the taps of a canvas.
-    pub fn weights(&self, canvas: &Canvas) -> Vec<Vec<[i16; 2]>> {
+    /// The weights of every mode, for the given taps.
+    pub fn weights(&self, pairs: &[Pair]) -> Vec<Vec<[i16; 2]>> {
         let plain = (0..CLASS).map(|mode| Predictor::copying(COMPENSATED + usize::from(mode % DIFFERENCE)));
-        plain.chain(self.classes).map(|predictor| predictor.weights(&canvas.pairs)).collect()
+        plain.chain(self.classes).map(|predictor| predictor.weights(pairs)).collect()
     }
 
     pub fn code_modes(

@@ -10,10 +10,8 @@ use rayon::prelude::*;
 use super::motion::Vector;
 use crate::Plane;
 use crate::plane::MARGIN;
-use crate::simd::dispatch;
+use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
-/// The widest run of samples that is read at once.
-pub const RUN: usize = 16;
 /// Rows that one thread interpolates at a time.
 const BAND: usize = 32;
 
@@ -25,22 +23,28 @@ pub struct Reference {
     shift: (u32, u32),
 }
 
-/// The two half-sample positions whose mean is a quarter-sample position, for rows from there down.
-pub struct Window<'a>([(&'a Plane<u16>, isize, isize); 2]);
-
-impl Window<'_> {
-    #[inline(always)]
-    pub fn row(&self, row: usize) -> [u16; RUN] {
-        let [(first, x0, y0), (second, x1, y1)] = self.0;
-        let (a, b) = (&first.at(x0, y0 + row as isize)[..RUN], &second.at(x1, y1 + row as isize)[..RUN]);
-        from_fn(|n| mean(a[n], b[n]))
-    }
-}
-
-/// The mean of two values, rounded up.
+/// Calls `each` with the number of each of `count` rows and a run from each of two places in it.
+/// Rows beyond the planes, which are of one size, repeat the nearest.
 #[inline(always)]
-pub fn mean(a: u16, b: u16) -> u16 {
-    ((u32::from(a) + u32::from(b) + 1) >> 1) as u16
+fn for_rows<const RUN: usize>(
+    [a, b]: [(&Plane<u16>, isize, isize); 2],
+    count: usize,
+    mut each: impl FnMut(usize, &[i16], &[i16]),
+) {
+    let (stride, words) = (a.0.stride(), bytemuck::cast_slice::<u16, i16>);
+    let (first, second) = (words(a.0.at(a.1, a.2)), words(b.0.at(b.1, b.2)));
+    if a.2.min(b.2) >= 0 && a.2.max(b.2) as usize + count <= a.0.height() {
+        let length = first.len().min(second.len());
+        let (first, second) = (&first[..length], &second[..length]);
+        for row in 0..count {
+            let run = row * stride..row * stride + RUN;
+            each(row, &first[run.clone()], &second[run]);
+        }
+    } else {
+        for row in 0..count {
+            each(row, words(a.0.at(a.1, a.2 + row as isize)), words(b.0.at(b.1, b.2 + row as isize)));
+        }
+    }
 }
 
 impl Reference {
@@ -57,12 +61,20 @@ impl Reference {
     /// Beyond the sides every run is like the nearest one that lies in the margin.
     #[inline(always)]
     fn near_column(&self, x: isize) -> isize {
-        x.max(-1 - RUN as isize).min(self.samples().width() as isize)
+        x.max(-1 - LANES as isize).min(self.samples().width() as isize)
     }
 
-    /// Where a full-size plane is read for the block at (x, y).
+    /// Calls `each` with the number and the first sixteen samples of `count` rows of the block at
+    /// (x, y) in a full-size plane. Each is the mean of two half-sample positions.
     #[inline(always)]
-    pub fn window(&self, x: usize, y: usize, vector: Vector) -> Window<'_> {
+    pub fn read<S: Simd>(
+        &self,
+        simd: S,
+        (x, y): (usize, usize),
+        vector: Vector,
+        count: usize,
+        mut each: impl FnMut(usize, S::Words),
+    ) {
         let (x, y) = (4 * x as isize + isize::from(vector.x), 4 * y as isize + isize::from(vector.y));
         let (left, right, top, bottom) = (x >> 1, (x + 1) >> 1, y >> 1, (y + 1) >> 1);
         // On a diagonal, take the two corners that are half a sample off in one direction only.
@@ -70,31 +82,57 @@ impl Reference {
         let half = |x: isize, y: isize| {
             (&self.phases[(x & 1 | (y & 1) << 1) as usize], self.near_column(x >> 1), y >> 1)
         };
-        Window([half(left, y0), half(right, y1)])
+        for_rows::<LANES>(
+            [half(left, y0), half(right, y1)],
+            count,
+            #[inline(always)]
+            |row, a, b| each(row, simd.load(a).unsigned_mean(simd.load(b))),
+        );
     }
 
-    /// Fills the rows of the block at (x, y), which are at most [`RUN`] long.
+    /// Predicts the block at (x, y), of at most sixteen columns, into rows that are `stride` apart.
+    /// Columns to its right are overwritten.
     #[inline(always)]
-    pub fn predict<'a>(&self, x: usize, y: usize, vector: Vector, rows: impl Iterator<Item = &'a mut [u16]>) {
+    pub fn predict<S: Simd>(
+        &self,
+        simd: S,
+        (x, y): (usize, usize),
+        (width, height): (usize, usize),
+        vector: Vector,
+        out: &mut [i16],
+        stride: usize,
+    ) {
         if self.shift == (0, 0) {
-            let window = self.window(x, y, vector);
-            for (n, row) in rows.enumerate() {
-                row[..RUN].copy_from_slice(&window.row(n));
-            }
-            return;
+            return self.read(
+                simd,
+                (x, y),
+                vector,
+                height,
+                #[inline(always)]
+                |row, samples| samples.store(&mut out[row * stride..]),
+            );
         }
-        let (bits_x, bits_y) = (2 + self.shift.0, 2 + self.shift.1);
-        let x = self.near_column(x as isize + isize::from(vector.x >> bits_x));
-        let y = y as isize + isize::from(vector.y >> bits_y);
-        let (right, down) = (vector.x as u32 % (1 << bits_x), vector.y as u32 % (1 << bits_y));
-        let (left, up, half) = ((1 << bits_x) - right, (1 << bits_y) - down, 1 << (bits_x + bits_y - 1));
-        for (y, row) in (y..).zip(rows) {
-            let (upper, lower) = (&self.samples().at(x, y)[..=RUN], &self.samples().at(x, y + 1)[..=RUN]);
-            for (n, out) in row[..RUN].iter_mut().enumerate() {
-                let upper = left * u32::from(upper[n]) + right * u32::from(upper[n + 1]);
-                let lower = left * u32::from(lower[n]) + right * u32::from(lower[n + 1]);
-                *out = ((up * upper + down * lower + half) >> (bits_x + bits_y)) as u16;
-            }
+        let (bits_x, bits_y) = (2 + self.shift.0 as i32, 2 + self.shift.1 as i32);
+        let (right, down) = (vector.x & ((1 << bits_x) - 1), vector.y & ((1 << bits_y) - 1));
+        let (left, up) = ((1 << bits_x) - right, (1 << bits_y) - down);
+        let (upper, lower) =
+            (simd.splat_pair([up * left, up * right]), simd.splat_pair([down * left, down * right]));
+        let (half, sign) = (simd.splat_sums(1 << (bits_x + bits_y - 1)), simd.splat(i16::MIN));
+        for column in (0..width).step_by(LANES / 2) {
+            let x = self.near_column((x + column) as isize + isize::from(vector.x >> bits_x));
+            let y = y as isize + isize::from(vector.y >> bits_y);
+            for_rows::<LANES>(
+                [(self.samples(), x, y), (self.samples(), x, y + 1)],
+                height,
+                #[inline(always)]
+                |row, a, b| {
+                    let sums =
+                        simd.load_pairs(a).xor(sign).dot(upper) + simd.load_pairs(b).xor(sign).dot(lower);
+                    let samples = (sums + half).shr(bits_x + bits_y);
+
+                    samples.narrow(samples).xor(sign).store(&mut out[row * stride + column..]);
+                },
+            );
         }
     }
 }

@@ -7,17 +7,18 @@
 use std::array::from_fn;
 use std::sync::LazyLock;
 
-use crate::entropy::tokens::{Histogram, TOKENS, TokenCoder};
-use crate::simd::Simd;
+use super::spread::{MAGNITUDE_BITS, WEIGHT_BITS};
+use crate::entropy::tokens::{Histogram, TOKENS, TokenCoder, lanes_of};
+use crate::simd::{LANES, Simd, Sums, Words};
 
-/// Spreads, the expected magnitudes of residuals, are in fractions of a level with this many bits.
-pub const SPREAD_BITS: u32 = 6;
+/// Spreads, the expected magnitudes of residuals, are graded in fractions of a level with this many bits.
+const SPREAD_BITS: i32 = 6;
 /// Four grades of spread to the octave, up to 2^14 levels.
 const GRADES: usize = 72;
 /// Histograms in each grade: four by the distance of the prediction from a whole level, and one for
 /// predictions that are a reference's own samples.
 const KINDS: usize = 5;
-pub const UNFILTERED: usize = 4;
+const UNFILTERED: usize = 4;
 /// How many residuals the starting distribution counts for.
 const PRIOR_WEIGHT: u64 = 48;
 
@@ -29,7 +30,7 @@ const BINS: [(u32, u32); TOKENS] = {
             0..16 => (token, 0),
             16..28 => ((4 + token % 4) << (token / 4 - 2), token / 4 - 2),
             28..31 => (1 << (token - 21), token - 21),
-            _ => (0, 17),
+            _ => (0, 16),
         };
         token += 1;
     }
@@ -48,10 +49,14 @@ const TOKEN_OF: [u8; 1025] = {
     tokens
 };
 
-/// The low bits of a rank that are plain in every token of a grade.
+/// Tokens below this stand for one rank each.
+const SINGLE_RANKS: i16 = 16;
+/// From this grade on, each octave makes one more low bit of every rank plain.
+const FIRST_SHIFTED: usize = 28;
+
 #[inline(always)]
 fn plain_bits(grade: usize) -> u32 {
-    (grade as u32 / 4).saturating_sub(5)
+    (grade + 4).saturating_sub(FIRST_SHIFTED) as u32 / 4
 }
 
 fn prior(grade: usize, kind: usize) -> Histogram {
@@ -74,38 +79,84 @@ fn prior(grade: usize, kind: usize) -> Histogram {
     Histogram::new(masses.map(|mass| (mass * PRIOR_WEIGHT * u64::from(Histogram::UNIT) / total) as u32))
 }
 
+/// What is expected of sixteen residuals.
+pub struct Forecast<S: Simd> {
+    /// The weighted sums of the clues, in the order of [`Words::interleave_halves`].
+    pub spreads: [S::Sums; 2],
+    /// The prediction less the nearest level, in 1/256.
+    pub lean: S::Words,
+    /// All ones where the prediction is a reference's own sample.
+    pub unfiltered: S::Words,
+}
+
+/// A histogram for each kind in each grade.
 #[derive(Debug, Clone)]
-pub struct ResidualModel(Vec<[Histogram; KINDS]>);
+pub struct ResidualModel(Vec<Histogram>);
 
 impl Default for ResidualModel {
     fn default() -> Self {
         static PRIORS: LazyLock<ResidualModel> = LazyLock::new(|| {
-            ResidualModel((0..GRADES).map(|grade| from_fn(|kind| prior(grade, kind))).collect())
+            ResidualModel((0..GRADES * KINDS).map(|n| prior(n / KINDS, n % KINDS)).collect())
         });
         PRIORS.clone()
     }
 }
 
+#[inline(always)]
+fn grades<S: Simd>(simd: S, spreads: S::Sums) -> S::Sums {
+    (spreads.shr(WEIGHT_BITS + MAGNITUDE_BITS - SPREAD_BITS) + simd.splat_sums(4)).quarter_octaves()
+        - simd.splat_sums(8)
+}
+
 impl ResidualModel {
-    /// Codes a residual whose sign has been turned so that the prediction leans to the positive side.
+    /// Codes the residuals of the lanes in a mask. What comes back in the other lanes means nothing.
     #[inline(always)]
     pub fn code<S: Simd, C: TokenCoder>(
         &mut self,
         simd: S,
         coder: &mut C,
-        spread: u32,
-        kind: usize,
-        residual: i32,
-    ) -> i32 {
-        let size = spread.min((1 << 20) - 5) + 4;
-        let octave = size.ilog2() - 2;
-        let grade = (4 * octave + (size >> octave) - 4) as usize;
-        let (histogram, shift) = (&mut self.0[grade][kind], plain_bits(grade));
+        forecast: &Forecast<S>,
+        mask: u32,
+        residuals: S::Words,
+    ) -> S::Words {
+        let grades = grades(simd, forecast.spreads[0])
+            .narrow_halves(grades(simd, forecast.spreads[1]))
+            .min(simd.splat(GRADES as i16 - 1));
+        // Signs are turned so that the prediction leans to the side of the odd ranks.
+        let flip = forecast.lean.shr(15);
+        let kinds = forecast.lean.xor(flip).shr(5).max(forecast.unfiltered & simd.splat(UNFILTERED as i16));
+        let (mut contexts, mut tokens) = ([0; LANES], [0; LANES]);
+        (grades * simd.splat(KINDS as i16) + kinds).store(&mut contexts);
+        let shifted = grades.greater(simd.splat(FIRST_SHIFTED as i16 - 1));
+        let shift = |lane: usize| plain_bits(contexts[lane] as usize / KINDS);
 
-        let rank = ((-residual << 1) ^ (-residual >> 31)) as u32;
-        let token = coder.token(simd, histogram, TOKEN_OF[(rank >> shift).min(1024) as usize].into());
-        let (first, bits) = BINS[token % TOKENS];
-        let rank = (first << shift) + coder.raw((bits + shift).min(17), rank.wrapping_sub(first << shift));
-        if C::READS { -((rank >> 1) as i32 ^ -(rank as i32 & 1)) } else { residual }
+        if C::READS {
+            coder.tokens(simd, &mut self.0, &contexts, mask, &mut tokens);
+            for lane in lanes_of(with_plain_bits(simd, simd.load(&tokens), shifted) & mask) {
+                let ((first, bits), shift) = (BINS[tokens[lane] as usize % TOKENS], shift(lane));
+                tokens[lane] = ((first << shift) + coder.raw((bits + shift).min(16), 0)) as i16;
+            }
+            let ranks = simd.load(&tokens);
+            (flip - (ranks.shr(1) & simd.splat(i16::MAX)).xor(ranks.shl(15).shr(15))).xor(flip)
+        } else {
+            let turned = flip - residuals.xor(flip);
+            let ranks = turned.shl(1).xor(turned.shr(15));
+            ranks.store(&mut tokens);
+            for lane in lanes_of(with_plain_bits(simd, ranks, shifted) & mask) {
+                let (rank, shift) = (u32::from(tokens[lane] as u16), shift(lane));
+                let token = TOKEN_OF[(rank >> shift).min(1024) as usize];
+                let (first, bits) = BINS[usize::from(token) % TOKENS];
+                coder.raw((bits + shift).min(16), rank - (first << shift));
+                tokens[lane] = token.into();
+            }
+            coder.tokens(simd, &mut self.0, &contexts, mask, &mut tokens);
+            residuals
+        }
     }
+}
+
+/// The mask of the lanes in which a token and its rank differ, given either.
+#[inline(always)]
+fn with_plain_bits<S: Simd>(simd: S, values: S::Words, shifted: S::Words) -> u32 {
+    values.greater(simd.splat(SINGLE_RANKS - 1)).min(values).min(shifted).negatives(simd.splat(0))
 }

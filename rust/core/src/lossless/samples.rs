@@ -1,49 +1,71 @@
 //! The loop over the samples of one plane of a stripe, which the encoder and the decoder share.
 //!
-//! All that does not depend on the row being coded is worked out for the whole row in vectors. Only the
-//! two taps and two clues to the left are added sample by sample.
+//! It goes diagonal by diagonal (see [`super::window`]), sixteen rows at a time. Each row has the
+//! weights of the block that it is passing through.
 
-use super::canvas::{BLOCK, COMPENSATED, CURRENT, Canvas, centred};
-use super::predictors::{CLASS, DIFFERENCE, Predictors, WEIGHT_BITS};
-use super::reference::mean;
-use super::residual::{ResidualModel, UNFILTERED};
-use super::spread::{Clues, MAGNITUDE_BITS, SUM_SHIFT, SpreadModel};
+use super::predictors::{BLOCK, CLASS, COPY, DIFFERENCE, Predictors, WEIGHT_BITS};
+use super::residual::{Forecast, ResidualModel};
+use super::spread::{self, CLUES, Known, MAGNITUDE_BITS, SpreadModel};
+use super::taps::{COMPENSATED, CURRENT, Pair};
+use super::window::{ERROR, Input, MAGNITUDE, SOURCE, SWEEP, Spot, Window, offset};
 use crate::Plane;
 use crate::entropy::tokens::TokenCoder;
-use crate::simd::{Simd, Sums};
+use crate::simd::{LANES, Simd, Sums, Words};
 
-const HALF: i32 = 1 << (WEIGHT_BITS - 1);
+/// The largest residual whose magnitude is told apart from larger ones.
+const LARGEST_RESIDUAL: i16 = 4000;
 
-/// What is expected of a sample.
-#[derive(Debug, Clone, Copy)]
-pub struct Forecast {
-    /// A centred sample with [`WEIGHT_BITS`] fractional bits.
-    pub mean: i32,
-    /// The magnitude of the error, in the units of [`ResidualModel::code`].
-    pub spread: u32,
+/// What coding a plane gives. Later planes and pictures are predicted from the errors too.
+pub struct Outcome {
+    pub samples: Plane<u16>,
+    pub magnitudes: Plane<i16>,
+    /// Each sample less its rounded prediction, if that is wanted.
+    pub errors: Option<Plane<i16>>,
 }
 
-/// The errors that coding a plane leaves, from which later planes and pictures are predicted.
-pub struct Errors {
-    /// Each sample less its rounded prediction, wrapped to 16 bits.
-    pub residuals: Plane<i16>,
-    pub magnitudes: Plane<u16>,
-}
-
-/// The part of the predictions of one row of a block that is known before the row is coded.
+/// One pair of weights for each of sixteen rows, in the order of [`Words::interleave_halves`].
 #[derive(Clone, Copy, Default)]
-struct Run {
-    means: [i32; BLOCK],
-    spreads: [u32; BLOCK],
-    mean_weights: [i32; 2],
-    spread_weights: [u32; 2],
+#[repr(align(64))]
+struct Weights([[i16; 2]; LANES]);
+
+impl Weights {
+    #[inline(always)]
+    fn add_products<S: Simd>(&self, simd: S, sums: &mut [S::Sums; 2], [left, right]: [S::Words; 2]) {
+        let ([low, high], weights) = (left.interleave_halves(right), self.0.as_flattened());
+        *sums = [sums[0] + low.dot(simd.load(weights)), sums[1] + high.dot(simd.load(&weights[LANES..]))];
+    }
+}
+
+/// Sixteen rows, each with the mode and weights of its present block.
+#[derive(Clone)]
+struct Band {
+    modes: [i16; LANES],
+    taps: Vec<Weights>,
+    clues: [Weights; CLUES / 2],
+}
+
+impl Band {
+    #[inline(always)]
+    fn enter(&mut self, lane: usize, mode: u8, taps: &[[i16; 2]], clues: &[[i16; 2]]) {
+        let place = (lane & 3 | (lane & 8) >> 1 | (lane & 4) << 1) % LANES;
+        if std::mem::replace(&mut self.modes[lane], mode.into()) != mode.into() {
+            self.taps.iter_mut().zip(taps).for_each(|(weights, &pair)| weights.0[place] = pair);
+        }
+        self.clues.iter_mut().zip(clues).for_each(|(weights, &pair)| weights.0[place] = pair);
+    }
+}
+
+/// The sample that the window holds as zero, in a plane whose largest sample is `top`.
+pub fn middle(top: u16) -> i16 {
+    top.div_ceil(2) as i16
 }
 
 pub struct PlaneCoder<'a> {
-    /// The encoder's holds the source, which is replaced by the decoded samples.
-    pub canvas: &'a mut Canvas,
+    /// The layers that are known beforehand. The encoder's include the source.
+    pub inputs: &'a [Input<'a>],
+    pub known: Known,
+    pub pairs: &'a [Pair],
     pub predictors: &'a Predictors,
-    pub clues: Clues<'a>,
     pub spread: &'a mut SpreadModel,
     pub residual: &'a mut ResidualModel,
     /// The largest sample.
@@ -54,118 +76,169 @@ pub struct PlaneCoder<'a> {
 
 impl PlaneCoder<'_> {
     #[inline(always)]
-    pub fn code<S: Simd>(&mut self, simd: S, coder: &mut impl TokenCoder) -> Errors {
-        let (width, height, key) = (self.canvas.width, self.canvas.height, !self.canvas.has(COMPENSATED));
-        let mut errors =
-            Errors { residuals: Plane::new(width, height), magnitudes: Plane::new(width, height) };
-        let weights = self.predictors.weights(self.canvas);
-        let mut runs = vec![Run::default(); width.div_ceil(BLOCK)];
-        if !key {
-            self.canvas.fill_above(COMPENSATED);
-        }
-        for y in 0..height {
-            let (modes, start) = (self.predictors.modes.row(y / BLOCK), self.canvas.index(0, y));
-            self.clues.start_row(y);
-            for (block, (run, &mode)) in runs.iter_mut().zip(modes).enumerate() {
-                if mode < DIFFERENCE {
-                    continue;
-                }
-                (run.spread_weights, run.spreads) = self.spread.weigh(mode, &self.clues, block * BLOCK);
-                if key && y == 0 {
-                    run.mean_weights = [0, 1 << WEIGHT_BITS];
-                } else {
-                    let weights = &weights[usize::from(mode)];
-                    run.mean_weights = [weights[0][0].into(), weights[0][1].into()];
-                    self.canvas
-                        .filter(simd, start + block * BLOCK, &self.canvas.pairs[1..], &weights[1..])
-                        .store(&mut run.means);
-                }
-            }
-            let above = self.canvas.data()[start.wrapping_add_signed(self.canvas.offset(CURRENT, 0, -1))];
-            self.canvas.data_mut()[start - 2..start].fill(if key && y == 0 {
-                centred(self.top / 2)
-            } else {
-                above
-            });
-            errors.magnitudes.at_mut(-3, y)[..3].fill(self.clues.first_above());
-
-            for (block, (run, &mode)) in runs.iter().zip(modes).enumerate() {
-                let (x, count) = (block * BLOCK, BLOCK.min(width - block * BLOCK));
-                if mode < DIFFERENCE {
-                    let from = (start + x).wrapping_add_signed(self.canvas.offset(
-                        COMPENSATED + usize::from(mode),
-                        0,
-                        0,
-                    ));
-                    self.canvas.data_mut().copy_within(from..from + BLOCK, start + x);
-                } else {
-                    self.code_run(simd, coder, run, mode, (x, y, count), &mut errors);
-                }
-            }
-
-            self.canvas.finish_row(y);
-            if key && y == 0 {
-                self.canvas.fill_above(CURRENT);
-            }
-            self.spread.learn(&self.clues, y, modes, errors.magnitudes.at(-3, y as isize));
-            self.clues.finish_row(errors.magnitudes.row(y));
-        }
-        errors
-    }
-
-    /// Codes `count` samples from (x, y) on.
-    #[inline(always)]
-    fn code_run<S: Simd, C: TokenCoder>(
+    pub fn code<S: Simd>(
         &mut self,
         simd: S,
-        coder: &mut C,
-        run: &Run,
-        mode: u8,
-        (x, y, count): (usize, usize, usize),
-        errors: &mut Errors,
+        coder: &mut impl TokenCoder,
+        window: &mut Window,
+        outcome: &mut Outcome,
     ) {
-        let (lowest, highest, step) = (i32::from(centred(0)), i32::from(centred(self.top)), self.step);
-        let index = self.canvas.index(x, y);
-        let samples = &mut self.canvas.data_mut()[index - 2..][..BLOCK + 2];
-        let magnitudes = &mut errors.magnitudes.at_mut(x as isize - 3, y)[..BLOCK + 3];
-        let residuals = &mut errors.residuals.at_mut(x as isize, y)[..BLOCK];
-        let (mut left, mut left_magnitude) = (i32::from(samples[1]), magnitudes[2]);
-        for n in 0..count.min(BLOCK) {
-            let sum = run.means[n]
-                .wrapping_add(run.mean_weights[0] * i32::from(samples[n]))
-                .wrapping_add(run.mean_weights[1] * left);
-            let spread = run.spreads[n]
-                + run.spread_weights[1] * u32::from(mean(magnitudes[n], magnitudes[n + 1]))
-                + run.spread_weights[0] * u32::from(left_magnitude);
-            let forecast = Forecast {
-                mean: sum.max(lowest << WEIGHT_BITS).min(highest << WEIGHT_BITS),
-                spread: spread >> SUM_SHIFT,
-            };
-
-            let centre = (forecast.mean + HALF) >> WEIGHT_BITS;
-            let lean = forecast.mean - (centre << WEIGHT_BITS);
-            let (flip, source) = (lean >> 31, i32::from(samples[n + 2]));
-            let kind = if mode < CLASS { UNFILTERED } else { ((lean ^ flip) >> (WEIGHT_BITS - 3)) as usize };
-            let error = source - centre;
-            let wanted = if step == 1 { error } else { (error + error.signum() * (step / 2)) / step };
-            let residual = (self.residual.code(simd, coder, forecast.spread, kind, (wanted ^ flip) - flip)
-                ^ flip)
-                - flip;
-            let magnitude;
-            (left, magnitude) = if step == 1 {
-                let sample = if C::READS { (centre + residual).max(lowest).min(highest) } else { source };
-                (
-                    sample,
-                    ((sample << WEIGHT_BITS) - forecast.mean).unsigned_abs()
-                        >> (WEIGHT_BITS - MAGNITUDE_BITS),
-                )
-            } else {
-                let sample = centre.saturating_add(residual.saturating_mul(step));
-                (sample.max(lowest).min(highest), residual.unsigned_abs() << MAGNITUDE_BITS)
-            };
-            left_magnitude = magnitude.min(u16::MAX.into()) as u16;
-            (samples[n + 2], magnitudes[n + 3], residuals[n]) =
-                (left as i16, left_magnitude, (left - centre) as i16);
+        let (width, height) = outcome.samples.size();
+        let (diagonals, weights) = (window.open(width, height), self.predictors.weights(self.pairs));
+        let offsets: Vec<u32> =
+            self.pairs.iter().map(|pair| offset(pair.layer, pair.x, pair.y) as u32).collect();
+        let band = Band {
+            modes: [-1; LANES],
+            taps: vec![Weights::default(); offsets.len()],
+            clues: Default::default(),
+        };
+        let mut bands = vec![band; height.div_ceil(LANES)];
+        for start in (0..diagonals).step_by(SWEEP) {
+            window.advance(start);
+            window.load(simd, self.inputs);
+            for diagonal in start..diagonals.min(start + SWEEP) {
+                let rows = window.rows(diagonal);
+                if diagonal % 2 == 0 {
+                    // Every fourth row is at the start of a block.
+                    for y in (rows.start + (diagonal / 2 - rows.start) % 4..rows.end).step_by(4) {
+                        let mode = self.predictors.modes.row(y / BLOCK)[(diagonal - 2 * y) / BLOCK];
+                        bands[y / LANES].enter(
+                            y % LANES,
+                            mode,
+                            &weights[usize::from(mode)],
+                            self.spread.weights(mode),
+                        );
+                    }
+                }
+                for (number, band) in
+                    bands.iter().enumerate().take(rows.end.div_ceil(LANES)).skip(rows.start / LANES)
+                {
+                    let top = number * LANES;
+                    let inside = (1 << LANES.min(rows.end - top)) - (1 << rows.start.saturating_sub(top));
+                    let pupil = (5 * diagonal + 3 * number) % LANES;
+                    self.code_spot(coder, window.spot(simd, diagonal, top), band, &offsets, inside, pupil);
+                }
+                window.finish(diagonal);
+            }
+            window.store(simd, CURRENT, &mut outcome.samples, middle(self.top));
+            window.store(simd, MAGNITUDE, &mut outcome.magnitudes, 0);
+            if let Some(errors) = &mut outcome.errors {
+                window.store(simd, ERROR, errors, 0);
+            }
         }
     }
+
+    /// The least and the greatest sample, as the window holds them.
+    #[inline(always)]
+    fn limits(&self) -> (i16, i16) {
+        (middle(self.top).wrapping_neg(), (self.top / 2) as i16)
+    }
+
+    /// Codes the samples of the lanes in the mask `inside`. The spread's weights learn from lane `pupil`.
+    #[inline(always)]
+    fn code_spot<S: Simd, C: TokenCoder>(
+        &mut self,
+        coder: &mut C,
+        mut spot: Spot<S>,
+        band: &Band,
+        offsets: &[u32],
+        inside: u32,
+        pupil: usize,
+    ) {
+        let simd = spot.simd;
+        let (zero, modes) = (simd.splat(0), simd.load(&band.modes));
+        let has_residual = modes.greater(simd.splat(i16::from(DIFFERENCE) - 1));
+        let coded = has_residual.negatives(zero) & inside;
+        if coded == 0 {
+            return copy(spot, modes, self.known.references);
+        }
+
+        let mut means = [simd.splat_sums(1 << (WEIGHT_BITS - 1)); 2];
+        for (weights, &offset) in band.taps.iter().zip(offsets) {
+            weights.add_products(simd, &mut means, spot.pair(offset));
+        }
+        let (clues, mut spreads) = (spread::clues(&spot, self.known), [simd.splat_sums(0); 2]);
+        for (weights, &pair) in band.clues.iter().zip(clues.as_chunks().0) {
+            weights.add_products(simd, &mut spreads, pair);
+        }
+        let (centre, lean) = self.round(simd, means);
+        let forecast = Forecast { spreads, lean, unfiltered: simd.splat(CLASS.into()).greater(modes) };
+
+        let wanted = if C::READS { zero } else { self.quantise(simd, spot.get(SOURCE, 0, 0), centre) };
+        let residuals = self.residual.code(simd, coder, &forecast, coded, wanted) & has_residual;
+        let samples = self.reconstruct(simd, centre, residuals);
+        let limited = residuals.min(simd.splat(LARGEST_RESIDUAL)).max(simd.splat(-LARGEST_RESIDUAL));
+        let fraction =
+            lean.scale(simd.splat(i16::from(self.step == 1) << (15 + MAGNITUDE_BITS - WEIGHT_BITS)));
+        let magnitudes = (limited.shl(MAGNITUDE_BITS) - fraction).abs();
+        spot.set(CURRENT, samples);
+        spot.set(ERROR, samples - centre);
+        spread::record(&mut spot, magnitudes);
+        if coded >> pupil & 1 == 1 {
+            self.spread.learn(simd, band.modes[pupil] as u8, &clues, magnitudes, pupil);
+        }
+    }
+
+    /// The sample nearest to each prediction, and the fraction of a level from there to the prediction.
+    /// Half a level has been added to the sums.
+    #[inline(always)]
+    fn round<S: Simd>(&self, simd: S, [low, high]: [S::Sums; 2]) -> (S::Words, S::Words) {
+        let (lowest, highest) = self.limits();
+        let nearest = low.shr(WEIGHT_BITS).narrow_halves(high.shr(WEIGHT_BITS));
+        let centre = nearest.max(simd.splat(lowest)).min(simd.splat(highest));
+        let rest = 32 - WEIGHT_BITS;
+        let fraction = low.shift_left(rest).shr(rest).narrow_halves(high.shift_left(rest).shr(rest));
+        let lean = fraction.xor(simd.splat(-1 << (WEIGHT_BITS - 1)));
+        let clamped = centre.greater(nearest) + nearest.greater(centre);
+        (centre, lean - (lean & clamped))
+    }
+
+    #[inline(always)]
+    fn quantise<S: Simd>(&self, simd: S, source: S::Words, centre: S::Words) -> S::Words {
+        if self.step == 1 {
+            return source - centre;
+        }
+        // The step is odd, so a quotient is never near enough to a tie for the division to misround it.
+        let (step, half) = (self.step as f32, self.step / 2);
+        lane_by_lane(simd, source, centre, |source, centre| {
+            let error = source - centre;
+            error.signum() * (((error.abs() + half) as f32 + 0.5) / step) as i32
+        })
+    }
+
+    #[inline(always)]
+    fn reconstruct<S: Simd>(&self, simd: S, centre: S::Words, residuals: S::Words) -> S::Words {
+        let (lowest, highest) = self.limits();
+        if self.step == 1 {
+            return (centre + residuals).max(simd.splat(lowest)).min(simd.splat(highest));
+        }
+        let (step, most) = (self.step, (1 << 17) / self.step);
+        lane_by_lane(simd, centre, residuals, |centre, residual| {
+            (centre + residual.max(-most).min(most) * step).max(lowest.into()).min(highest.into())
+        })
+    }
+}
+
+/// The short way through samples that are all copies.
+#[inline(always)]
+fn copy<S: Simd>(mut spot: Spot<S>, modes: S::Words, references: usize) {
+    let (simd, mut samples) = (spot.simd, spot.get(COMPENSATED, 0, 0));
+    for reference in 1..references {
+        let chosen = modes.greater(simd.splat(i16::from(COPY) + reference as i16 - 1));
+        samples = samples + ((spot.get(COMPENSATED + reference, 0, 0) - samples) & chosen);
+    }
+    spot.set(CURRENT, samples);
+    spot.set(ERROR, simd.splat(0));
+    spread::record(&mut spot, simd.splat(0));
+}
+
+#[inline(always)]
+fn lane_by_lane<S: Simd>(simd: S, a: S::Words, b: S::Words, combine: impl Fn(i32, i32) -> i32) -> S::Words {
+    let (mut first, mut second) = ([0; LANES], [0; LANES]);
+    a.store(&mut first);
+    b.store(&mut second);
+    for (first, second) in first.iter_mut().zip(second) {
+        *first = combine((*first).into(), second.into()) as i16;
+    }
+    simd.load(&first)
 }

@@ -17,29 +17,40 @@ pub struct Settings {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Effort {
     pub(super) references: usize,
-    /// The row of [`super::canvas::SHAPES`] that gives the predictors' taps.
+    /// The row of [`super::taps::SHAPES`] that gives the predictors' taps.
     pub(super) shape: usize,
-    /// Whether a network refines each prediction.
-    pub(super) network: bool,
     /// The most classes in one plane of a stripe.
     pub(super) classes: usize,
     /// Rounds of assigning blocks to classes and fitting the classes' predictors.
     pub(super) rounds: usize,
-    /// One row in this many is looked at to assign a block.
-    pub(super) assign_every: usize,
+    /// The rows of a block that are looked at to assign it: 2, 4 or 8.
+    pub(super) assign_rows: usize,
     /// One sample in this many is used to fit a predictor.
     pub(super) fit_every: usize,
-    /// The first step of the motion search, in quarter samples.
-    pub(super) search_step: i16,
-    /// Whether each quarter of a motion block has a search of its own.
-    pub(super) search_quarters: bool,
+    /// The motion searches in the nearest reference and in the others.
+    pub(super) nearest_search: Search,
+    pub(super) older_search: Search,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Search {
+    /// The first step, in quarter samples.
+    pub step: i16,
+    /// The longest step at which diagonal moves are tried.
+    pub diagonal_step: i16,
+    /// The first step of the search for each quarter of a block; 0 for none.
+    pub quarter_step: i16,
+}
+
+const fn search(step: i16, diagonal_step: i16, quarter_step: i16) -> Search {
+    Search { step, diagonal_step, quarter_step }
 }
 
 #[rustfmt::skip]
 const PRESETS: [(&str, Effort); 3] = [
-    ("fast",   Effort { references: 2, shape: 0, network: false, classes: 2,  rounds: 1, assign_every: 4, fit_every: 32, search_step: 4,  search_quarters: false }),
-    ("medium", Effort { references: 3, shape: 1, network: false, classes: 12, rounds: 1, assign_every: 1, fit_every: 2,  search_step: 32, search_quarters: true }),
-    ("slow",   Effort { references: 3, shape: 2, network: true,  classes: 16, rounds: 2, assign_every: 1, fit_every: 1,  search_step: 64, search_quarters: true }),
+    ("fast",   Effort { references: 2, shape: 0, classes: 2,  rounds: 1, assign_rows: 2, fit_every: 64, nearest_search: search(4, 0, 0),   older_search: search(1, 0, 0) }),
+    ("medium", Effort { references: 3, shape: 1, classes: 8,  rounds: 1, assign_rows: 8, fit_every: 8,  nearest_search: search(16, 1, 1),  older_search: search(4, 0, 0) }),
+    ("slow",   Effort { references: 3, shape: 2, classes: 16, rounds: 2, assign_rows: 8, fit_every: 1,  nearest_search: search(64, 64, 2), older_search: search(16, 4, 2) }),
 ];
 
 impl FromStr for Effort {

@@ -1,197 +1,156 @@
 //! Predicting how large a residual will be, as a weighted sum of clues.
 //!
 //! The clues are the magnitudes of errors nearby, in the last picture and in other planes, and how
-//! much the references disagree and vary. Each mode has its own weights, which the encoder and the
-//! decoder both learn as they go.
+//! much the picture and its references vary and disagree. Each mode has its own weights, which the
+//! encoder and the decoder both learn as they go.
 
-use std::array::from_fn;
+use super::predictors::MODES;
+use super::taps::{COMPENSATED, CURRENT};
+use super::window::{EARLIER_MAGNITUDE, FADING, MAGNITUDE, Spot};
+use crate::simd::{LANES, Simd, Sums, Words};
 
-use super::canvas::{BLOCK, COMPENSATED, Canvas, extend_row};
-use super::predictors::{DIFFERENCE, MODES};
-use super::reference::mean;
-use super::residual::SPREAD_BITS;
-use crate::Plane;
+/// Magnitudes are in fractions of a level with this many bits.
+pub const MAGNITUDE_BITS: i32 = 3;
+/// Weights are used with this many fractional bits, and learnt with [`FINE_BITS`] more.
+pub const WEIGHT_BITS: i32 = 10;
+const FINE_BITS: i32 = 4;
+/// The learning rate, in 1/512. Faster follows changes sooner, with noisier weights.
+const RATE: i32 = 1;
 
-/// Magnitudes are in fractions of a level with this many bits, and saturate.
-pub const MAGNITUDE_BITS: u32 = 3;
-/// Weights are learnt with 16 fractional bits and used with this many.
-const WEIGHT_BITS: u32 = 10;
-/// From a weighted sum of magnitudes to a spread.
-pub const SUM_SHIFT: u32 = WEIGHT_BITS + MAGNITUDE_BITS - SPREAD_BITS;
-/// The learning rate is 2 to the minus this. Faster follows changes sooner, with noisier weights.
-const RATE_SHIFT: u32 = 9;
+pub const CLUES: usize = 14;
+/// In 1/64.
+const FIRST_WEIGHTS: [i16; CLUES] = [6, 6, 8, 8, 6, 14, 8, 10, 3, 1, 1, 0, 1, 1];
 
-/// The clues: two from the row being coded, a constant, four from the rows above, and the hints.
-const CLUES: usize = 7 + HINTS;
-const ABOVE: usize = 3;
-/// Clues that are known before the plane is coded: the errors of the last picture and of two earlier
-/// planes, the difference between two references, and the texture of the nearest.
-pub const HINTS: usize = 5;
-const CONSTANT: u16 = 2;
-/// The magnitude that stands in above the first row of a key picture.
-const FIRST_MAGNITUDE: u16 = 4 << MAGNITUDE_BITS;
+/// Which of the layers that clues are taken from a plane has.
+#[derive(Debug, Clone, Copy)]
+pub struct Known {
+    pub references: usize,
+    pub guides: usize,
+    pub last_magnitudes: bool,
+}
+
+#[inline(always)]
+fn mean_of_four<W: Words>([a, b, c, d]: [W; 4]) -> W {
+    a.unsigned_mean(b).unsigned_mean(c.unsigned_mean(d))
+}
+
+/// Half the weight is on the value at the sample, and half on its four neighbours.
+#[inline(always)]
+fn blurred<S: Simd>(spot: &Spot<S>, layer: usize) -> S::Words {
+    let around =
+        [spot.get(layer, -1, 0), spot.get(layer, 1, 0), spot.get(layer, 0, -1), spot.get(layer, 0, 1)];
+    mean_of_four(around).unsigned_mean(spot.get(layer, 0, 0))
+}
+
+/// The distance between two taps, each a layer and a place, in fractions of a level.
+#[inline(always)]
+fn gap<S: Simd>(spot: &Spot<S>, a: (usize, isize, isize), b: (usize, isize, isize)) -> S::Words {
+    let difference = spot.get(a.0, a.1, a.2) - spot.get(b.0, b.1, b.2);
+    (difference.abs() & spot.simd.splat(i16::MAX)).min(spot.simd.splat(i16::MAX >> 1)).shl(1)
+}
+
+/// The fading mean before the sample's own magnitude is taken in.
+#[inline(always)]
+fn faded<S: Simd>(spot: &Spot<S>) -> S::Words {
+    spot.get(FADING, -1, 0).unsigned_mean(spot.get(FADING, 1, -1))
+}
+
+/// No clue is negative. Those from layers that are not there are zero.
+#[inline(always)]
+pub fn clues<S: Simd>(spot: &Spot<S>, known: Known) -> [S::Words; CLUES] {
+    const M: usize = MAGNITUDE;
+    let (own, first, second) = (CURRENT, COMPENSATED, COMPENSATED + 1);
+    let mut clues = [spot.simd.splat(0); CLUES];
+    clues[0] = spot.get(M, -1, 0);
+    clues[1] = spot.get(M, 0, -1);
+    clues[2] = spot.get(M, -1, -1).unsigned_mean(spot.get(M, 1, -1));
+    clues[3] = spot.get(M, -2, 0).unsigned_mean(spot.get(M, 0, -2));
+    clues[4] =
+        mean_of_four([spot.get(M, -2, -1), spot.get(M, -1, -2), spot.get(M, 1, -2), spot.get(M, 2, -2)]);
+    clues[5] = faded(spot);
+    clues[6] = spot.simd.splat(2);
+    if known.last_magnitudes {
+        clues[7] = blurred(spot, EARLIER_MAGNITUDE);
+    }
+    for guide in 0..2 {
+        if guide < known.guides {
+            clues[8 + guide] = blurred(spot, EARLIER_MAGNITUDE + 1 + guide);
+        }
+    }
+    clues[10] = gap(spot, (own, -1, 0), (own, 0, -1)).unsigned_mean(gap(spot, (own, 1, -1), (own, -1, -1)));
+    if known.references > 0 {
+        clues[11] =
+            gap(spot, (first, -1, 0), (first, 1, 0)).unsigned_mean(gap(spot, (first, 0, -1), (first, 0, 1)));
+        clues[12] =
+            gap(spot, (own, -1, 0), (first, -1, 0)).unsigned_mean(gap(spot, (own, 0, -1), (first, 0, -1)));
+    }
+    if known.references > 1 {
+        let ahead =
+            gap(spot, (first, 1, 0), (second, 1, 0)).unsigned_mean(gap(spot, (first, 0, 1), (second, 0, 1)));
+        clues[13] = ahead.unsigned_mean(gap(spot, (first, 0, 0), (second, 0, 0)));
+    }
+    clues
+}
+
+/// Notes the magnitudes of the errors of samples that have been coded.
+#[inline(always)]
+pub fn record<S: Simd>(spot: &mut Spot<S>, magnitudes: S::Words) {
+    let before = faded(spot);
+    spot.set(FADING, before + (magnitudes - before).shr(3));
+    spot.set(MAGNITUDE, magnitudes);
+}
 
 #[derive(Debug, Clone)]
-pub struct SpreadModel([[i32; CLUES]; MODES]);
+pub struct SpreadModel {
+    fine: [[i16; LANES]; MODES],
+    coarse: [[[i16; 2]; LANES / 2]; MODES],
+}
 
 impl Default for SpreadModel {
     fn default() -> Self {
-        Self([[9, 8, 8, 8, 9, 10, 12, 4, 1, 1, 1, 0].map(|weight| weight << 10); MODES])
-    }
-}
-
-/// The 1-2-1 mean of each value and its two neighbours along a row.
-#[inline(always)]
-fn smooth(out: &mut [u16], before: &[u16], centre: &[u16], after: &[u16]) {
-    for (out, ((&before, &centre), &after)) in out.iter_mut().zip(before.iter().zip(centre).zip(after)) {
-        *out = mean(mean(before, after), centre);
-    }
-}
-
-/// The 1-2-1 mean in both directions.
-#[inline(always)]
-pub fn blurred(plane: &Plane<u16>) -> Plane<u16> {
-    let (mut result, mut line) = (Plane::new(plane.width(), plane.height()), Plane::new(plane.width(), 1));
-    for (y, row) in (0..).zip(result.rows_mut()) {
-        smooth(line.row_mut(0), plane.at(0, y - 1), plane.at(0, y), plane.at(0, y + 1));
-        extend_row(&mut line, 0);
-        smooth(row, line.at(-1, 0), line.at(0, 0), line.at(1, 0));
-    }
-    result
-}
-
-/// The blurred difference between the first two references, and the gradient of the first.
-#[inline(always)]
-pub fn reference_hints(canvas: &Canvas) -> [Option<Plane<u16>>; 2] {
-    #[inline(always)]
-    fn differences(canvas: &Canvas, bits: u32, offsets: [isize; 4]) -> Plane<u16> {
-        let mut plane = Plane::new(canvas.width, canvas.height);
-        for (y, row) in plane.rows_mut().enumerate() {
-            let [a, b, c, d] = offsets
-                .map(|offset| &canvas.data()[canvas.index(0, y).wrapping_add_signed(offset)..][..row.len()]);
-            for x in 0..row.len() {
-                row[x] =
-                    a[x].abs_diff(b[x]).saturating_add(c[x].abs_diff(d[x])).min(u16::MAX >> bits) << bits;
-            }
+        let first = |clue: usize| FIRST_WEIGHTS.get(clue).map_or(0, |weight| weight << (WEIGHT_BITS - 6));
+        let coarse: [i16; LANES] = std::array::from_fn(first);
+        Self {
+            fine: [coarse.map(|weight| weight << FINE_BITS); MODES],
+            coarse: [bytemuck::cast(coarse); MODES],
         }
-        plane
-    }
-    let nearest = |x, y| canvas.offset(COMPENSATED, x, y);
-    let mut hints = [None, None];
-    if canvas.has(COMPENSATED + 1) {
-        hints[0] = Some(blurred(&differences(
-            canvas,
-            2,
-            [nearest(0, 0), canvas.offset(COMPENSATED + 1, 0, 0), 0, 0],
-        )));
-    }
-    if canvas.has(COMPENSATED) {
-        hints[1] =
-            Some(differences(canvas, 0, [nearest(-1, 0), nearest(1, 0), nearest(0, -1), nearest(0, 1)]));
-    }
-    hints
-}
-
-/// The clues of the row being coded.
-pub struct Clues<'a> {
-    hints: [Option<&'a Plane<u16>>; HINTS],
-    /// One row for each clue.
-    rows: Plane<u16>,
-    /// The magnitudes of the row above and of the one above that, and a fading mean of all rows above.
-    history: Plane<u16>,
-}
-
-impl<'a> Clues<'a> {
-    pub fn new(width: usize, hints: [Option<&'a Plane<u16>>; HINTS]) -> Self {
-        let mut history =
-            Plane::from_fn(width, 3, |x, _| hints[0].map_or(FIRST_MAGNITUDE, |last| last.row(0)[x]));
-        history.extend_edges();
-        let mut rows = Plane::new(width, CLUES);
-        rows.row_mut(ABOVE - 1).fill(CONSTANT);
-        Self { hints, rows, history }
-    }
-
-    /// The magnitude that stands in to the left of the row.
-    #[inline(always)]
-    pub fn first_above(&self) -> u16 {
-        self.history.row(0)[0]
-    }
-
-    #[inline(always)]
-    pub fn start_row(&mut self, y: usize) {
-        let (width, history) = (self.rows.width(), &self.history);
-        let at = |x: isize, row: isize| &history.at(x, row)[..width];
-        self.rows.row_mut(ABOVE).copy_from_slice(at(0, 0));
-        smooth(self.rows.row_mut(ABOVE + 1), at(-1, 0), at(1, 0), at(-1, 0));
-        let (far_left, far_right, left, centre, right) = (at(-2, 0), at(2, 0), at(-1, 1), at(0, 1), at(1, 1));
-        for (x, out) in self.rows.row_mut(ABOVE + 2).iter_mut().enumerate() {
-            *out = mean(mean(far_left[x], far_right[x]), mean(mean(left[x], right[x]), centre[x]));
-        }
-        let wide = [at(-3, 2), at(-2, 2), at(-1, 2), at(0, 2), at(1, 2), at(2, 2), at(3, 2), at(4, 2)];
-        for (x, out) in self.rows.row_mut(ABOVE + 3).iter_mut().enumerate() {
-            let four =
-                |n: usize| mean(mean(wide[n][x], wide[n + 1][x]), mean(wide[n + 2][x], wide[n + 3][x]));
-            *out = mean(four(0), four(4));
-        }
-        for (clue, hint) in (CLUES - HINTS..).zip(self.hints) {
-            if let Some(hint) = hint {
-                self.rows.row_mut(clue).copy_from_slice(hint.row(y));
-            }
-        }
-    }
-
-    /// Takes in the magnitudes of a finished row.
-    #[inline(always)]
-    pub fn finish_row(&mut self, magnitudes: &[u16]) {
-        let stride = self.history.stride();
-        self.history.data_mut().copy_within(..stride, stride);
-        self.history.row_mut(0).copy_from_slice(magnitudes);
-        for (fading, &magnitude) in self.history.row_mut(2).iter_mut().zip(magnitudes) {
-            *fading = ((3 * u32::from(*fading) + u32::from(magnitude)) >> 2) as u16;
-        }
-        extend_row(&mut self.history, 0);
-        extend_row(&mut self.history, 2);
     }
 }
 
 impl SpreadModel {
-    /// The weights of the magnitude to the left and of the mean of the two before it, and the weighted
-    /// sums of all other clues for the eight samples from `x` on.
     #[inline(always)]
-    pub fn weigh(&self, mode: u8, clues: &Clues, x: usize) -> ([u32; 2], [u32; BLOCK]) {
-        let weights = self.0[usize::from(mode)].map(|weight| weight as u32 >> (16 - WEIGHT_BITS));
-        let mut sums = [0; BLOCK];
-        for (clue, weight) in weights.into_iter().enumerate().skip(2) {
-            let values = &clues.rows.at(x as isize, clue as isize)[..BLOCK];
-            sums = from_fn(|n| sums[n] + weight * u32::from(values[n]));
-        }
-        ([weights[0], weights[1]], sums)
+    pub fn weights(&self, mode: u8) -> &[[i16; 2]] {
+        &self.coarse[usize::from(mode)][..CLUES / 2]
     }
 
-    /// One step down the gradient of the code length, for one sample of each block of a finished row.
-    /// `magnitudes` starts three samples to the left of the row.
+    /// One step down the gradient of the code length of the sample in one lane.
     #[inline(always)]
-    pub fn learn(&mut self, clues: &Clues, y: usize, modes: &[u8], magnitudes: &[u16]) {
-        for (x, &mode) in (3 * y % BLOCK..clues.rows.width()).step_by(BLOCK).zip(modes) {
-            if mode < DIFFERENCE {
-                continue;
-            }
-            let weights = &mut self.0[usize::from(mode)];
-            let mut values: [u32; CLUES] = from_fn(|clue| {
-                clues.rows.data()[clue * clues.rows.stride() + crate::plane::MARGIN + x].into()
-            });
-            values[0] = magnitudes[x + 2].into();
-            values[1] = mean(magnitudes[x], magnitudes[x + 1]).into();
-            let sum: u32 = (0..CLUES).map(|n| (weights[n] as u32 >> (16 - WEIGHT_BITS)) * values[n]).sum();
-            // Sizes relative to the expected one, in 1/256 and at most 4.
-            let expected = (sum >> (WEIGHT_BITS - 4)) + 8;
-            let (inverse, limit) = ((1 << 28) / expected, expected / 4 + 1);
-            let relative = |value: u32| ((value.min(limit) * inverse) >> 16) as i32;
-            let surprise = relative(magnitudes[x + 3].into()) - ((((expected - 8) * inverse) >> 20) as i32);
-            for (weight, value) in weights.iter_mut().zip(values) {
-                *weight = (*weight + ((surprise * relative(value) + (1 << (RATE_SHIFT - 1))) >> RATE_SHIFT))
-                    .clamp(0, 1 << 17);
-            }
+    pub fn learn<S: Simd>(
+        &mut self,
+        simd: S,
+        mode: u8,
+        clues: &[S::Words; CLUES],
+        magnitudes: S::Words,
+        lane: usize,
+    ) {
+        let (mut lanes, mut values) = ([0; LANES], [0; LANES]);
+        for (value, clue) in values.iter_mut().zip(clues) {
+            clue.store(&mut lanes);
+            *value = lanes[lane];
         }
+        magnitudes.store(&mut lanes);
+        let (fine, coarse) =
+            (&mut self.fine[usize::from(mode)], self.coarse[usize::from(mode)].as_flattened_mut());
+        let sum = simd.load(&values).dot(simd.load(coarse)).total();
+        let expected = (sum >> WEIGHT_BITS).min(i64::from(i16::MAX / 4) - 1) as i32 + 1;
+        // Values count up to four times the expected one, and are scaled up as far as they fit.
+        let (limit, room) = (4 * expected, expected.leading_zeros() as i32 - 19);
+        let surprise = i32::from(lanes[lane]).min(limit) * 64
+            - (sum >> (WEIGHT_BITS - 6)).min((64 * expected).into()) as i32;
+        let gain = (surprise * 16 / expected) * RATE * 1024 / (expected << room);
+        let steps = simd.load(&values).min(simd.splat(limit as i16)).shl(room).scale(simd.splat(gain as i16));
+        let weights = simd.load(fine).saturating_add(steps).max(simd.splat(0));
+        weights.store(fine);
+        weights.shr(FINE_BITS).store(coarse);
     }
 }

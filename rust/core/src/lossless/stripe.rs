@@ -4,23 +4,18 @@
 
 use std::ops::Range;
 
-use super::canvas::{CHANGE, COMPENSATED, CURRENT, Canvas, RESIDUAL, SHAPES, centred, uncentred};
-use super::design::Designer;
 use super::guide::Guide;
 use super::header::Header;
-use super::levels::Levels;
 use super::motion::{Field, MotionModel};
-use super::predictors::{PredictorModel, Predictors};
-use super::residual::ResidualModel;
-use super::samples::PlaneCoder;
+use super::plane::{PlaneJob, PlaneState};
 use super::settings::Effort;
-use super::spread::{Clues, SpreadModel, blurred, reference_hints};
 use super::tally::{Kind, Tally};
+use super::window::{MAX_ROWS, Window};
 use super::{Decoded, MAX_REFERENCES, paths, search};
 use crate::align::{Displacement, PathModel};
 use crate::entropy::Coder;
 use crate::entropy::tokens::TokenCoder;
-use crate::simd::dispatch;
+
 use crate::{Layout, Plane, Result};
 
 /// Stripes start on multiples of this many rows.
@@ -35,7 +30,7 @@ const LEAST_SPLIT_AREA: usize = 1 << 16;
 pub fn stripe_rows(layout: Layout) -> Vec<Range<usize>> {
     let (area, units) = (layout.width * layout.height, layout.height.div_ceil(ROW_UNIT));
     let wanted = if area < LEAST_SPLIT_AREA { 1 } else { 2 * area.div_ceil(AREA_PER_TWO_STRIPES) };
-    let count = wanted.min(units / 4).max(1);
+    let count = wanted.min(units / 4).max(units.div_ceil(MAX_ROWS / ROW_UNIT));
     let edge = |stripe: usize| (stripe * units / count * ROW_UNIT).min(layout.height);
     (0..count).map(|stripe| edge(stripe)..edge(stripe + 1)).collect()
 }
@@ -63,19 +58,6 @@ pub struct Picture<'a> {
     pub source: Option<Source<'a>>,
 }
 
-/// What a plane of a stripe hands on to the next picture.
-#[derive(Debug, Clone)]
-struct PlaneState {
-    levels: Levels,
-    predictors: Predictors,
-    syntax: PredictorModel,
-    spread: SpreadModel,
-    residual: ResidualModel,
-    /// The blurred magnitudes of the last picture's errors.
-    magnitudes: Option<Plane<u16>>,
-    designer: Designer,
-}
-
 /// What a stripe hands on to the next picture.
 #[derive(Debug, Clone)]
 pub struct Stripe {
@@ -91,18 +73,8 @@ pub struct Stripe {
 impl Stripe {
     /// The state before a key picture.
     pub fn new(layout: Layout, rows: Range<usize>) -> Self {
-        let plane = |plane| PlaneState {
-            levels: Levels::default(),
-            predictors: Predictors::initial(
-                layout.plane_size(plane).0,
-                plane_rows(layout, &rows, plane).len(),
-            ),
-            syntax: PredictorModel::default(),
-            spread: SpreadModel::default(),
-            residual: ResidualModel::default(),
-            magnitudes: None,
-            designer: Designer::default(),
-        };
+        let plane =
+            |plane| PlaneState::new(layout.plane_size(plane).0, plane_rows(layout, &rows, plane).len());
         Self {
             field: Field::still(layout.width, rows.len()),
             motion: Default::default(),
@@ -124,7 +96,8 @@ impl Stripe {
         // Green says most about the other two colours.
         let order = if layout.rgb { [1, 0, 2, 3] } else { [0, 1, 2, 3] };
         let fields = self.code_motion(picture, order[0], side.of(Kind::Motion));
-        let (mut decoded, mut guides) = (vec![Plane::new(0, 0); layout.planes], Vec::new());
+        let (mut decoded, mut guides) = (vec![Plane::new(0, 0); layout.planes], Vec::<Guide>::new());
+        let mut window = Window::default();
         self.paths = None;
         for (turn, &plane) in order[..layout.planes].iter().enumerate() {
             let (rows, shift) = (plane_rows(layout, &self.rows, plane), layout.plane_shift(plane));
@@ -157,7 +130,7 @@ impl Stripe {
                 guided_shift,
             };
             let guide;
-            (decoded[plane], guide) = self.planes[plane].code(job, side, tokens)?;
+            (decoded[plane], guide) = self.planes[plane].code(job, side, tokens, &mut window)?;
             guides.extend(guide);
         }
         Ok(decoded)
@@ -174,7 +147,7 @@ impl Stripe {
                     self.rows.start,
                     self.rows.len(),
                     &guess,
-                    source.effort,
+                    if fields.is_empty() { source.effort.nearest_search } else { source.effort.older_search },
                 ),
                 None => guess.clone(),
             };
@@ -185,104 +158,5 @@ impl Stripe {
             self.field.clone_from(nearest);
         }
         fields
-    }
-}
-
-/// One plane of a stripe, and what it is predicted from.
-struct PlaneJob<'a> {
-    picture: Picture<'a>,
-    plane: usize,
-    rows: Range<usize>,
-    compensated: Vec<Plane<u16>>,
-    guides: &'a [Guide],
-    /// The relative subsampling of the planes that this one guides, if it guides any.
-    guided_shift: Option<(u32, u32)>,
-}
-
-impl PlaneJob<'_> {
-    fn canvas(&self, width: usize) -> Canvas {
-        let present = |layer: usize| match layer {
-            CURRENT => true,
-            COMPENSATED..RESIDUAL => layer - COMPENSATED < self.compensated.len(),
-            _ => (layer - RESIDUAL) % 2 < self.guides.len(),
-        };
-        let mut canvas = Canvas::new(width, self.rows.len(), &SHAPES[self.picture.header.shape], present);
-        for (reference, plane) in self.compensated.iter().enumerate() {
-            canvas.fill(COMPENSATED + reference, plane, centred);
-        }
-        for (number, guide) in self.guides.iter().enumerate() {
-            canvas.fill(RESIDUAL + number, &guide.residuals, |value| value);
-            canvas.fill(CHANGE + number, &guide.changes, |value| value);
-        }
-        canvas
-    }
-}
-
-impl PlaneState {
-    fn code(
-        &mut self,
-        mut job: PlaneJob,
-        side: &mut Tally<impl Coder>,
-        tokens: &mut impl TokenCoder,
-    ) -> Result<(Plane<u16>, Option<Guide>)> {
-        let Picture { layout, source, max_error, .. } = job.picture;
-        let (width, peak, step) =
-            (layout.plane_size(job.plane).0, layout.peak(), 2 * i32::from(max_error) + 1);
-        let mut samples = Plane::new(width, job.rows.len());
-        let mut levels = Levels::default();
-        if let Some(source) = source {
-            samples
-                .rows_mut()
-                .zip(job.rows.clone())
-                .for_each(|(row, y)| row.copy_from_slice(source.planes[job.plane].row(y)));
-            levels = Levels::choose(samples.rows(), &self.levels, peak, step);
-        }
-        levels.code(side.of(Kind::Levels), &self.levels, peak)?;
-        levels.to_ranks(job.compensated.iter_mut().chain([&mut samples]), peak);
-        let (top, step) = levels.top().map_or((peak, step), |top| (top, 1));
-        self.levels = levels;
-
-        let mut canvas = job.canvas(width);
-        let mut predictors = match source {
-            Some(source) => {
-                canvas.fill(CURRENT, &samples, centred);
-                if canvas.has(COMPENSATED) {
-                    canvas.fill_above(COMPENSATED);
-                }
-                self.designer.design(&canvas, &self.predictors, source.effort, step)
-            }
-            None => self.predictors.clone(),
-        };
-        predictors.code_modes(
-            side.of(Kind::Modes),
-            &mut self.syntax,
-            &self.predictors,
-            canvas.references(),
-        )?;
-        predictors.code_weights(side.of(Kind::Predictors), &mut self.syntax, &self.predictors, &canvas.pairs);
-        self.predictors = predictors;
-
-        let [disagreement, texture] = dispatch!(|_| reference_hints(&canvas));
-        let guide = |number: usize| job.guides.get(number).map(|guide| &guide.magnitudes);
-        let hints = [self.magnitudes.as_ref(), guide(0), guide(1), disagreement.as_ref(), texture.as_ref()];
-        let mut coder = PlaneCoder {
-            canvas: &mut canvas,
-            predictors: &self.predictors,
-            clues: Clues::new(width, hints),
-            spread: &mut self.spread,
-            residual: &mut self.residual,
-            top,
-            step,
-        };
-        let errors = dispatch!(|simd| coder.code(simd, tokens));
-
-        self.magnitudes = Some(dispatch!(|_| blurred(&errors.magnitudes)));
-        for (y, row) in samples.rows_mut().enumerate() {
-            row.iter_mut()
-                .zip(canvas.at(CURRENT, 0, y))
-                .for_each(|(sample, &value)| *sample = uncentred(value));
-        }
-        self.levels.to_samples(&mut samples);
-        Ok((samples, job.guided_shift.map(|shift| dispatch!(|_| Guide::new(&canvas, &errors, top, shift)))))
     }
 }

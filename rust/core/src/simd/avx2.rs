@@ -66,6 +66,11 @@ impl Simd for Avx2 {
         Avx2Words(unsafe { _mm256_set1_epi32(bytemuck::cast(pair)) })
     }
     #[inline(always)]
+    fn load_halves(self, low: &[i16], high: &[i16]) -> Avx2Words {
+        let (low, high) = (&low[..LANES / 2], &high[..LANES / 2]);
+        Avx2Words(unsafe { _mm256_loadu2_m128i(high.as_ptr().cast(), low.as_ptr().cast()) })
+    }
+    #[inline(always)]
     fn splat_sums(self, value: i32) -> Avx2Sums {
         Avx2Sums(unsafe { _mm256_set1_epi32(value) })
     }
@@ -149,8 +154,19 @@ impl Words for Avx2Words {
         }
     }
     #[inline(always)]
-    fn first_negative(self) -> usize {
-        (unsafe { _mm256_movemask_epi8(self.0) } as u32 & 0xAAAA_AAAA).trailing_zeros() as usize / 2
+    fn negatives(self, next: Self) -> u32 {
+        unsafe {
+            _mm256_movemask_epi8(_mm256_permute4x64_epi64::<0b11_01_10_00>(_mm256_packs_epi16(
+                self.0, next.0,
+            ))) as u32
+        }
+    }
+    binary!(xor: _mm256_xor_si256, unsigned_mean: _mm256_avg_epu16);
+    #[inline(always)]
+    fn interleave_halves(self, other: Self) -> [Self; 2] {
+        unsafe {
+            [Self(_mm256_unpacklo_epi16(self.0, other.0)), Self(_mm256_unpackhi_epi16(self.0, other.0))]
+        }
     }
     #[inline(always)]
     fn largest(self) -> i16 {
@@ -177,6 +193,24 @@ impl Sums for Avx2Sums {
     #[inline(always)]
     fn narrow(self, next: Self) -> Avx2Words {
         Avx2Words(unsafe { _mm256_permute4x64_epi64::<0b11_01_10_00>(_mm256_packs_epi32(self.0, next.0)) })
+    }
+    #[inline(always)]
+    fn narrow_halves(self, next: Self) -> Avx2Words {
+        Avx2Words(unsafe { _mm256_packs_epi32(self.0, next.0) })
+    }
+    #[inline(always)]
+    fn shift_left(self, bits: i32) -> Self {
+        Self(unsafe { _mm256_sll_epi32(self.0, _mm_cvtsi32_si128(bits)) })
+    }
+    #[inline(always)]
+    fn magnitude(self) -> Self {
+        Self(unsafe { _mm256_abs_epi32(self.0) })
+    }
+    #[inline(always)]
+    fn quarter_octaves(self) -> Self {
+        // The conversion is exact, and a float starts with its exponent.
+        Self(unsafe { _mm256_castps_si256(_mm256_cvtepi32_ps(self.0)) }).shr(21)
+            - Self(unsafe { _mm256_set1_epi32(4 * 127) })
     }
     #[inline(always)]
     fn total(self) -> i64 {

@@ -31,6 +31,8 @@ pub trait Simd: Copy + Send + Sync {
     fn load_pairs(self, values: &[i16]) -> Self::Words;
     /// The two values, eight times over.
     fn splat_pair(self, pair: [i16; 2]) -> Self::Words;
+    /// The first eight values of each slice.
+    fn load_halves(self, low: &[i16], high: &[i16]) -> Self::Words;
     fn splat_sums(self, value: i32) -> Self::Sums;
     /// The first eight values of a slice.
     fn load_sums(self, values: &[i32]) -> Self::Sums;
@@ -62,8 +64,13 @@ pub trait Words:
     /// Each lane, from 0 to 7, replaced by that entry of a table.
     fn look_up(self, table: &[i16; 8]) -> Self;
     fn largest(self) -> i16;
-    /// The number of lanes before the first negative one; 16 if there is none.
-    fn first_negative(self) -> usize;
+    /// A bit for each negative lane of `self`, from the lowest bit up, and then of `next`.
+    fn negatives(self, next: Self) -> u32;
+    fn xor(self, other: Self) -> Self;
+    /// The mean of the lanes taken as unsigned, rounded up.
+    fn unsigned_mean(self, other: Self) -> Self;
+    /// A cheaper [`Self::interleave`]: the first vector has lanes 0 to 3 and 8 to 11, the second the rest.
+    fn interleave_halves(self, other: Self) -> [Self; 2];
 }
 
 /// Eight 32-bit lanes. The operators wrap.
@@ -76,6 +83,13 @@ pub trait Sums: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Se
     /// The lanes of `self`, then those of `next`, saturated to 16 bits.
     fn narrow(self, next: Self) -> Self::Words;
     fn total(self) -> i64;
+    /// A cheaper [`Self::narrow`] that restores the order which [`Words::interleave_halves`] changed.
+    fn narrow_halves(self, next: Self) -> Self::Words;
+    fn shift_left(self, bits: i32) -> Self;
+    /// The magnitude; the lowest value stays as it is.
+    fn magnitude(self) -> Self;
+    /// For lanes from 4 to 2^24: four times the place of the highest set bit, plus the next two bits.
+    fn quarter_octaves(self) -> Self;
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -179,7 +193,15 @@ mod tests {
             a.greater(b),
             simd.load_pairs(values),
             simd.splat_pair([values[0], values[1]]),
-            simd.splat(a.max(b).first_negative() as i16),
+            simd.splat_pair(bytemuck::cast(a.negatives(b))),
+            simd.load_halves(&values[3..], values),
+            a.xor(b),
+            a.unsigned_mean(b),
+            a.interleave_halves(b)[0],
+            a.interleave_halves(b)[1],
+            sums.shift_left(9)
+                .shr(16)
+                .narrow_halves((sums.shr(9).magnitude() + simd.splat_sums(4)).quarter_octaves()),
             a.interleave(b)[0],
             a.interleave(b)[1],
             (b & simd.splat(7)).look_up(table),

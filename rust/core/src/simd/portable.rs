@@ -46,6 +46,13 @@ impl Simd for Portable {
         PortableWords(from_fn(|n| pair[n % 2]))
     }
     #[inline(always)]
+    fn load_halves(self, low: &[i16], high: &[i16]) -> PortableWords {
+        let mut lanes = [0; LANES];
+        lanes[..LANES / 2].copy_from_slice(&low[..LANES / 2]);
+        lanes[LANES / 2..].copy_from_slice(&high[..LANES / 2]);
+        PortableWords(lanes)
+    }
+    #[inline(always)]
     fn splat_sums(self, value: i32) -> PortableSums {
         PortableSums([value; LANES / 2])
     }
@@ -124,8 +131,27 @@ impl Words for PortableWords {
         Self(self.0.map(|lane| table[lane as usize & 7]))
     }
     #[inline]
-    fn first_negative(self) -> usize {
-        self.0.into_iter().position(|lane| lane < 0).unwrap_or(LANES)
+    fn negatives(self, next: Self) -> u32 {
+        let bits =
+            |lanes: [i16; LANES]| (0..LANES).fold(0, |bits, n| bits | (lanes[n] >> 15) as u16 & 1 << n);
+        u32::from(bits(self.0)) | u32::from(bits(next.0)) << LANES
+    }
+    #[inline]
+    fn xor(self, other: Self) -> Self {
+        Self(from_fn(|n| self.0[n] ^ other.0[n]))
+    }
+    #[inline]
+    fn unsigned_mean(self, other: Self) -> Self {
+        Self(from_fn(|n| ((u32::from(self.0[n] as u16) + u32::from(other.0[n] as u16) + 1) >> 1) as i16))
+    }
+    #[inline]
+    fn interleave_halves(self, other: Self) -> [Self; 2] {
+        let mut vectors = [self; 2];
+        for n in 0..LANES {
+            let (vector, pair) = (&mut vectors[n / 4 % 2].0, n / 8 * 8 + n % 4 * 2);
+            (vector[pair], vector[pair + 1]) = (self.0[n], other.0[n]);
+        }
+        vectors
     }
     #[inline]
     fn largest(self) -> i16 {
@@ -149,6 +175,23 @@ impl Sums for PortableSums {
         PortableWords(from_fn(|n| {
             [self, next][n / 8].0[n % 8].clamp(i16::MIN.into(), i16::MAX.into()) as i16
         }))
+    }
+    #[inline]
+    fn narrow_halves(self, next: Self) -> PortableWords {
+        let lanes = self.narrow(next).0;
+        PortableWords(from_fn(|n| lanes[n / 4 % 2 * 8 + n / 8 * 4 + n % 4]))
+    }
+    #[inline]
+    fn shift_left(self, bits: i32) -> Self {
+        Self(from_fn(|n| self.0[n] << bits))
+    }
+    #[inline]
+    fn magnitude(self) -> Self {
+        Self(from_fn(|n| self.0[n].wrapping_abs()))
+    }
+    #[inline]
+    fn quarter_octaves(self) -> Self {
+        Self(from_fn(|n| ((self.0[n] as f32).to_bits() as i32 >> 21) - 4 * 127))
     }
     #[inline]
     fn total(self) -> i64 {

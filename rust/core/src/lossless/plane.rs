@@ -1,0 +1,145 @@
+//! One plane of a stripe: its levels, block modes and predictors, and then its samples.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::canvas::Canvas;
+use super::design::Designer;
+use super::guide::Guide;
+use super::levels::Levels;
+use super::predictors::{PredictorModel, Predictors};
+use super::residual::ResidualModel;
+use super::samples::{Outcome, PlaneCoder, middle};
+use super::spread::{Known, SpreadModel};
+use super::stripe::Picture;
+use super::tally::{Kind, Tally};
+use super::taps::{self, CHANGE, COMPENSATED, Pair, RESIDUAL};
+use super::window::{EARLIER_MAGNITUDE, Input, SOURCE, Window};
+use crate::entropy::Coder;
+use crate::entropy::tokens::TokenCoder;
+use crate::simd::dispatch;
+use crate::{Plane, Result};
+
+/// One plane of a stripe, and what it is predicted from.
+pub struct PlaneJob<'a> {
+    pub picture: Picture<'a>,
+    pub plane: usize,
+    pub rows: Range<usize>,
+    pub compensated: Vec<Plane<u16>>,
+    pub guides: &'a [Guide],
+    /// The relative subsampling of the planes that this one guides, if it guides any.
+    pub guided_shift: Option<(u32, u32)>,
+}
+
+impl PlaneJob<'_> {
+    fn source(&self) -> Option<Plane<u16>> {
+        let whole = &self.picture.source?.planes[self.plane];
+        let mut part = Plane::new(whole.width(), self.rows.len());
+        part.data_mut()
+            .copy_from_slice(&whole.data()[self.rows.start * whole.stride()..self.rows.end * whole.stride()]);
+        Some(part)
+    }
+
+    /// The layers from references and guides, without those that nothing reads.
+    fn inputs(&self, pairs: &[Pair], top: u16) -> Vec<Input<'_>> {
+        let compensated = self.compensated.iter().zip(COMPENSATED..);
+        let mut inputs: Vec<_> =
+            compensated.map(|(plane, layer)| Input::new(layer, plane, middle(top))).collect();
+        for (number, guide) in self.guides.iter().enumerate() {
+            inputs.push(Input::new(EARLIER_MAGNITUDE + 1 + number, &guide.magnitudes, 0));
+            inputs.push(Input::new(RESIDUAL + number, &guide.errors, 0));
+            if pairs.iter().any(|pair| pair.layer == CHANGE) {
+                inputs.push(Input::new(CHANGE + number, &guide.changes, 0));
+            }
+        }
+        inputs
+    }
+}
+
+/// What a plane of a stripe hands on to the next picture.
+#[derive(Debug, Clone)]
+pub struct PlaneState {
+    levels: Levels,
+    predictors: Predictors,
+    syntax: PredictorModel,
+    spread: SpreadModel,
+    residual: ResidualModel,
+    /// Of the last picture's errors.
+    magnitudes: Option<Arc<Plane<i16>>>,
+    designer: Designer,
+}
+
+impl PlaneState {
+    pub fn new(width: usize, height: usize) -> Self {
+        Self {
+            levels: Levels::default(),
+            predictors: Predictors::initial(width, height),
+            syntax: PredictorModel::default(),
+            spread: SpreadModel::default(),
+            residual: ResidualModel::default(),
+            magnitudes: None,
+            designer: Designer::default(),
+        }
+    }
+
+    /// Returns the decoded samples, and the guide for later planes if one is wanted.
+    pub fn code(
+        &mut self,
+        mut job: PlaneJob,
+        side: &mut Tally<impl Coder>,
+        tokens: &mut impl TokenCoder,
+        window: &mut Window,
+    ) -> Result<(Plane<u16>, Option<Guide>)> {
+        let Picture { layout, header, max_error, .. } = job.picture;
+        let (width, height) = (layout.plane_size(job.plane).0, job.rows.len());
+        let (peak, step, mut source) = (layout.peak(), 2 * i32::from(max_error) + 1, job.source());
+
+        let mut levels = source
+            .as_ref()
+            .map(|source| Levels::choose(source, &self.levels, peak, step))
+            .unwrap_or_default();
+        levels.code(side.of(Kind::Levels), &self.levels, peak)?;
+        levels.to_ranks(job.compensated.iter_mut().chain(&mut source), peak);
+        let (top, step) = levels.top().map_or((peak, step), |top| (top, 1));
+        self.levels = levels;
+
+        let (references, guides, last) = (job.compensated.len(), job.guides.len(), self.magnitudes.take());
+        let pairs = taps::pairs(header.shape, references, guides);
+        let mut inputs = job.inputs(&pairs, top);
+        inputs.extend(last.as_deref().map(|last| Input::new(EARLIER_MAGNITUDE, last, 0)));
+        inputs.extend(source.as_ref().map(|source| Input::new(SOURCE, source, middle(top))));
+
+        let mut predictors = match job.picture.source {
+            Some(source) => {
+                let canvas =
+                    dispatch!(|simd| Canvas::new(simd, (width, height), &inputs, &pairs, references));
+                self.designer.design(&canvas, &self.predictors, source.effort, step)
+            }
+            None => self.predictors.clone(),
+        };
+        predictors.code_modes(side.of(Kind::Modes), &mut self.syntax, &self.predictors, references)?;
+        predictors.code_weights(side.of(Kind::Predictors), &mut self.syntax, &self.predictors, &pairs);
+        self.predictors = predictors;
+
+        let mut coder = PlaneCoder {
+            inputs: &inputs,
+            known: Known { references, guides, last_magnitudes: last.is_some() },
+            pairs: &pairs,
+            predictors: &self.predictors,
+            spread: &mut self.spread,
+            residual: &mut self.residual,
+            top,
+            step,
+        };
+        let errors = job.guided_shift.map(|_| Plane::new(width, height));
+        let mut outcome =
+            Outcome { samples: Plane::new(width, height), magnitudes: Plane::new(width, height), errors };
+        dispatch!(|simd| coder.code(simd, tokens, window, &mut outcome));
+
+        let guide =
+            job.guided_shift.and_then(|shift| Guide::new(&outcome, job.compensated.first(), top, shift));
+        self.magnitudes = Some(outcome.magnitudes.into());
+        self.levels.to_samples(&mut outcome.samples);
+        Ok((outcome.samples, guide))
+    }
+}
