@@ -6,7 +6,7 @@ from pathlib import Path
 import av
 import numpy as np
 import pytest
-from makers import EXACT, av_frames, av_packets, make_movie, moving_frames, samples, through_pcv
+from makers import EXACT, SAMPLE_RATE, av_frames, av_packets, make_movie, moving_frames, samples, through_pcv
 
 import pycodec
 from pycodec import PycodecWarning
@@ -124,12 +124,29 @@ def test_sound_that_starts_late_stays_late():
     assert av_packets("b.mkv", audio=0)[0][0] == pytest.approx(0.2)
 
 
-def test_sound_that_mp4_cannot_hold_is_coded_again():
-    with pytest.warns(PycodecWarning, match="pcm_mulaw sound, and gets it as aac"):
-        through_pcv(make_movie("a.mov", sound=["pcm_mulaw"]), "b.mp4")
-    with av.open("b.mp4") as container:
+def pitch(path):
+    with av.open(path) as container:
+        assert len(container.streams) == 2
         sound = np.concatenate([chunk.to_ndarray()[0] for chunk in container.decode(audio=0)])
-    assert np.abs(np.fft.rfft(sound[:12000])).argmax() * 4 == 440
+    return np.abs(np.fft.rfft(sound[:12000])).argmax() * SAMPLE_RATE / 12000
+
+
+@pytest.mark.parametrize(
+    ("source", "codec", "target"), [("a.mov", "pcm_mulaw", "b.mp4"), ("a.wmv", "wmav2", "b.mkv")]
+)
+def test_sound_that_an_output_cannot_hold_is_coded_again(source, codec, target):
+    def at_a_rate(video):
+        video.container.streams.audio[0].codec_context.bit_rate = 64_000
+
+    with pytest.warns(PycodecWarning, match=f"{codec} sound, and gets it as"):
+        through_pcv(make_movie(source, codec="mpeg4", sound=[codec], configure=at_a_rate), target)
+    assert pitch(target) == 440
+
+
+@pytest.mark.parametrize("target", ["b.mkv", "b.mp4"])
+def test_sound_from_a_transport_stream(target):
+    through_pcv(make_movie("a.ts", sound=["aac"]), target)
+    assert pitch(target) == 440
 
 
 def test_no_audio_drops_sound_and_other_outputs_name_it(command):

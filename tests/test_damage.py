@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import tifffile
 from makers import EXACT, make_movie, moving_frames, samples
+from PIL import Image
 
 import pycodec
 from pycodec import CorruptStreamError, DamagedSourceError, PycodecError, PycodecWarning
@@ -180,3 +181,11 @@ def test_an_mp4_with_its_index_first_and_its_end_missing_is_reported(folder):
     Path("a.mp4").write_bytes(data[: len(data) * 3 // 4])
     delivered, _ = until_error(pycodec.read("a.mp4"), DamagedSourceError)
     assert 0 < len(delivered) < 50
+
+
+@pytest.mark.parametrize("name", ["a.jpg", "a.png"])
+def test_a_picture_that_is_cut_short_is_reported(folder, name):
+    Image.fromarray(np.asarray(moving_frames(1, 200, 200, "gbrp")[0])).save(name)
+    data = Path(name).read_bytes()
+    Path(name).write_bytes(data[: len(data) * 2 // 3])
+    until_error(pycodec.read(name), DamagedSourceError)

@@ -53,6 +53,9 @@ def test_lossless_refuses_a_format_that_it_would_round():
         list(pycodec.encode([floats], lossless=True))
     with pytest.raises(UnsupportedFormatError, match="grayf32le"):
         list(pycodec.encode(pycodec.crop([floats], 0, 0, 4, 4), lossless=True))
+    Image.new("CMYK", (8, 8)).save("a.tif")
+    with pytest.raises(UnsupportedFormatError, match="cmyk"):
+        pycodec.transcode("a.tif", "a.pcv", lossless=True)
     with pytest.warns(PycodecWarning, match="grayf32le is coded as gray16"):
         list(pycodec.encode([floats]))
 

@@ -152,6 +152,9 @@ class _Decoder:
                     setattr(self._context, tag, getattr(video.codec_context, tag))
             else:
                 warn(f"the alpha of {name} is left out: this build of PyAV lacks {decoder}")
+        self._is_still = video.container.format.name.endswith(("image2", "_pipe"))
+        if self._is_still:  # or a JPEG file that is cut short would be filled in with grey
+            self._context.options = {"err_detect": "explode"}
         self._context.thread_type, self._context.thread_count = "AUTO", threads
         self.count = 0
 
@@ -175,7 +178,7 @@ class _Decoder:
         self._reported = True
 
     def _pictures(self, packets: Iterable[_Coded | None]) -> Iterator[av.VideoFrame]:
-        started = resuming = False
+        started, resuming = self._is_still, False
         resumed_at: int | None = None
         for packet in itertools.chain(packets, [None]):
             if packet is None:

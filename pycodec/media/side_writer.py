@@ -1,6 +1,7 @@
 """Copies sound and subtitles into a container; sound that it will not hold is coded again."""
 
 from contextlib import ExitStack
+from fractions import Fraction
 from typing import Any, cast
 
 import av
@@ -16,6 +17,7 @@ from pycodec.timing import Extras, Timing, Track
 # Transparent for AAC.
 _BITS_PER_CHANNEL = 96_000
 _FALLBACK_SAMPLE_RATE = 48_000
+_GAP_SECONDS = Fraction(1, 10)
 
 
 class SideWriter:
@@ -105,10 +107,17 @@ class _Recoder(_Copier):
         )
         super().__init__(container, stream, track)
         self._encoder = cast(av.AudioStream, stream)
+        self._end: Fraction | None = None
 
     def add(self, packet: "av.Packet[Any]") -> None:
         for sound in self._decoder.decode(packet):
-            sound.time_base = self._time_base
+            # A container's coarse times would have the pieces overlap: believe them only about gaps.
+            tick = Fraction(1, sound.sample_rate)
+            start = (sound.pts or 0) * self._time_base
+            if self._end is None or start > self._end + _GAP_SECONDS:
+                self._end = start
+            sound.time_base, sound.pts = tick, round(self._end / tick)
+            self._end += sound.samples * tick
             self._container.mux(self._encoder.encode(sound))
 
     def finish(self) -> None:

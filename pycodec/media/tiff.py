@@ -106,6 +106,8 @@ def _page(page: tifffile.TiffPage, number: int, name: str) -> Frame:
         from pycodec.media.images import decode_tiff_page
 
         frame = decode_tiff_page(_alone(page), number, name)
+        if page.photometric == tifffile.PHOTOMETRIC.SEPARATED:
+            frame = replace(frame, info=replace(frame.info, converted_from="cmyk"))
     orientation = int(page.tags.valueof(_ORIENTATION_TAG, 1))
     return replace(frame, info=replace(frame.info, orientation=orientation if 1 <= orientation <= 8 else 1))
 

@@ -27,7 +27,7 @@ _STALE_TAGS = re.compile(
 )
 _EMPTY_TAGS = {("language", "und"), ("handler_name", "VideoHandler"), ("handler_name", "SoundHandler")}
 # Matroska keeps the most of a codec's parameters; the others take the codecs that it does not.
-_HEADER_FORMATS = ("matroska", "mov", "nut")
+_HEADER_FORMATS = ("matroska", "mov", "wav", "nut")
 _KEPT_SIDE_DATA = (
     "skip_samples",
     "new_extradata",
@@ -88,12 +88,21 @@ def read_track(stream: Stream, first: "av.Packet[Any] | None") -> Track | None:
         with suppress(av.FFmpegError, ValueError, IndexError):
             header = one_packet_file(stream, sample, name)
             with open_header(header) as copy:
-                if copy.codec_context and copy.codec_context.codec.canonical_name == codec:
+                if _is_faithful(copy, codec):
                     kind: Any = stream.type
                     return Track(
                         kind, codec, time_base, int(stream.disposition), kept_tags(stream.metadata), header
                     )
     return None
+
+
+def _is_faithful(copy: Stream, codec: str) -> bool:
+    """A container may take a track and drop parameters that its decoder needs; then opening it raises."""
+    context = copy.codec_context
+    if context is None or context.codec.canonical_name != codec:
+        return False
+    context.open()
+    return True
 
 
 def one_packet_file(template: Stream, data: bytes, format_name: str) -> bytes:
@@ -120,7 +129,7 @@ def to_side_packet(packet: "av.Packet[Any]", track: int, pts: int) -> SidePacket
 
 
 def from_side_packet(side: SidePacket, track: Track) -> "av.Packet[Any]":
-    packet = av.Packet(side.data)
+    packet = av.Packet(_without_adts(side.data) if track.codec == "aac" else side.data)
     packet.time_base, packet.pts, packet.dts = track.time_base, side.pts, side.pts
     packet.duration, packet.is_keyframe = side.duration, True
     for name, data in side.side_data:
@@ -129,6 +138,12 @@ def from_side_packet(side: SidePacket, track: Track) -> "av.Packet[Any]":
             note.update(data)
             packet.set_sidedata(note)
     return packet
+
+
+def _without_adts(data: bytes) -> bytes:
+    """MPEG-TS repeats AAC's parameters before each packet. Given them twice, FFmpeg writes bad Matroska."""
+    has_header = len(data) > 9 and data[0] == 0xFF and data[1] & 0xF6 == 0xF0
+    return data[7 if data[1] & 1 else 9 :] if has_header else data
 
 
 def write_chapters(container: OutputContainer, chapters: tuple[Chapter, ...]) -> None:
