@@ -1,9 +1,10 @@
 """The encoder's options, checked once for the command line and for Python."""
 
 import os
+import re
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from pycodec.errors import InvalidTypeError, InvalidValueError
 
@@ -21,14 +22,23 @@ CHOICES: dict[str, tuple[str, ...]] = {
 DEFAULT_QP = 27
 MAX_QP = 63
 MAX_THREADS = 1024
+# Seconds of the bitrate that the buffer holds in one pass, unless it is given.
+DEFAULT_BUFFER, LOW_DELAY_BUFFER = 2.0, 0.5
+_BITRATE_UNITS = {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """How to encode. At most one of `qp`, `lossless` and `max_error` is given."""
+    """How to encode. At most one of `qp`, `bitrate`, `lossless` and `max_error` is given."""
 
     qp: float | None = None
     """0 (finest) to 63; the default is 27."""
+    bitrate: float | str | None = None
+    """Bits a second, as `500_000` or `"500k"`, of the pictures and their framing. Sound comes on top."""
+    buffer: float | None = None
+    """Seconds of `bitrate` that the stream may get ahead by: 2, or 0.5 at low delay, or any in two passes."""
+    two_pass: bool = False
+    """Read the frames twice, to meet `bitrate` more closely and at a steadier quality."""
     lossless: bool = False
     max_error: int | None = None
     """No sample is off by more than this."""
@@ -54,7 +64,9 @@ class Options:
             check_number("qp", self.qp, Real, 0, MAX_QP)
         if self.max_error is not None:
             check_number("max_error", self.max_error, Integral, 0, 65535)
-        modes = {"qp": self.qp is not None, "lossless": self.lossless, "max_error": self.max_error is not None}
+        self._check_rate()
+        modes = {name: getattr(self, name) is not None for name in ("qp", "bitrate", "max_error")}
+        modes["lossless"] = self.lossless
         if len(given := [name for name, is_given in modes.items() if is_given]) > 1:
             raise InvalidValueError(f"{' and '.join(given)} cannot be used together")
         if self.error_bound is not None:
@@ -65,18 +77,40 @@ class Options:
         """The most that a sample may be off by; None for lossy coding."""
         return 0 if self.lossless else self.max_error
 
+    def _check_rate(self) -> None:
+        if self.bitrate is not None:
+            as_bitrate(self.bitrate)
+        elif self.two_pass or self.buffer is not None:
+            raise InvalidValueError(f"{'two_pass' if self.two_pass else 'buffer'} needs a bitrate")
+        if self.buffer is not None:
+            check_number("buffer, in seconds,", self.buffer, Real, 0.01, 600)
+        if self.two_pass and self.low_delay:
+            raise InvalidValueError("two_pass and low_delay cannot be used together")
+
     def _refuse_lossy_tools(self) -> None:
         for name in ("motion", "residual", "dictionary", "wavelet_model"):
             if (value := getattr(self, name)) not in (getattr(Options, name), "dp"):
                 raise InvalidValueError(f"{name} {value!r} is a tool of lossy coding only")
 
 
+def as_bitrate(value: float | str | None) -> float:
+    """Bits a second from `500_000`, `"500k"` or `"2.5M"`."""
+    if isinstance(value, str):
+        if not (match := re.fullmatch(r"([0-9]+\.?[0-9]*|\.[0-9]+)([kKMG]?)", value)):
+            raise InvalidValueError(f"a bitrate is bits a second, such as 500k or 2.5M, not {value!r}")
+        value = float(match[1]) * _BITRATE_UNITS[match[2]]
+    return check_number("bitrate", value, Real, 1, 10**12)
+
+
 def check_threads(threads: int) -> None:
     check_number("threads", threads, Integral, 0, MAX_THREADS)
 
 
-def check_number(name: str, value: float, kind: type, least: float, most: float) -> None:
-    if isinstance(value, bool) or not isinstance(value, kind):
-        raise InvalidTypeError(f"{name} is {'a whole number' if kind is Integral else 'a number'}, not {value!r}")
+def check_number(name: str, value: Any, kind: type, least: float, most: float) -> float:
+    if isinstance(value, bool) or not issubclass(type(value), kind):
+        raise InvalidTypeError(
+            f"{name} is {'a whole number' if kind is Integral else 'a number'}, not {value!r}"
+        )
     if not least <= value <= most:
         raise InvalidValueError(f"{name} runs from {least} to {most}, not {value}")
+    return float(value)

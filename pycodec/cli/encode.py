@@ -9,7 +9,7 @@ from pycodec.cli.console import progress, say
 from pycodec.errors import InvalidValueError
 from pycodec.media.files import name_of, suffix_of
 from pycodec.media.targets import FRAME_FORMATS
-from pycodec.options import CHOICES, DEFAULT_QP, MAX_QP, Options
+from pycodec.options import CHOICES, DEFAULT_BUFFER, DEFAULT_QP, LOW_DELAY_BUFFER, MAX_QP, Options
 
 # A .pcv stream under one of these names would only puzzle whatever opened it.
 _OTHER_FORMATS = (*FRAME_FORMATS, "avi", "gif", "jpg", "jpeg", "tif", "webm")
@@ -27,8 +27,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     quality.add_argument(
         "--qp", type=number, metavar="N", help=f"0 (finest) to {MAX_QP}; default {DEFAULT_QP}"
     )
+    quality.add_argument("--bitrate", metavar="RATE", help="bits a second, such as 500k or 2.5M")
     quality.add_argument("--lossless", action="store_true", help="keep every sample")
     quality.add_argument("--max-error", type=int, metavar="N", help="no sample is off by more than N")
+
+    rate = parser.add_argument_group("with --bitrate")
+    rate.add_argument("--two-pass", action="store_true", help="read the input twice, for a closer fit")
+    rate.add_argument(
+        "--buffer",
+        type=number,
+        metavar="SECONDS",
+        help=f"the most that the stream runs ahead; default {DEFAULT_BUFFER:g}, "
+        f"{LOW_DELAY_BUFFER:g} with --low-delay, no limit with --two-pass",
+    )
 
     coding = parser.add_argument_group("coding")
     _add_choice(coding, "preset", "slower is smaller")
@@ -46,11 +57,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from pycodec.stages.codec import check_rereadable
+
     given = {field.name: getattr(arguments, field.name, None) for field in fields(Options)}
     options = {name: value for name, value in given.items() if value is not None}
     if suffix_of(arguments.output) in _OTHER_FORMATS:
         raise InvalidValueError(f"encode writes .pcv, not {arguments.output}; decode writes other formats")
-    packets = pycodec.encode(inputs.read_selection(arguments.input, arguments), **options)
+    check_rereadable(arguments.input, options)
+    packets = pycodec.encode(lambda: inputs.read_selection(arguments.input, arguments), **options)
     outputs.check_output(arguments.input, arguments.output, arguments.force)
     with progress(arguments.quiet, lambda: inputs.expected_frames(arguments.input, arguments)) as meter:
         # Coding runs in another thread, so that this one is always free to take an interrupt.

@@ -1,12 +1,13 @@
 """`encode`, `decode` and `transcode`: the codec proper, behind checks of what it is given."""
 
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 from pycodec.errors import InvalidTypeError, InvalidValueError, UnsupportedFormatError, WarnOnce
 from pycodec.frame import Frame
-from pycodec.media.files import Location, check_distinct, is_location
+from pycodec.media.files import Location, check_distinct, is_location, is_special, name_of, path_of
 from pycodec.media.inputs import Frames, Pictures, as_frames, consuming
 from pycodec.media.targets import target_format
 from pycodec.options import Options, check_threads
@@ -16,15 +17,31 @@ from pycodec.stages.sources import read
 from pycodec.video_info import Rate
 
 
-def encode(frames: Pictures, *, rate: Rate | None = None, **options: Any) -> Generator[Packet, None, None]:
+def encode(
+    frames: "Pictures | Callable[[], Pictures]", *, rate: Rate | None = None, **options: Any
+) -> Generator[Packet, None, None]:
     """Packets from frames, PyAV frames, arrays, or one array of them. `options` are those of `Options`.
 
-    `rate` spaces the frames evenly, at so many a second; arrays otherwise get 25.
+    `rate` spaces the frames evenly, at so many a second; arrays otherwise get 25. `two_pass` needs frames
+    that can be had twice: a list, an array, a `Video`, or a function that gives them anew.
     """
+    checked = as_options(options)
+    if checked.two_pass and isinstance(frames, Iterator):
+        raise InvalidTypeError(
+            "two_pass reads the frames twice: give a list, or a function that returns them"
+        )
+
+    def opened() -> Frames:
+        return as_frames(frames() if callable(frames) else frames, rate)
+
+    return _encode_twice(opened(), opened, checked) if checked.two_pass else _encode(opened(), checked)
+
+
+def as_options(options: dict[str, Any]) -> Options:
     known = [field.name for field in fields(Options)]
     if unknown := [name for name in options if name not in known]:
         raise InvalidTypeError(f"encode has no option {unknown[0]!r}; it has rate, {', '.join(known)}")
-    return _encode(as_frames(frames, rate), Options(**options))
+    return Options(**options)
 
 
 def _encode(frames: Frames, options: Options) -> Generator[Packet, None, None]:
@@ -32,6 +49,21 @@ def _encode(frames: Frames, options: Options) -> Generator[Packet, None, None]:
 
     with consuming(frames) as items:
         yield from encode_frames(_checked(items, options), options)
+
+
+def _encode_twice(
+    frames: Frames, again: Callable[[], Frames], options: Options
+) -> Generator[Packet, None, None]:
+    from pycodec.stages.coding.encoder import encode_twice
+
+    with consuming(frames) as first, consuming(again()) as second:
+        yield from encode_twice(_checked(first, options), _checked(second, options), options)
+
+
+def check_rereadable(source: Location, options: dict[str, Any]) -> None:
+    path = path_of(source)
+    if options.get("two_pass") and (path is None or is_special(path)):
+        raise InvalidValueError(f"two passes need a file that can be opened twice, not {name_of(source)}")
 
 
 def _checked(frames: Iterable[Frame], options: Options) -> Iterator[Frame]:
@@ -74,9 +106,10 @@ def transcode(source: Location, target: Location, *, format: str | None = None, 
     The target is .pcv, coded with `options`, unless its extension or `format` names another format.
     """
     check_distinct(source, target)
-    frames = read(source, threads=options.get("threads", 0))
+    check_rereadable(source, options)
+    frames = partial(read, source, threads=options.get("threads", 0))
     if target_format(target, format) in (None, "pcv"):
         return write(encode(frames, **options), target, format=format)
     if unused := options.keys() - {"threads"}:
         raise InvalidValueError(f"{min(unused)} is an option for a .pcv target only")
-    return write(frames, target, format=format)
+    return write(frames(), target, format=format)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 from pycodec import _core
 from pycodec.frame import Frame
@@ -16,22 +17,48 @@ from pycodec.stages.coding.presets import PLANNING, knob
 from pycodec.stages.coding.references import Held, ReferenceBuffer
 from pycodec.stages.coding.workers import Pending, Workers
 
+if TYPE_CHECKING:
+    from pycodec.stages.coding.rate.buffer import Turn
+    from pycodec.stages.coding.rate.control import Control
+
 # Pictures in flight: enough that the next anchor starts while a group's last layers are coded.
 _LOSSY_IN_FLIGHT = 24
 _LOSSLESS_IN_FLIGHT = 3
 # Lossless frames are not reordered; this many share a checksum in the container.
 _LOSSLESS_GROUP = 8
 
-# A packet without its data, and the work that makes the data from the picture's references.
-_Job = tuple[Packet, Callable[[Workers, Sequence[Held[Pending]], Pending], bytes]]
+
+class _Job(NamedTuple):
+    packet: Packet
+    """Without its data."""
+    work: Callable[[Workers, Sequence[Held[Pending]], Pending], bytes]
+    """Makes the data from the picture's references."""
+    turn: "Turn | None" = None
 
 
 def encode_frames(frames: Iterable[Frame], options: Options) -> Generator[Packet, None, None]:
     """If `frames` raises an error, the frames before it are coded first."""
+    if options.bitrate is None:
+        return _encode(frames, options, None)
+    from pycodec.stages.coding.rate.passes import OnePass
+
+    return _encode(frames, options, OnePass(options))
+
+
+def encode_twice(first: Iterable[Frame], second: Iterable[Frame], options: Options) -> Iterator[Packet]:
+    """Codes the same frames twice, and gives the packets of the second time."""
+    from pycodec.stages.coding.rate.passes import FirstPass, SecondPass
+
+    draft = FirstPass(options)
+    deque(_encode(first, options, draft), maxlen=0)
+    yield from _encode(second, options, SecondPass(options, draft))
+
+
+def _encode(frames: Iterable[Frame], options: Options, control: "Control | None") -> Generator[Packet, None, None]:
     failures: list[Exception] = []
     numbered = shots(_until_failure(frames, failures), options)
     if options.error_bound is None:
-        jobs, in_flight = _lossy_jobs(numbered, options), _LOSSY_IN_FLIGHT
+        jobs, in_flight = _lossy_jobs(numbered, options, control), _LOSSY_IN_FLIGHT
     else:
         jobs, in_flight = _lossless_jobs(numbered, options, options.error_bound), _LOSSLESS_IN_FLIGHT
     yield from _run(jobs, 1 if options.low_delay else in_flight)
@@ -55,9 +82,11 @@ def _run(jobs: Iterable[_Job], in_flight: int) -> Iterator[Packet]:
         return replace(packet, data=data.result())
 
     with Workers(in_flight) as workers:
-        for packet, work in jobs:
+        for packet, work, turn in jobs:
             references = buffer.select(packet.number, packet.layer, packet.key)
             data, picture = workers.submit(partial(work, workers, references))
+            if turn:
+                data.add_done_callback(turn.end)
             buffer.add(packet.number, packet.layer, picture)
             flying.append((packet, data))
             if len(flying) == in_flight:
@@ -70,26 +99,39 @@ def _packet(shot: Shot, layer: int, max_error: int | None, closes_group: bool) -
     return Packet(b"", shot.frame.info, shot.number, layer, shot.key, max_error, shot.frame.timing, closes_group)
 
 
-def _lossy_jobs(shots: Iterable[Shot], options: Options) -> Iterator[_Job]:
-    settings = _core.Settings(preset=options.preset, residual=options.residual, wavelet_model=options.wavelet_model)
-    qp, threads = DEFAULT_QP if options.qp is None else float(options.qp), options.threads
+def _lossy_jobs(shots: Iterable[Shot], options: Options, control: "Control | None") -> Iterator[_Job]:
+    preset = "fast" if control and control.is_draft else options.preset
+    settings = _core.Settings(preset=preset, residual=options.residual, wavelet_model=options.wavelet_model)
+    threads = options.threads
 
-    def work(planned: Planned, workers: Workers, references: Sequence[Held[Pending]], result: Pending) -> bytes:
-        frame, qps = planned.shot.frame, planned.offsets + qp
-        neighbours = [neighbour.planes for neighbour in planned.neighbours]
-        filter_qp = qp + knob("fq", 0.0) * float(planned.offsets.mean())
-        source = _core.Source(frame.info.layout, frame.planes, neighbours, filter_qp, knob("fs", 0.5), threads)
-        pictures = workers.wait([held.value for held in references])
-        distances = [planned.shot.number - held.number for held in references]
-        data, picture = _core.encode_lossy(
-            source, list(zip(pictures, distances, strict=True)), qps, planned.link, settings, threads
-        )
-        result.set_result(picture)
-        return data
+    def job(planned: Planned, qp: float, turn: "Turn | None" = None) -> _Job:
+        def work(workers: Workers, references: Sequence[Held[Pending]], result: Pending) -> bytes:
+            frame = planned.shot.frame
+            neighbours = [neighbour.planes for neighbour in planned.neighbours]
+            filter_qp = qp + knob("fq", 0.0) * float(planned.offsets.mean())
+            source = _core.Source(frame.info.layout, frame.planes, neighbours, filter_qp, knob("fs", 0.5), threads)
+            pictures = workers.wait([held.value for held in references])
+            distances = [planned.shot.number - held.number for held in references]
+            ready = list(zip(pictures, distances, strict=True))
 
-    length = 1 if options.low_delay else PLANNING[options.preset].group
-    for planned in plan(groups(shots, length), options, qp):
-        yield _packet(planned.shot, planned.layer, None, planned.closes_group), partial(work, planned)
+            def code(qp: float) -> tuple[bytes, _core.Picture]:
+                return _core.encode_lossy(source, ready, planned.offsets + qp, planned.link, settings, threads)
+
+            data, picture = turn.code(code) if turn else code(qp)
+            result.set_result(picture)
+            return data
+
+        return _Job(_packet(planned.shot, planned.layer, None, planned.closes_group), work, turn)
+
+    def rehearse(pictures: Sequence[Planned], qp: float) -> list[int]:
+        return [len(packet.data) for packet in _run((job(each, qp) for each in pictures), len(pictures))]
+
+    grouped = groups(shots, 1 if options.low_delay else PLANNING[options.preset].group)
+    if control is None:
+        qp = DEFAULT_QP if options.qp is None else float(options.qp)
+        return (job(planned, qp) for planned in plan(grouped, options, lambda: qp))
+    steered = control.steer(plan(grouped, options, lambda: control.qp), rehearse)
+    return (job(planned, turn.qp, turn) for planned, turn in steered)
 
 
 def _lossless_jobs(shots: Iterable[Shot], options: Options, max_error: int) -> Iterator[_Job]:
@@ -110,4 +152,4 @@ def _lossless_jobs(shots: Iterable[Shot], options: Options, max_error: int) -> I
 
     for shot in shots:
         closes_group = options.low_delay or shot.number % _LOSSLESS_GROUP == 0
-        yield _packet(shot, 0, max_error, closes_group), partial(work, shot.frame)
+        yield _Job(_packet(shot, 0, max_error, closes_group), partial(work, shot.frame))

@@ -1,7 +1,7 @@
 """The plan of lossy coding: each picture's place in the hierarchy, and its qp area by area."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,8 +43,8 @@ class _Linked:
     references: Sequence[int]
 
 
-def plan(groups: Iterable[Group], options: Options, qp: float) -> Iterator[Planned]:
-    """Pictures in coding order. `qp` need only be about the one that they will be coded at."""
+def plan(groups: Iterable[Group], options: Options, qp: Callable[[], float]) -> Iterator[Planned]:
+    """Pictures in coding order. `qp` gives roughly the one that they will be coded at."""
     look_ahead = 0 if options.low_delay else PLANNING[options.preset].look_ahead
     buffer: ReferenceBuffer[_core.Glance] = ReferenceBuffer()
     window: deque[list[_Linked]] = deque()
@@ -53,7 +53,7 @@ def plan(groups: Iterable[Group], options: Options, qp: float) -> Iterator[Plann
     def release() -> Iterator[Planned]:
         nonlocal behind
         shots = sorted((linked.shot for group in window for linked in group), key=lambda shot: shot.number)
-        planned = _plan_first(window, behind + shots, options, qp)
+        planned = _plan_first(window, behind + shots, options, qp())
         behind = (behind + shots[: len(window.popleft())])[-max(PLANNING[options.preset].prefilter_reach, default=1) :]
         return planned
 
