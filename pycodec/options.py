@@ -2,16 +2,26 @@
 
 import os
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from pycodec.errors import InvalidTypeError, InvalidValueError
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from pycodec.frame import Frame
 
 Preset = Literal["fast", "medium", "slow"]
 MotionTool = Literal["block", "mvq", "lmvq", "ga", "dp"]
 ResidualTool = Literal["auto", "mp", "dwt"]
 WaveletModel = Literal["contextual", "classified"]
+Role = Literal["key", "anchor", "between"]
+FramePlan = Callable[["Frame", int], Role | None]
+ImportanceMap = Callable[["Frame", int], "ArrayLike | None"]
+MotionEstimator = Callable[["Frame", "Frame"], "ArrayLike | None"]
 
 CHOICES: dict[str, tuple[str, ...]] = {
     "preset": get_args(Preset),
@@ -53,6 +63,14 @@ class Options:
     residual: ResidualTool = "auto"
     dictionary: str | os.PathLike[str] = "basic"
     wavelet_model: WaveletModel = "contextual"
+    frame_plan: FramePlan | None = None
+    """Given a frame and its number, says its role, or None to leave that to the encoder."""
+    importance: ImportanceMap | None = None
+    """Given a frame and its number, says how much errors count across it; 1 is as usual."""
+    motion_estimator: MotionEstimator | None = None
+    """Given a frame and a reference, says as (x, y) how far off each place lies in the reference."""
+    refine_motion: bool = False
+    """The estimator's vectors only seed the encoder's own search."""
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():
@@ -65,6 +83,7 @@ class Options:
         if self.max_error is not None:
             check_number("max_error", self.max_error, Integral, 0, 65535)
         self._check_rate()
+        self._check_stages()
         modes = {name: getattr(self, name) is not None for name in ("qp", "bitrate", "max_error")}
         modes["lossless"] = self.lossless
         if len(given := [name for name, is_given in modes.items() if is_given]) > 1:
@@ -87,7 +106,19 @@ class Options:
         if self.two_pass and self.low_delay:
             raise InvalidValueError("two_pass and low_delay cannot be used together")
 
+    def _check_stages(self) -> None:
+        for name in ("frame_plan", "importance", "motion_estimator"):
+            if (stage := getattr(self, name)) is not None and not callable(stage):
+                raise InvalidTypeError(f"{name} is a function, not {type(stage).__name__}")
+        if self.refine_motion and self.motion_estimator is None:
+            raise InvalidValueError("refine_motion needs a motion_estimator")
+        if self.motion_estimator is not None and self.motion != "block":
+            raise InvalidValueError(f"motion_estimator and motion {self.motion!r} cannot be used together")
+
     def _refuse_lossy_tools(self) -> None:
+        for name in ("importance", "motion_estimator"):
+            if getattr(self, name) is not None:
+                raise InvalidValueError(f"{name} is a stage of lossy coding only")
         for name in ("motion", "residual", "dictionary", "wavelet_model"):
             if (value := getattr(self, name)) not in (getattr(Options, name), "dp"):
                 raise InvalidValueError(f"{name} {value!r} is a tool of lossy coding only")

@@ -166,8 +166,11 @@ class _Decoder:
                 self._note_losses(picture)
             stamps = (picture.pts, picture.dts, end)
             pts = next(stamp for stamp in stamps if stamp is not None)
-            yield replace(frame, timing=Timing(pts, frame.duration))
-            self.count, end = self.count + 1, pts + frame.duration
+            # Past the frames that it probed, FFmpeg may give those of a bare stream one tick each.
+            is_untimed = picture.pts is None and frame.duration == 1
+            duration = frame.info.frame_ticks if is_untimed else frame.duration
+            yield replace(frame, timing=Timing(pts, duration))
+            self.count, end = self.count + 1, pts + duration
 
     def damaged(self, problem: str) -> None:
         message = f"{self._name} is damaged after {self.count} frames: {problem}"

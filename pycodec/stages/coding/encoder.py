@@ -11,6 +11,7 @@ from pycodec import _core
 from pycodec.frame import Frame
 from pycodec.options import DEFAULT_QP, Options
 from pycodec.packet import Packet
+from pycodec.stages.coding.custom import Estimator
 from pycodec.stages.coding.groups import Shot, groups, shots
 from pycodec.stages.coding.plan import Planned, plan
 from pycodec.stages.coding.presets import PLANNING, knob
@@ -54,7 +55,9 @@ def encode_twice(first: Iterable[Frame], second: Iterable[Frame], options: Optio
     yield from _encode(second, options, SecondPass(options, draft))
 
 
-def _encode(frames: Iterable[Frame], options: Options, control: "Control | None") -> Generator[Packet, None, None]:
+def _encode(
+    frames: Iterable[Frame], options: Options, control: "Control | None"
+) -> Generator[Packet, None, None]:
     failures: list[Exception] = []
     numbered = shots(_until_failure(frames, failures), options)
     if options.error_bound is None:
@@ -96,26 +99,40 @@ def _run(jobs: Iterable[_Job], in_flight: int) -> Iterator[Packet]:
 
 
 def _packet(shot: Shot, layer: int, max_error: int | None, closes_group: bool) -> Packet:
-    return Packet(b"", shot.frame.info, shot.number, layer, shot.key, max_error, shot.frame.timing, closes_group)
+    return Packet(
+        b"", shot.frame.info, shot.number, layer, shot.key, max_error, shot.frame.timing, closes_group
+    )
 
 
 def _lossy_jobs(shots: Iterable[Shot], options: Options, control: "Control | None") -> Iterator[_Job]:
     preset = "fast" if control and control.is_draft else options.preset
     settings = _core.Settings(preset=preset, residual=options.residual, wavelet_model=options.wavelet_model)
-    threads = options.threads
+    threads, estimator = options.threads, options.motion_estimator and Estimator(options.motion_estimator)
 
     def job(planned: Planned, qp: float, turn: "Turn | None" = None) -> _Job:
         def work(workers: Workers, references: Sequence[Held[Pending]], result: Pending) -> bytes:
             frame = planned.shot.frame
             neighbours = [neighbour.planes for neighbour in planned.neighbours]
             filter_qp = qp + knob("fq", 0.0) * float(planned.offsets.mean())
-            source = _core.Source(frame.info.layout, frame.planes, neighbours, filter_qp, knob("fs", 0.5), threads)
+            source = _core.Source(
+                frame.info.layout, frame.planes, neighbours, filter_qp, knob("fs", 0.5), threads
+            )
             pictures = workers.wait([held.value for held in references])
             distances = [planned.shot.number - held.number for held in references]
             ready = list(zip(pictures, distances, strict=True))
+            vectors = estimator(frame, planned.references) if estimator else []
 
             def code(qp: float) -> tuple[bytes, _core.Picture]:
-                return _core.encode_lossy(source, ready, planned.offsets + qp, planned.link, settings, threads)
+                return _core.encode_lossy(
+                    source,
+                    ready,
+                    planned.offsets + qp,
+                    planned.link,
+                    settings,
+                    threads,
+                    vectors=vectors,
+                    refine=options.refine_motion,
+                )
 
             data, picture = turn.code(code) if turn else code(qp)
             result.set_result(picture)

@@ -3,9 +3,14 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from pycodec import _core
+from pycodec.container.pictures import MAX_LEAD
 from pycodec.frame import Frame
-from pycodec.options import Options
+from pycodec.options import Options, Role
+from pycodec.stages.coding.custom import importance_offsets, role_of
 from pycodec.stages.coding.presets import PLANNING, knob
 
 # A scene cut leaves more than this much of a picture unexplained, and several times what is usual.
@@ -21,6 +26,10 @@ class Shot:
     number: int
     key: bool
     glance: _core.Glance | None
+    role: Role | None
+    """What the script's frame plan asked for."""
+    offsets: NDArray[np.float32] | float
+    """The qp to add in each area for the script's importance map."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,16 +57,18 @@ def shots(frames: Iterable[Frame], options: Options) -> Iterator[Shot]:
     previous: Shot | None = None
     last_key, usual = 0, 0.0
     for number, frame in enumerate(frames):
-        key = previous is None or frame.info != previous.frame.info or number - last_key >= options.keyint
+        role = role_of(frame, number, options)
+        is_due = role == "key" or number - last_key >= options.keyint
+        key = previous is None or frame.info != previous.frame.info or is_due
         glance = None
         if options.error_bound is None:
             samples = PLANNING[options.preset].glance_samples
             glance = _core.Glance(frame.info.layout, frame.planes, samples, options.threads)
             if not key and previous and previous.glance:
                 novelty = glance.novelty(previous.glance)
-                key, usual = novelty > max(_CUT_NOVELTY, _CUT_JUMP * usual), novelty
+                key, usual = role is None and novelty > max(_CUT_NOVELTY, _CUT_JUMP * usual), novelty
         last_key = number if key else last_key
-        previous = Shot(frame, number, key, glance)
+        previous = Shot(frame, number, key, glance, role, importance_offsets(frame, number, options))
         yield previous
 
 
@@ -68,7 +79,7 @@ def groups(shots: Iterable[Shot], length: int) -> Iterator[Group]:
             yield Group(waiting)
             waiting = []
         waiting.append(shot)
-        if shot.key or len(waiting) == length:
+        if shot.key or shot.role == "anchor" or len(waiting) >= (MAX_LEAD if shot.role else length):
             yield Group(waiting)
             waiting = []
     if waiting:

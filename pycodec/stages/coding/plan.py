@@ -33,6 +33,8 @@ class Planned:
     """For each area of 32x32 samples, its qp less the stream's."""
     neighbours: Sequence[Frame]
     """The frames that the prefilter blends it with."""
+    references: Sequence[Frame]
+    """The sources of its nearest reference on each side."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,13 +42,13 @@ class _Linked:
     shot: Shot
     layer: int
     link: _core.Link
-    references: Sequence[int]
+    references: Sequence[Shot]
 
 
 def plan(groups: Iterable[Group], options: Options, qp: Callable[[], float]) -> Iterator[Planned]:
     """Pictures in coding order. `qp` gives roughly the one that they will be coded at."""
     look_ahead = 0 if options.low_delay else PLANNING[options.preset].look_ahead
-    buffer: ReferenceBuffer[_core.Glance] = ReferenceBuffer()
+    buffer: ReferenceBuffer[Shot] = ReferenceBuffer()
     window: deque[list[_Linked]] = deque()
     behind: list[Shot] = []
 
@@ -69,29 +71,30 @@ def plan(groups: Iterable[Group], options: Options, qp: Callable[[], float]) -> 
         yield from release()
 
 
-def _link(shot: Shot, layer: int, buffer: ReferenceBuffer[_core.Glance], threads: int) -> _Linked:
+def _link(shot: Shot, layer: int, buffer: ReferenceBuffer[Shot], threads: int) -> _Linked:
     assert shot.glance is not None
-    nearest = buffer.select(shot.number, layer, shot.key)[: 2 if layer else 1]
-    buffer.add(shot.number, layer, shot.glance)
-    link = _core.Link(shot.glance, [held.value for held in nearest], threads)
-    return _Linked(shot, layer, link, [held.number for held in nearest])
+    nearest = [held.value for held in buffer.select(shot.number, layer, shot.key)[: 2 if layer else 1]]
+    buffer.add(shot.number, layer, shot)
+    link = _core.Link(shot.glance, [other.glance for other in nearest if other.glance], threads)
+    return _Linked(shot, layer, link, nearest)
 
 
 def _plan_first(window: Sequence[list[_Linked]], around: Sequence[Shot], options: Options, qp: float) -> Iterator[Planned]:
     """The first group of a window. `around` is the frames of its scene that are at hand."""
     pictures = [linked for group in window for linked in group]
     places = {linked.shot.number: place for place, linked in enumerate(pictures)}
-    graph = [(linked.link, [places.get(number) for number in linked.references]) for linked in pictures]
+    graph = [(linked.link, [places.get(other.number) for other in linked.references]) for linked in pictures]
     group, reaches = window[0], () if options.low_delay else PLANNING[options.preset].prefilter_reach
     is_still = len(around) == 1 and not options.low_delay
     planned = []
     for linked, offsets in zip(group, _core.qp_offsets(graph, len(group), qp + UNUSED_OFFSET), strict=True):
-        shot = linked.shot
+        shot, references = linked.shot, [other.frame for other in linked.references]
+        offsets += shot.offsets
         if options.low_delay:
             offsets += _LOW_DELAY_KEY if shot.key else _LOW_DELAY_CYCLE[shot.number % len(_LOW_DELAY_CYCLE)]
         elif not is_still:
             offsets += UNUSED_OFFSET
         reach = reaches[linked.layer] if linked.layer < len(reaches) else 0
         neighbours = [other.frame for other in around if 0 < abs(other.number - shot.number) <= reach]
-        planned.append(Planned(shot, linked.layer, linked is group[-1], linked.link, offsets, neighbours))
+        planned.append(Planned(shot, linked.layer, linked is group[-1], linked.link, offsets, neighbours, references))
     return iter(planned)

@@ -24,7 +24,7 @@ _WINDOW = 48
 # The first pictures, one of each kind, are rehearsed until the qp moves by less than this.
 _SETTLED, _MOST_REHEARSALS = 3.0, 3
 # The qps that quality may rise by in a second. It may fall at once.
-_RISE = 8.0
+_RISE = 15.0
 # An average that is over the bitrate by more than this earns a warning.
 _TOLERANCE = 0.1
 

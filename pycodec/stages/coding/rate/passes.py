@@ -17,18 +17,20 @@ class OnePass(Control):
     """Takes what lies past the window to be like the latest pictures."""
 
     # Debt is paid back over this many buffers' time: longer is steadier, and leaves more debt at the end.
-    _HORIZON = 1.5
+    _HORIZON = 2.0
     # To end on the bitrate, the last pictures may stray this many qps.
     _LAST_STRETCH = 5.0
-    _MEMORY = 24
+    # The pictures that count as the latest. With no window to see changes coming, fewer.
+    _MEMORY, _LOW_DELAY_MEMORY = 24, 8
     # Until one has been seen, an inter picture is taken to have this share of a key picture's load.
     _INTER_SHARE = 0.1
 
     def __init__(self, options: Options) -> None:
         buffer = options.buffer or (LOW_DELAY_BUFFER if options.low_delay else DEFAULT_BUFFER)
-        super().__init__(options, buffer, self._MEMORY)
+        memory = self._LOW_DELAY_MEMORY if options.low_delay else self._MEMORY
+        super().__init__(options, buffer, memory)
         self._horizon = self._HORIZON * buffer
-        self._recent: deque[Demand] = deque(maxlen=self._MEMORY)
+        self._recent: deque[Demand] = deque(maxlen=memory)
         self._key: Demand | None = None
 
     def _pass(self, demand: Demand) -> None:
