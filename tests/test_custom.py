@@ -41,7 +41,9 @@ def test_a_frame_plan_overrules_a_scene_cut(folder):
     assert [p.number for p in coded(frames, frame_plan=lambda *_: "anchor")[0] if p.key] == [0]
 
 
-@pytest.mark.parametrize("weights", [[[16, 1]], np.repeat([[16.0, 1.0]] * 64, 64, axis=1)], ids=["coarse", "dense"])
+@pytest.mark.parametrize(
+    "weights", [[[16, 1]], np.repeat([[16.0, 1.0]] * 64, 64, axis=1)], ids=["coarse", "dense"]
+)
 def test_importance_moves_quality_to_where_it_is_high(folder, weights):
     picture = TEXTURE[:, :128]
     error = np.asarray(coded([picture], qp=34, importance=lambda *_: weights)[1][0]) - picture.astype(float)

@@ -1,0 +1,83 @@
+"""Rate-distortion curves: measuring them, keeping them, and the distance between two."""
+
+import hashlib
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+from clips import NEUTRAL
+from contenders import Contender
+from peers import RATE
+from scipy.interpolate import PchipInterpolator
+
+import pycodec
+
+Metric = Literal["psnr", "ssim"]
+# An exact plane counts as this many decibels.
+_MOST_DECIBELS = 100.0
+
+
+class Point(NamedTuple):
+    kilobits: float
+    """A second."""
+    psnr: float
+    """Of Y, U and V weighted 6:1:1, each from its error over the whole clip; of Y alone for grey."""
+    ssim: float
+    """Of Y, in decibels: -10 log10(1 - SSIM)."""
+    encode_seconds: float
+    decode_seconds: float
+
+
+Curve = Sequence[Point]
+
+
+def measure(contender: Contender, source: Path, cache: Path) -> Curve:
+    """A point is measured again only if the clip, the contender or its settings have changed."""
+    cache.mkdir(parents=True, exist_ok=True)
+    with source.open("rb") as file:
+        subject = f"{hashlib.file_digest(file, 'sha256').hexdigest()} {contender.version()}"
+    curve = []
+    for quality in contender.qualities:
+        kept = cache / f"{hashlib.sha256(f'{subject} {quality}'.encode()).hexdigest()[:32]}.json"
+        if not kept.exists():
+            kept.write_text(json.dumps(_point(contender, source, quality)._asdict()))
+        curve.append(Point(**json.loads(kept.read_text())))
+    return curve
+
+
+def _point(contender: Contender, source: Path, quality: int) -> Point:
+    stream, planes = source.with_suffix(".stream"), source.with_suffix(".yuv")
+    encoding, decoding = contender.encode(source, stream, quality), contender.decode(stream, planes)
+    first = next(pycodec.read(source))
+    found = pycodec.compare(source, pycodec.read(planes, size=(first.width, first.height)))
+    is_grey = all((plane == NEUTRAL).all() for plane in first.planes[1:])
+    return Point(
+        8 * contender.size(stream) * RATE / found.frames / 1000,
+        float(
+            np.average(np.minimum(found.psnr, _MOST_DECIBELS), weights=(1, 0, 0) if is_grey else (6, 1, 1))
+        ),
+        -10 * math.log10(max(1 - found.ssim[0], 10 ** (-_MOST_DECIBELS / 10))),
+        encoding.seconds,
+        decoding.seconds,
+    )
+
+
+def bd_rate(anchor: Curve, test: Curve, metric: Metric) -> float:
+    """How many per cent more bits `test` takes, on average over the qualities that both reach.
+
+    After Bjøntegaard, "Calculation of average PSNR differences between RD-curves" (VCEG-M33), with
+    piecewise cubics. NaN if the curves share no range.
+    """
+    rates = [
+        {getattr(point, metric): math.log(point.kilobits) for point in curve} for curve in (anchor, test)
+    ]
+    low, high = max(map(min, rates)), min(map(max, rates))
+    if low >= high:
+        return math.nan
+    before, after = (
+        PchipInterpolator(*zip(*sorted(each.items()), strict=True)).integrate(low, high) for each in rates
+    )
+    return 100 * math.expm1((after - before) / (high - low))

@@ -1,0 +1,60 @@
+"""The benchmarks' arithmetic, and each program on a tiny clip. No time is asserted."""
+
+import math
+import os
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+import pycodec
+
+ROOT = Path(__file__).parent.parent
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the benchmarks need wait4")
+
+
+@pytest.fixture(autouse=True)
+def importable(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    monkeypatch.setenv("PYTHONPATH", str(Path(pycodec.__file__).parent.parent), prepend=os.pathsep)
+
+
+@pytest.fixture
+def benchmark(folder, real_clips, monkeypatch, capsys):
+    frames = pycodec.read(real_clips / "carphone_pristine.mp4", duration=0.1)
+    pycodec.write(pycodec.scale(frames, 72, 64), "tiny.y4m")
+
+    def run(name, words):
+        monkeypatch.setattr(sys, "argv", [name, "tiny.y4m", *words.split()])
+        runpy.run_path(str(ROOT / "benchmarks" / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
+def test_bd_rate_is_the_ratio_of_rates_at_equal_quality():
+    from curves import Point, bd_rate
+
+    def curve(scale, qualities):
+        return [Point(scale * 2 ** (db / 3), db, db, 0, 0) for db in qualities]
+
+    anchor = curve(1, (30, 33, 36, 39))
+    assert bd_rate(anchor, curve(0.8, (41, 38, 35, 32)), "psnr") == pytest.approx(-20)
+    assert math.isnan(bd_rate(anchor, curve(1, (40, 43)), "ssim"))
+
+
+def test_compression_reports_plots_and_keeps_its_points(benchmark, folder, monkeypatch):
+    report = benchmark("compression.py", "--peers --presets fast")
+    assert len(re.findall(r"\| tiny \| [-+]\d+\.\d% \|", report)) == 2
+    assert (folder / "results" / "psnr.png").read_bytes().startswith(b"\x89PNG")
+    monkeypatch.setattr("contenders.run", None)
+    assert benchmark("compression.py", "--peers --presets fast") == report
+
+
+def test_speed_prints_every_table(benchmark):
+    sizes = "--sizes 96x80 --size-frames 2 --lengths 7 --length-size 32x32 --memory-size 16x16"
+    report = benchmark("speed.py", f"--runs 1 --presets fast --preset fast {sizes}")
+    assert report.count("| --- |") == 5
+    assert re.search(r"\| fast \| \d\d+ MB", report)
