@@ -36,7 +36,7 @@ class Bench:
     def costs(
         self, contenders: Sequence[Contender], count: int = 0, size: Size | None = None
     ) -> list[list[Cost]]:
-        """For each contender, the median costs of encoding and of decoding. They take turns, against drift."""
+        """For each contender, the median costs of encoding and of decoding. Their runs alternate."""
         source, stream = clips.save(self.frames, self.folder / "in.y4m", count, size), self.folder / "stream"
         rounds = [
             [(each.encode(source, stream, each.qualities[1]), each.decode(stream)) for each in contenders]

@@ -76,7 +76,7 @@ def test_at_low_delay_a_packet_comes_before_the_next_frame_is_asked_for(mode):
 
 def test_the_budget_follows_each_frames_own_time(bikes):
     slow = [replace(f, timing=replace(f.timing, pts=3 * f.pts, duration=3 * f.duration)) for f in bikes[:50]]
-    packets = list(pycodec.encode(slow, bitrate="8k", **FAST))
+    packets = list(pycodec.encode(slow, bitrate="8k", two_pass=True, **FAST))
     assert bitrate_of(packets) == pytest.approx(8_000, rel=0.1)
 
 

@@ -18,6 +18,8 @@ KEY = 0
 KINDS = 6
 # Even a flat picture, or one that repeats its reference, takes some bits.
 _LEAST_DETAIL, _LEAST_NOVELTY = 0.5, 0.02
+# Roughly the bits at qp 0 for a sample and a level of detail. It counts only until a picture has been coded.
+_USUAL_BITS = 4.0
 # Detail is judged on about this many rows.
 _ROWS = 64
 # The container's bytes for a picture, for a chunk of pictures, and for a stream's parameters.
@@ -34,19 +36,23 @@ class Demand:
     seconds: float
     framing: int
     """The container's bits."""
+    is_flat: bool
+    """Its size will say nothing about other pictures."""
 
     @classmethod
     def of(cls, planned: Planned) -> "Demand":
         shot, frame = planned.shot, planned.shot.frame
+        detail = _detail(frame)
         novelty = 1.0 if shot.key else planned.link.novelty + _LEAST_NOVELTY
         fineness = float(np.exp2(-planned.offsets / HALVING).mean())
         framing = _PICTURE_FRAMING + _CHUNK_FRAMING * planned.closes_group + _KEY_FRAMING * shot.key
         return cls(
             shot.number,
             KEY if shot.key else min(planned.layer + 1, KINDS - 1),
-            frame.width * frame.height * _detail(frame) * novelty * fineness,
+            _USUAL_BITS * frame.width * frame.height * (detail + _LEAST_DETAIL) * novelty * fineness,
             float(frame.duration * frame.info.time_base or 1 / frame.info.rate),
             8 * framing,
+            detail < _LEAST_DETAIL / 10,
         )
 
 
@@ -69,6 +75,8 @@ class Scales:
         self._scales: dict[int, float] = {}
 
     def learn(self, demand: Demand, qp: float, bits: int) -> None:
+        if demand.is_flat:
+            return
         self._bits *= self._decay
         self._loads *= self._decay
         self._bits[demand.kind] += bits / shrinkage(qp)
@@ -91,4 +99,4 @@ def _detail(frame: Frame) -> float:
     stride = max(1, len(luma) // _ROWS)
     rows, below = luma[::stride].astype(np.int32), luma[1::stride]
     differences = np.abs(np.diff(rows)).sum() + np.abs(rows[: len(below)] - below).sum()
-    return float(differences) / (2 * rows.size) * 255 / frame.info.format.peak + _LEAST_DETAIL
+    return float(differences) / (2 * rows.size) * 255 / frame.info.format.peak
