@@ -181,7 +181,7 @@ def side_data(frame: "av.VideoFrame") -> Mapping[str, Any]:
     """`frame.side_data` would tie the frame in a cycle, and keep its memory until the collector runs."""
     from av.sidedata.sidedata import SideDataContainer
 
-    return SideDataContainer(frame)
+    return SideDataContainer(frame)  # type: ignore[call-arg]
 
 
 def _code_point(value: int) -> int:
