@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import fields
+from typing import Any
 
 import pycodec
 from pycodec.cli import inputs, outputs
@@ -22,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_running(parser)
     parser.add_argument("--no-audio", dest="audio", action="store_false", help="leave out the sound")
     parser.add_argument("--recover", action="store_true", help="go on past damage in the source")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="code on the workers of this Dask cluster")
 
     quality = parser.add_argument_group("quality").add_mutually_exclusive_group()
     quality.add_argument(
@@ -57,14 +59,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from pycodec.stages.codec import check_rereadable
-
     given = {field.name: getattr(arguments, field.name, None) for field in fields(Options)}
     options = {name: value for name, value in given.items() if value is not None}
     if suffix_of(arguments.output) in _OTHER_FORMATS:
         raise InvalidValueError(f"encode writes .pcv, not {arguments.output}; decode writes other formats")
-    check_rereadable(arguments.input, options)
-    packets = pycodec.encode(lambda: inputs.read_selection(arguments.input, arguments), **options)
+    if arguments.scheduler is None:
+        _encode(arguments, options)
+    else:
+        from pycodec.cli.cluster import connected
+
+        with connected(arguments.scheduler) as cluster:
+            _encode(arguments, options | cluster)
+
+
+def _encode(arguments: argparse.Namespace, options: dict[str, Any]) -> None:
+    packets = pycodec.encode(inputs.selection(arguments.input, arguments), **options)
     outputs.check_output(arguments.input, arguments.output, arguments.force)
     with progress(arguments.quiet, lambda: inputs.expected_frames(arguments.input, arguments)) as meter:
         # Coding runs in another thread, so that this one is always free to take an interrupt.

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from pycodec.media.inputs import Frames
+    from pycodec.stages.sources import Reading
 
 
 def add_selection(parser: argparse.ArgumentParser, title: str = "choosing frames") -> None:
@@ -29,18 +30,18 @@ def add_running(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-q", "--quiet", action="store_true", help="no progress bar and no summary")
 
 
-def read_selection(source: str, arguments: argparse.Namespace) -> "Frames":
-    """The frames of `source` under whichever of this module's flags the command has."""
-    import pycodec
-    from pycodec.stages.sources import Request, read_requested
+def selection(source: str, arguments: argparse.Namespace) -> "Reading":
+    """How to read `source` under whichever of this module's flags the command has."""
+    from pycodec.stages.sources import Reading, Request
 
     given = {
         field.name: getattr(arguments, field.name) for field in fields(Request) if field.name in arguments
     }
-    frames = read_requested(source, Request(**given))
-    if arguments.filter is not None:
-        frames = pycodec.filter_graph(frames, arguments.filter)
-    return pycodec.trim(frames, count=arguments.frames) if arguments.frames else frames
+    return Reading(source, Request(**given), arguments.filter, arguments.frames)
+
+
+def read_selection(source: str, arguments: argparse.Namespace) -> "Frames":
+    return selection(source, arguments)()
 
 
 def expected_frames(source: str, arguments: argparse.Namespace) -> int | None:

@@ -49,6 +49,14 @@ def consuming(items: Iterable[T]) -> Iterator[Iterator[T]]:
             close()
 
 
+def until_failure(items: Iterable[T], failures: list[Exception]) -> Iterator[T]:
+    """An error ends the items, and is kept for when those before it have been dealt with."""
+    try:
+        yield from items
+    except Exception as error:
+        failures.append(error)
+
+
 def peeked(items: Iterator[T]) -> tuple[T, Iterator[T]]:
     """The first item, and all the items."""
     for first in items:

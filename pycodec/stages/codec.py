@@ -1,8 +1,9 @@
 """`encode`, `decode` and `transcode`: the codec proper, behind checks of what it is given."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Executor
 from dataclasses import fields
-from functools import partial
+from numbers import Integral
 from typing import Any
 
 from pycodec.errors import InvalidTypeError, InvalidValueError, UnsupportedFormatError, WarnOnce
@@ -10,37 +11,54 @@ from pycodec.frame import Frame
 from pycodec.media.files import Location, check_distinct, is_location, is_special, name_of, path_of
 from pycodec.media.inputs import Frames, Pictures, as_frames, consuming
 from pycodec.media.targets import target_format
-from pycodec.options import Options, check_threads
+from pycodec.options import Options, check_number, check_threads
 from pycodec.packet import Packet
 from pycodec.stages.sinks import write
-from pycodec.stages.sources import read
+from pycodec.stages.sources import Reading, Request
 from pycodec.video_info import Rate
 
 
 def encode(
-    frames: "Pictures | Callable[[], Pictures]", *, rate: Rate | None = None, **options: Any
+    frames: "Pictures | Callable[[], Pictures]",
+    *,
+    rate: Rate | None = None,
+    executor: Executor | None = None,
+    in_flight: int = 4,
+    **options: Any,
 ) -> Generator[Packet, None, None]:
     """Packets from frames, PyAV frames, arrays, or one array of them. `options` are those of `Options`.
 
     `rate` spaces the frames evenly, at so many a second; arrays otherwise get 25. `two_pass` needs frames
     that can be had twice: a list, an array, a `Video`, or a function that gives them anew.
+
+    With an `executor`, its workers code runs of `keyint` frames, at most `in_flight` of them at a time.
     """
-    checked = as_options(options)
-    if checked.two_pass and isinstance(frames, Iterator):
-        raise InvalidTypeError(
-            "two_pass reads the frames twice: give a list, or a function that returns them"
-        )
+    checked = _as_options(options)
 
     def opened() -> Frames:
         return as_frames(frames() if callable(frames) else frames, rate)
 
-    return _encode_twice(opened(), opened, checked) if checked.two_pass else _encode(opened(), checked)
+    if executor is not None:
+        if not callable(getattr(executor, "submit", None)):
+            raise InvalidTypeError(f"executor is a concurrent.futures.Executor, not {executor!r}")
+        if checked.low_delay:
+            raise InvalidValueError("low_delay cannot be used on an executor or a cluster")
+        check_number("in_flight", in_flight, Integral, 1, 1 << 20)
+        reading = frames if isinstance(frames, Reading) and rate is None else None
+        return _encode_on(executor, in_flight, opened(), reading, checked)
+    if not checked.two_pass:
+        return _encode(opened(), checked)
+    if isinstance(frames, Iterator):
+        raise InvalidTypeError("two_pass reads the frames twice: give a list, or a function that gives them")
+    if isinstance(frames, Reading):
+        _check_rereadable(frames.source)
+    return _encode_twice(opened(), opened, checked)
 
 
-def as_options(options: dict[str, Any]) -> Options:
-    known = [field.name for field in fields(Options)]
+def _as_options(options: dict[str, Any]) -> Options:
+    known = ["rate", "executor", "in_flight", *(field.name for field in fields(Options))]
     if unknown := [name for name in options if name not in known]:
-        raise InvalidTypeError(f"encode has no option {unknown[0]!r}; it has rate, {', '.join(known)}")
+        raise InvalidTypeError(f"encode has no option {unknown[0]!r}; it has {', '.join(known)}")
     return Options(**options)
 
 
@@ -60,9 +78,17 @@ def _encode_twice(
         yield from encode_twice(_checked(first, options), _checked(second, options), options)
 
 
-def check_rereadable(source: Location, options: dict[str, Any]) -> None:
-    path = path_of(source)
-    if options.get("two_pass") and (path is None or is_special(path)):
+def _encode_on(
+    executor: Executor, in_flight: int, frames: Frames, reading: Reading | None, options: Options
+) -> Generator[Packet, None, None]:
+    from pycodec.stages.segments import encode_segments
+
+    with consuming(frames) as items:
+        yield from encode_segments(_checked(items, options), reading, options, executor, in_flight)
+
+
+def _check_rereadable(source: Location) -> None:
+    if (path := path_of(source)) is None or is_special(path):
         raise InvalidValueError(f"two passes need a file that can be opened twice, not {name_of(source)}")
 
 
@@ -106,8 +132,7 @@ def transcode(source: Location, target: Location, *, format: str | None = None, 
     The target is .pcv, coded with `options`, unless its extension or `format` names another format.
     """
     check_distinct(source, target)
-    check_rereadable(source, options)
-    frames = partial(read, source, threads=options.get("threads", 0))
+    frames = Reading(source, Request(threads=options.get("threads", 0)))
     if target_format(target, format) in (None, "pcv"):
         return write(encode(frames, **options), target, format=format)
     if unused := options.keys() - {"threads"}:

@@ -50,6 +50,24 @@ class Request:
         return as_seconds("start", self.start if self.rate is None else 0)
 
 
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """A source that can be read anew: for a second pass, or by another process."""
+
+    source: Location
+    request: Request
+    filter: str | None = None
+    count: int | None = None
+
+    def __call__(self) -> Frames:
+        frames = read_requested(self.source, self.request)
+        if self.filter is not None:
+            from pycodec.stages.filters import filter_graph
+
+            frames = filter_graph(frames, self.filter)
+        return trim(frames, count=self.count) if self.count else frames
+
+
 def read(
     source: Location,
     *,

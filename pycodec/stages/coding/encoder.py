@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from pycodec import _core
 from pycodec.frame import Frame
+from pycodec.media.inputs import until_failure
 from pycodec.options import DEFAULT_QP, Options
 from pycodec.packet import Packet
 from pycodec.stages.coding.custom import Estimator
@@ -59,7 +60,7 @@ def _encode(
     frames: Iterable[Frame], options: Options, control: "Control | None"
 ) -> Generator[Packet, None, None]:
     failures: list[Exception] = []
-    numbered = shots(_until_failure(frames, failures), options)
+    numbered = shots(until_failure(frames, failures), options)
     if options.error_bound is None:
         jobs, in_flight = _lossy_jobs(numbered, options, control), _LOSSY_IN_FLIGHT
     else:
@@ -67,13 +68,6 @@ def _encode(
     yield from _run(jobs, 1 if options.low_delay else in_flight)
     if failures:
         raise failures[0]
-
-
-def _until_failure(frames: Iterable[Frame], failures: list[Exception]) -> Iterator[Frame]:
-    try:
-        yield from frames
-    except Exception as error:
-        failures.append(error)
 
 
 def _run(jobs: Iterable[_Job], in_flight: int) -> Iterator[Packet]:
