@@ -88,7 +88,7 @@ pub struct Picture(pub picture::Picture);
 #[pymethods]
 impl Picture {
     fn planes(&self, py: Python<'_>, threads: usize) -> PyResult<Vec<OwnedSamples>> {
-        fn arrays<T: Send>(
+        fn arrays<T: Copy + Default + Send>(
             picture: &picture::Picture,
             narrow: impl Fn(u16) -> T + Sync,
         ) -> impl Iterator<Item = Array2<T>> {

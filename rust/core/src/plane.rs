@@ -118,11 +118,7 @@ impl<T: Copy + Default> Plane<T> {
 
     /// Fills each margin with the sample at its end of the row.
     pub fn extend_edges(&mut self) {
-        for row in self.data.chunks_exact_mut(self.stride) {
-            let (first, last) = (row[MARGIN], row[MARGIN + self.width - 1]);
-            row[..MARGIN].fill(first);
-            row[MARGIN + self.width..].fill(last);
-        }
+        self.data.chunks_exact_mut(self.stride).for_each(|row| extend_row(row, self.width));
     }
 
     #[inline(always)]
@@ -145,6 +141,14 @@ impl<T: Copy + Default> Plane<T> {
         }
         result
     }
+}
+
+/// Fills the margins of one row, given with them, with the samples at its ends.
+#[inline(always)]
+pub fn extend_row<T: Copy>(row: &mut [T], width: usize) {
+    let (first, last) = (row[MARGIN], row[MARGIN + width - 1]);
+    row[..MARGIN].fill(first);
+    row[MARGIN + width..].fill(last);
 }
 
 /// Planes are equal when their samples are, whatever the margins hold.

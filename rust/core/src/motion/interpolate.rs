@@ -1,17 +1,24 @@
-//! Samples between samples: separable 8-tap filters at sixteenths.
+//! Samples between samples: separable filters at sixteenths.
 
 use super::Vector;
 use crate::Plane;
 use crate::simd::{LANES, Simd, Words};
 
-/// Sixteen samples side by side. A strip is a column of these, and a patch is strips end to end.
+/// Sixteen samples side by side. A strip is a column of these.
 pub type Row = [i16; LANES];
 
 /// The most rows in a strip.
 pub const MAX_ROWS: usize = 96;
+/// How far to the right of a strip the samples of later blocks are fetched into the cache.
+pub const FETCH_AHEAD: usize = 80;
 
-/// A windowed sinc for the phases 1 to 15, in 256ths, over the samples -3 to 4.
-const TAPS: [[i16; 8]; 15] = [
+/// A windowed sinc of `N` taps for each of the phases 1 to 15. The taps are held as whole vectors of
+/// fractions of 2^15, so that filtering needs no broadcasts.
+#[repr(align(32))]
+pub struct Filter<const N: usize>([[Row; N]; 15]);
+
+/// For planes at full size; in 256ths, over the samples -3 to 4.
+pub static SHARP: Filter<8> = Filter::new([
     [-2, 6, -14, 254, 16, -6, 3, -1],
     [-4, 10, -25, 250, 34, -13, 6, -2],
     [-6, 14, -35, 245, 53, -20, 8, -3],
@@ -27,88 +34,143 @@ const TAPS: [[i16; 8]; 15] = [
     [-3, 8, -20, 53, 245, -35, 14, -6],
     [-2, 6, -13, 34, 250, -25, 10, -4],
     [-1, 3, -6, 16, 254, -14, 6, -2],
-];
+]);
 
-/// The taps as whole vectors of fractions of 2^15, so that a filter needs no broadcasts.
-static WIDE_TAPS: [[Row; 8]; 15] = {
-    let (mut wide, mut n) = ([[[0; LANES]; 8]; 15], 0);
-    while n < 15 * 8 {
-        wide[n / 8][n % 8] = [TAPS[n / 8][n % 8] << 7; LANES];
-        n += 1;
+/// For subsampled planes; over the samples -1 to 2.
+pub static SHORT: Filter<4> = Filter::new([
+    [-11, 256, 14, -3],
+    [-21, 253, 30, -6],
+    [-27, 245, 48, -10],
+    [-32, 234, 69, -15],
+    [-34, 218, 91, -19],
+    [-35, 201, 113, -23],
+    [-33, 181, 136, -28],
+    [-31, 159, 159, -31],
+    [-28, 136, 181, -33],
+    [-23, 113, 201, -35],
+    [-19, 91, 218, -34],
+    [-15, 69, 234, -32],
+    [-10, 48, 245, -27],
+    [-6, 30, 253, -21],
+    [-3, 14, 256, -11],
+]);
+
+impl<const N: usize> Filter<N> {
+    /// Taps before the sample at phase 0.
+    const BEFORE: isize = N as isize / 2 - 1;
+
+    const fn new(taps: [[i16; N]; 15]) -> Self {
+        let (mut wide, mut n) = ([[[0; LANES]; N]; 15], 0);
+        while n < 15 * N {
+            wide[n / N][n % N] = [taps[n / N][n % N] << 7; LANES];
+            n += 1;
+        }
+        Self(wide)
     }
-    wide
-};
+
+    #[inline(always)]
+    fn taps<S: Simd>(&self, simd: S, phase: usize) -> [S::Words; N] {
+        let mut taps = [simd.splat(0); N];
+        for (tap, wide) in taps.iter_mut().zip(&self.0[phase - 1]) {
+            *tap = simd.load(wide);
+        }
+        taps
+    }
+
+    /// Filters rows of `samples` that lie `stride` apart.
+    #[inline(always)]
+    fn across<S: Simd>(&self, simd: S, samples: &[i16], stride: usize, phase: usize, strip: &mut [Row]) {
+        let row = |n: usize| &samples[n * stride..n * stride + LANES + N - 1];
+        if phase == 0 {
+            for (n, out) in strip.iter_mut().enumerate() {
+                simd.fetch(row(n), FETCH_AHEAD);
+                simd.load(&row(n)[Self::BEFORE as usize..]).store(out);
+            }
+            return;
+        }
+        let taps = self.taps(simd, phase);
+        for (n, out) in strip.iter_mut().enumerate() {
+            simd.fetch(row(n), FETCH_AHEAD);
+            let mut sum = simd.load(row(n)).scale(taps[0]);
+            for (offset, &tap) in taps.iter().enumerate().skip(1) {
+                sum = sum + simd.load(&row(n)[offset..]).scale(tap);
+            }
+            sum.store(out);
+        }
+    }
+
+    /// Filters across from (x, y) downward. Rows above and below the plane repeat its first and last.
+    #[inline(always)]
+    fn across_clamped<S: Simd>(
+        &self,
+        simd: S,
+        plane: &Plane<i16>,
+        (x, y): (isize, isize),
+        phase: usize,
+        strip: &mut [Row],
+    ) {
+        let first = (-y).max(0).min(strip.len() as isize - 1) as usize;
+        let end = (plane.height() as isize - y).max(first as isize + 1).min(strip.len() as isize) as usize;
+        let samples = plane.at(x - Self::BEFORE, y + first as isize);
+        self.across(simd, samples, plane.stride(), phase, &mut strip[first..end]);
+        if end - first < strip.len() {
+            let (top, bottom) = (strip[first], strip[end - 1]);
+            strip[..first].fill(top);
+            strip[end..].fill(bottom);
+        }
+    }
+}
 
 /// The position, in sixteenths, that a sample of a subsampled plane moves to.
 #[inline(always)]
 pub fn displaced((x, y): (usize, usize), vector: Vector, shift: (u32, u32)) -> (isize, isize) {
     let sixteenths = |p: usize, by: i16, shift: u32| {
-        16 * p as isize + (isize::from(by) * 16 / Vector::UNIT as isize >> shift)
+        16 * p as isize + ((isize::from(by) * 16 / Vector::UNIT as isize) >> shift)
     };
     (sixteenths(x, vector.x, shift.0), sixteenths(y, vector.y, shift.1))
 }
 
-/// Fills strips from reference planes, whose edges are extended.
-pub struct Interpolator([Row; MAX_ROWS + 7]);
+/// Rows that no cache line cuts in two.
+#[derive(Clone, Copy)]
+#[repr(align(32))]
+pub struct Rows(pub [Row; MAX_ROWS + 7]);
 
-impl Default for Interpolator {
+impl Default for Rows {
     fn default() -> Self {
         Self([[0; LANES]; MAX_ROWS + 7])
     }
 }
 
+/// Fills strips from reference planes, whose edges are extended.
+#[derive(Default)]
+pub struct Interpolator(Rows);
+
 impl Interpolator {
     /// Fills `strip` with the samples whose top left is at a position in sixteenths.
     #[inline(always)]
-    pub fn fill<S: Simd>(&mut self, simd: S, plane: &Plane<i16>, (x, y): (isize, isize), strip: &mut [Row]) {
+    pub fn fill<S: Simd, const N: usize>(
+        &mut self,
+        simd: S,
+        filter: &Filter<N>,
+        plane: &Plane<i16>,
+        (x, y): (isize, isize),
+        strip: &mut [Row],
+    ) {
         // Further out than this, every tap reads the same edge sample.
         let column = (x >> 4).max(-20).min(plane.width() as isize + 3);
         let (across, down) = (x as usize & 15, y as usize & 15);
         if down == 0 {
-            return filter_across(simd, plane, (column, y >> 4), across, strip);
+            return filter.across_clamped(simd, plane, (column, y >> 4), across, strip);
         }
-        let rows = &mut self.0[..strip.len() + 7];
-        filter_across(simd, plane, (column, (y >> 4) - 3), across, rows);
-        let taps = load_taps(simd, down);
-        for (out, rows) in strip.iter_mut().zip(rows.windows(8)) {
+        let rows = &mut self.0.0[..strip.len() + N - 1];
+        filter.across_clamped(simd, plane, (column, (y >> 4) - Filter::<N>::BEFORE), across, rows);
+        let taps = filter.taps(simd, down);
+        for (out, rows) in strip.iter_mut().zip(rows.windows(N)) {
             let mut sum = simd.load(&rows[0]).scale(taps[0]);
-            for tap in 1..8 {
+            for tap in 1..N {
                 sum = sum + simd.load(&rows[tap]).scale(taps[tap]);
             }
             sum.store(out);
         }
-    }
-}
-
-#[inline(always)]
-fn load_taps<S: Simd>(simd: S, phase: usize) -> [S::Words; 8] {
-    let mut taps = [simd.splat(0); 8];
-    for (tap, wide) in taps.iter_mut().zip(&WIDE_TAPS[phase - 1]) {
-        *tap = simd.load(wide);
-    }
-    taps
-}
-
-#[inline(always)]
-fn filter_across<S: Simd>(
-    simd: S,
-    plane: &Plane<i16>,
-    (x, y): (isize, isize),
-    phase: usize,
-    strip: &mut [Row],
-) {
-    if phase == 0 {
-        for (out, samples) in strip.iter_mut().zip(plane.column::<LANES>(x, y)) {
-            *out = *samples;
-        }
-        return;
-    }
-    let taps = load_taps(simd, phase);
-    for (out, samples) in strip.iter_mut().zip(plane.column::<{ LANES + 7 }>(x - 3, y)) {
-        let mut sum = simd.load(samples).scale(taps[0]);
-        for tap in 1..8 {
-            sum = sum + simd.load(&samples[tap..]).scale(taps[tap]);
-        }
-        sum.store(out);
     }
 }

@@ -3,7 +3,7 @@
 //! The coarse lattice holds the half-sample planes, and takes a quarter position as the mean of two
 //! of them. The fine one holds all sixteen, and is exact at four times the memory.
 
-use super::interpolate::{Interpolator, Row};
+use super::interpolate::{FETCH_AHEAD, Interpolator, Row, SHARP};
 use crate::Plane;
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN};
 use crate::simd::{LANES, Simd, Words, dispatch};
@@ -46,6 +46,7 @@ impl Lattice {
                 dispatch!(|simd| for x in (0..stride).step_by(LANES) {
                     interpolator.fill(
                         simd,
+                        &SHARP,
                         plane,
                         (place(x, phase % phases), place(top, phase / phases)),
                         strip,
@@ -81,6 +82,13 @@ impl Lattice {
 }
 
 impl Strip<'_> {
+    /// Fetches what lies to the right of a row, for the next root.
+    #[inline(always)]
+    pub fn fetch<S: Simd>(&self, simd: S, row: usize) {
+        simd.fetch(self.runs[0], row * self.stride + FETCH_AHEAD);
+        simd.fetch(self.runs[1], row * self.stride + FETCH_AHEAD);
+    }
+
     /// Four times the samples of a row.
     #[inline(always)]
     pub fn row<S: Simd>(&self, simd: S, row: usize) -> S::Words {

@@ -8,9 +8,9 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::interpolate::{Interpolator, MAX_ROWS, Row, displaced};
-use super::{Block, Field, Leaf, Motion};
-use crate::plane::MARGIN;
+use super::interpolate::{FETCH_AHEAD, Filter, Interpolator, MAX_ROWS, Rows, SHARP, SHORT, displaced};
+use super::{Block, Field, Leaf, Motion, ROOT};
+use crate::plane::{MARGIN, extend_row};
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN};
 use crate::simd::{LANES, Simd, Words, dispatch};
 use crate::{Layout, Plane};
@@ -24,7 +24,7 @@ const FULL: i16 = 128;
 /// Where the edge lies in a ramp.
 const EDGE: usize = 128;
 /// Rows in one parallel task.
-const BAND: usize = 64;
+const BAND: usize = 128;
 
 /// For each reach, a smoothstep from 0 to `FULL`.
 static RAMPS: [[i16; 2 * EDGE]; MAX_REACH + 1] = {
@@ -55,16 +55,23 @@ impl Profile {
     #[inline(always)]
     fn new(start: usize, end: usize, length: usize, reach: usize) -> Self {
         let span = start.saturating_sub(reach)..(end + reach).min(length);
-        let edge = |position: usize| &RAMPS[reach][EDGE + span.start - position..];
-        let rise = if start == 0 { &RAMPS[0][EDGE..] } else { edge(start) };
-        let fall = if end >= length { &RAMPS[0][EDGE + span.start - length..] } else { edge(end) };
-        Self { span, rise, fall }
+        let rise = if start == 0 { &RAMPS[0][EDGE..] } else { &RAMPS[reach][EDGE + span.start - start..] };
+        let (ramp, end) = if end >= length { (&RAMPS[0], length) } else { (&RAMPS[reach], end) };
+        Self { fall: &ramp[EDGE + span.start - end..], span, rise }
     }
 
     /// The weights of a strip.
     #[inline(always)]
     pub fn strip<S: Simd>(&self, simd: S, strip: usize) -> S::Words {
         simd.load(&self.rise[strip * LANES..]) - simd.load(&self.fall[strip * LANES..])
+    }
+
+    /// Writes the weights of all strips.
+    #[inline(always)]
+    fn fill<S: Simd>(&self, simd: S, weights: &mut [i16]) {
+        for strip in 0..self.span.len().div_ceil(LANES) {
+            self.strip(simd, strip).store(&mut weights[strip * LANES..]);
+        }
     }
 
     /// The weights, one by one.
@@ -84,12 +91,10 @@ pub struct Window {
 impl Window {
     #[inline(always)]
     pub fn new(block: Block, reach: usize, size: (usize, usize), shift: (u32, u32)) -> Self {
-        let profile = |start: usize, side: usize, length, shift: u32| {
-            Profile::new(start >> shift, (start + side) >> shift, length, reach >> shift)
-        };
+        let Block { x, y, width, height } = block;
         Self {
-            across: profile(block.x, block.width, size.0, shift.0),
-            down: profile(block.y, block.height, size.1, shift.1),
+            across: Profile::new(x >> shift.0, (x + width) >> shift.0, size.0, reach >> shift.0),
+            down: Profile::new(y >> shift.1, (y + height) >> shift.1, size.1, reach >> shift.1),
         }
     }
 
@@ -103,12 +108,6 @@ impl Window {
     pub fn column(&self, strip: usize) -> usize {
         self.across.span.start + strip * LANES
     }
-}
-
-/// The mean of two samples times a weight, with `EXTRA_BITS` more bits.
-#[inline(always)]
-pub fn weighted<W: Words>(first: W, second: W, weight: W) -> W {
-    (first + second).shl(EXTRA_BITS).scale(weight)
 }
 
 /// Predicts every plane of a picture from references whose edges are extended. The result is clamped,
@@ -125,9 +124,12 @@ pub fn compensate(
         prediction.par_bands_mut(BAND).for_each(|(top, samples)| {
             let rows = top..top + samples.len() / stride;
             let mut band = Band { references, plane, size, shift, reach, rows, stride, samples };
-            dispatch!(|simd| band.predict(simd, field.leaves()));
+            if shift == (0, 0) {
+                dispatch!(|simd| band.predict(simd, &SHARP, field.leaves()));
+            } else {
+                dispatch!(|simd| band.predict(simd, &SHORT, field.leaves()));
+            }
         });
-        prediction.extend_edges();
     });
     planes
 }
@@ -146,30 +148,34 @@ struct Band<'a> {
 
 impl Band<'_> {
     #[inline(always)]
-    fn predict<S: Simd>(&mut self, simd: S, leaves: &[Leaf]) {
+    fn predict<S: Simd, const N: usize>(&mut self, simd: S, filter: &Filter<N>, leaves: &[Leaf]) {
         let mut interpolator = Interpolator::default();
-        let mut strips = [[[0; LANES]; MAX_ROWS]; 2];
-        let luma_rows = self.rows.start << self.shift.1..self.rows.end << self.shift.1;
-        for leaf in leaves {
-            if leaf.block.y < luma_rows.end + self.reach
-                && luma_rows.start < leaf.block.y + leaf.block.height + self.reach
-            {
-                self.add(simd, leaf, &mut interpolator, &mut strips);
+        let mut strips = [Rows::default(); 2];
+        let top = (self.rows.start << self.shift.1).saturating_sub(self.reach);
+        let bottom = (self.rows.end << self.shift.1) + self.reach;
+        let roots_before = |row: usize| leaves.partition_point(|leaf| leaf.block.y / ROOT < row);
+        for leaf in &leaves[roots_before(top / ROOT)..roots_before(bottom.div_ceil(ROOT))] {
+            if leaf.block.y < bottom && top < leaf.block.y + leaf.block.height {
+                self.add(simd, filter, leaf, &mut interpolator, &mut strips);
             }
         }
-        for samples in self.samples.chunks_exact_mut(LANES) {
-            let rounded = simd.load(samples).scale(simd.splat(1 << (15 - EXTRA_BITS)));
-            rounded.max(simd.splat(SAMPLE_MIN)).min(simd.splat(SAMPLE_MAX)).store(samples);
+        for row in self.samples.chunks_exact_mut(self.stride) {
+            for samples in row.chunks_exact_mut(LANES) {
+                let rounded = simd.load(samples).scale(simd.splat(1 << (15 - EXTRA_BITS)));
+                rounded.max(simd.splat(SAMPLE_MIN)).min(simd.splat(SAMPLE_MAX)).store(samples);
+            }
+            extend_row(row, self.size.0);
         }
     }
 
     #[inline(always)]
-    fn add<S: Simd>(
+    fn add<S: Simd, const N: usize>(
         &mut self,
         simd: S,
+        filter: &Filter<N>,
         leaf: &Leaf,
         interpolator: &mut Interpolator,
-        strips: &mut [[Row; MAX_ROWS]; 2],
+        strips: &mut [Rows; 2],
     ) {
         let window = Window::new(leaf.block, self.reach, self.size, self.shift);
         let rows = window.down.span.start.max(self.rows.start)..window.down.span.end.min(self.rows.end);
@@ -178,25 +184,27 @@ impl Band<'_> {
         }
         let hypotheses = leaf.motion.hypotheses();
         if let Motion::Flat(levels) = leaf.motion {
-            strips[0][..rows.len()].fill([i16::from(levels[self.plane]) << Motion::LEVEL_SHIFT; LANES]);
+            strips[0].0[..rows.len()].fill([i16::from(levels[self.plane]) << Motion::LEVEL_SHIFT; LANES]);
         }
+        let mut weights = [0; MAX_ROWS];
+        window.down.fill(simd, &mut weights);
+        let weights = &weights[rows.start - window.down.span.start..][..rows.len()];
         for strip in 0..window.strips() {
             let x = window.column(strip);
             for (hypothesis, out) in hypotheses.iter().zip(strips.iter_mut()) {
                 let reference = &self.references[usize::from(hypothesis.reference)][self.plane];
                 let position = displaced((x, rows.start), hypothesis.vector, self.shift);
-                interpolator.fill(simd, reference, position, &mut out[..rows.len()]);
+                interpolator.fill(simd, filter, reference, position, &mut out.0[..rows.len()]);
             }
             let across = window.across.strip(simd, strip);
-            let pairs = strips[0][..rows.len()].iter().zip(&strips[hypotheses.len().max(1) - 1]);
-            let mut at = (rows.start - self.rows.start) * self.stride + MARGIN + x;
-            for ((first, second), down) in
-                pairs.zip(window.down.each().skip(rows.start - window.down.span.start))
-            {
-                let sum = &mut self.samples[at..at + LANES];
-                (simd.load(sum) + weighted(simd.load(first), simd.load(second), across * simd.splat(down)))
-                    .store(sum);
-                at += self.stride;
+            let (first, second) =
+                (&strips[0].0[..rows.len()], &strips[hypotheses.len().max(1) - 1].0[..rows.len()]);
+            let sums = &mut self.samples[(rows.start - self.rows.start) * self.stride + MARGIN + x..];
+            for row in 0..rows.len() {
+                let sum = &mut sums[row * self.stride..row * self.stride + LANES];
+                let pair = (simd.load(&first[row]) + simd.load(&second[row])).shl(EXTRA_BITS);
+                simd.fetch(sum, FETCH_AHEAD);
+                (simd.load(sum) + pair.scale(across * simd.splat(weights[row]))).store(sum);
             }
         }
     }

@@ -20,7 +20,7 @@ pub fn from_samples(layout: &Layout, samples: &[Plane<u16>]) -> Vec<Plane<i16>> 
 }
 
 /// The samples of each plane, row after row, narrowed to the caller's type.
-pub fn to_samples<T: Send>(
+pub fn to_samples<T: Copy + Default + Send>(
     layout: &Layout,
     planes: &[Plane<i16>],
     narrow: impl Fn(u16) -> T + Sync,
@@ -33,10 +33,12 @@ pub fn to_samples<T: Send>(
         planes
     });
     let convert = |plane: &Plane<i16>| {
-        let (mut samples, depth) = (Vec::with_capacity(plane.width() * plane.height()), layout.depth);
-        dispatch!(|_| plane
-            .rows()
-            .for_each(|row| samples.extend(row.iter().map(|&s| narrow(to_sample(s, depth))))));
+        let (mut samples, depth) = (vec![T::default(); plane.width() * plane.height()], layout.depth);
+        dispatch!(|_| for (y, row) in samples.chunks_exact_mut(plane.width()).enumerate() {
+            for (out, &working) in row.iter_mut().zip(plane.row(y)) {
+                *out = narrow(to_sample(working, depth));
+            }
+        });
         samples
     };
     rgb.as_deref().unwrap_or(planes).par_iter().map(convert).collect()

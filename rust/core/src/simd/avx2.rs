@@ -71,6 +71,11 @@ impl Simd for Avx2 {
         Avx2Words(unsafe { _mm256_loadu2_m128i(high.as_ptr().cast(), low.as_ptr().cast()) })
     }
     #[inline(always)]
+    fn fetch(self, values: &[i16], index: usize) {
+        // A prefetch never faults, wherever it points.
+        unsafe { _mm_prefetch::<_MM_HINT_T1>(values.as_ptr().wrapping_add(index).cast()) }
+    }
+    #[inline(always)]
     fn splat_sums(self, value: i32) -> Avx2Sums {
         Avx2Sums(unsafe { _mm256_set1_epi32(value) })
     }

@@ -33,6 +33,9 @@ pub trait Simd: Copy + Send + Sync {
     fn splat_pair(self, pair: [i16; 2]) -> Self::Words;
     /// The first eight values of each slice.
     fn load_halves(self, low: &[i16], high: &[i16]) -> Self::Words;
+    /// Hints that the value at an index, which may lie past the slice, will soon be read.
+    #[inline(always)]
+    fn fetch(self, _values: &[i16], _index: usize) {}
     fn splat_sums(self, value: i32) -> Self::Sums;
     /// The first eight values of a slice.
     fn load_sums(self, values: &[i32]) -> Self::Sums;

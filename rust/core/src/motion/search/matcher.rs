@@ -1,7 +1,7 @@
 //! Plain block matching: the loss of one block against a reference, without overlap.
 
 use crate::Plane;
-use crate::motion::interpolate::{Interpolator, Row, displaced};
+use crate::motion::interpolate::{Interpolator, Row, SHARP, displaced};
 use crate::motion::overlap::Window;
 use crate::motion::{Block, Lattice, ROOT, Vector};
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
@@ -69,7 +69,7 @@ impl Matcher {
                     sums = sums + loss(simd.load(source) - simd.load(moved), knee);
                 }
             } else {
-                self.interpolator.fill(simd, reference, (x, y), &mut self.strip[..rows.len()]);
+                self.interpolator.fill(simd, &SHARP, reference, (x, y), &mut self.strip[..rows.len()]);
                 for (source, moved) in samples.iter().zip(&self.strip) {
                     sums = sums + loss(simd.load(source) - simd.load(moved), knee);
                 }
@@ -93,6 +93,7 @@ impl Matcher {
                 let (mut sums, mut row) = (simd.splat_sums(0), 0);
                 while row < samples.len() {
                     sums = sums + loss(simd.load(&samples[row]) - moved.row(simd, row).shr(2), knee);
+                    moved.fetch(simd, row);
                     row += skip;
                 }
                 total += sums.total();
@@ -110,6 +111,7 @@ impl Matcher {
             for ((reference, vector), strip) in moved.into_iter().zip(&mut strips) {
                 self.interpolator.fill(
                     simd,
+                    &SHARP,
                     reference,
                     displaced((across.span.start, down.span.start), vector, (0, 0)),
                     strip,
