@@ -20,5 +20,9 @@ class Planning:
     """For each of the lowest layers, the neighbours on each side that its pictures are blended with."""
 
 
-_M = Planning(int(knob("group", 16)), int(knob("ahead", 32)), int(knob("gs", 300_000)), tuple(int(c) for c in os.environ.get("K_pre", "321")))
-PLANNING = {"fast": _M, "medium": _M, "slow": _M}
+def _p(group: int, ahead: int, gs: int, pre: str) -> Planning:
+    reach = tuple(int(c) for c in os.environ.get("K_pre", pre))
+    return Planning(int(knob("group", group)), int(knob("ahead", ahead)), int(knob("gs", gs)), reach)
+
+
+PLANNING = {"fast": _p(16, 16, 110_000, "1"), "medium": _p(16, 32, 300_000, "321"), "slow": _p(16, 48, 600_000, "4321")}

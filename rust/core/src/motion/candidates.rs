@@ -64,6 +64,7 @@ impl Timeline<'_> {
 #[derive(Debug, Clone, Copy)]
 pub struct Candidates {
     list: [Motion; MAX_CANDIDATES],
+    keys: [u128; MAX_CANDIDATES],
     count: usize,
     /// 0 when the left and upper neighbours differ, 1 when they agree, 2 when the temporal one does too.
     pub agreement: usize,
@@ -82,44 +83,57 @@ impl Candidates {
             (at(x - 1, bottom), at(right, y - 1), timeline.temporal(block.centre()));
         let agreed = left == above || left.is_none() || above.is_none();
         let agreement = usize::from(agreed) + usize::from(agreed && left.or(above) == temporal);
-        let mut candidates = Self { list: [Motion::STILL; MAX_CANDIDATES], count: 0, agreement, flat: None };
+        let mut candidates = Self {
+            list: [Motion::STILL; MAX_CANDIDATES],
+            keys: [u128::MAX; MAX_CANDIDATES],
+            count: 0,
+            agreement,
+            flat: None,
+        };
         let (first, second) = if width > height { (above, left) } else { (left, above) };
         // The second half of a block is known not to move like the first.
         let sibling = (width != height && (x | y) & width.min(height) != 0).then_some(first).flatten();
         let far = 2 * CELL as isize + 1;
-        let all = [
-            first,
-            second,
-            temporal,
-            if_coded(x + width, y - 1),
-            if_coded(x - 1, y + height),
-            at(x - 1, y - 1),
-            at(x - 1, y),
-            at(x, y - 1),
-            at(x - far - width, y),
-            at(x, y - far - height),
-            Some(timeline.at_velocity(Vector::ZERO, 1)),
-            Some(Motion::STILL),
-        ];
-        all.into_iter()
-            .flatten()
-            .filter(|&motion| Some(motion) != sibling)
-            .for_each(|motion| candidates.offer(motion));
+        let barred = sibling.map_or(u128::MAX, Motion::key);
+        let mut offer =
+            |motion: Option<Motion>| motion.into_iter().for_each(|motion| candidates.offer(motion, barred));
+        offer(first);
+        offer(second);
+        offer(temporal);
+        offer(if_coded(x + width, y - 1));
+        offer(if_coded(x - 1, y + height));
+        offer(at(x - 1, y - 1));
+        offer(at(x - 1, y));
+        offer(at(x, y - 1));
+        offer(at(x - far - width, y));
+        offer(at(x, y - far - height));
+        offer(Some(timeline.at_velocity(Vector::ZERO, 1)));
+        offer(Some(Motion::STILL));
         if let Some(motion) = sibling {
-            candidates.offer(motion);
+            candidates.offer(motion, u128::MAX);
         }
         candidates
     }
 
-    #[inline]
-    fn offer(&mut self, motion: Motion) {
+    #[inline(always)]
+    fn offer(&mut self, motion: Motion, barred: u128) {
+        let key = motion.key();
         if let Motion::Flat(levels) = motion {
             self.flat.get_or_insert(levels);
         }
-        if self.count < MAX_CANDIDATES && !self.all().contains(&motion) {
-            self.list[self.count] = motion;
-            self.count += 1;
+        let is_new = self.keys.iter().fold(key != barred, |is_new, &held| is_new & (held != key));
+        if self.count < MAX_CANDIDATES {
+            // Without a branch, which would seldom be predicted.
+            (self.list[self.count], self.keys[self.count]) = (motion, if is_new { key } else { u128::MAX });
+            self.count += usize::from(is_new);
         }
+    }
+
+    /// A motion's place among the candidates.
+    #[inline]
+    pub fn index(&self, motion: Motion) -> Option<usize> {
+        let key = motion.key();
+        self.keys.iter().position(|&held| held == key)
     }
 
     /// At least one motion.

@@ -64,6 +64,7 @@ pub fn halved(plane: &Plane<i16>) -> Plane<i16> {
 pub struct Flow {
     shift: u32,
     columns: usize,
+    rows: usize,
     vectors: Vec<Vector>,
 }
 
@@ -73,6 +74,7 @@ impl Flow {
         let mut flow = Self {
             shift: current.shift + current.levels.len() as u32,
             columns: 1,
+            rows: 1,
             vectors: vec![Vector::ZERO],
         };
         for (level, (source, reference)) in current.levels.iter().zip(&reference.levels).enumerate().rev() {
@@ -82,8 +84,12 @@ impl Flow {
     }
 
     fn finer(&self, source: &Plane<i16>, reference: &Plane<i16>, coarsest: bool, finest: bool) -> Self {
-        let mut flow =
-            Self { shift: self.shift - 1, columns: source.width().div_ceil(SIDE), vectors: Vec::new() };
+        let mut flow = Self {
+            shift: self.shift - 1,
+            columns: source.width().div_ceil(SIDE),
+            rows: source.height().div_ceil(SIDE),
+            vectors: Vec::new(),
+        };
         let mut matcher = Matcher::default();
         for block in Block::tiling(source.size(), SIDE) {
             let (x, y) = ((block.x / SIDE) as isize, (block.y / SIDE) as isize);
@@ -110,7 +116,7 @@ impl Flow {
     }
 
     fn nearest(&self, column: isize, row: isize) -> Vector {
-        let rows = self.vectors.len() / self.columns;
+        let rows = self.rows;
         self.vectors[row.clamp(0, rows as isize - 1) as usize * self.columns
             + column.clamp(0, self.columns as isize - 1) as usize]
     }
@@ -122,7 +128,7 @@ impl Flow {
 
     /// The vector at a position of the full-size picture, in its units.
     pub fn at(&self, (x, y): (isize, isize)) -> Vector {
-        let side = (SIDE << self.shift) as isize;
-        self.nearest(x / side, y / side).scaled(1 << self.shift, 1)
+        let shift = SIDE.ilog2() + self.shift;
+        self.nearest(x >> shift, y >> shift).scaled(1 << self.shift, 1)
     }
 }

@@ -152,7 +152,7 @@ impl Syntax<'_> {
         motion: Motion,
     ) -> (Wording, f32) {
         let (mut wording, mut nudge) = (Wording::Flat, None);
-        if let Some(index) = candidates.all().iter().position(|&candidate| candidate == motion) {
+        if let Some(index) = candidates.index(motion) {
             wording = Wording::Merge(index);
         } else if let Motion::Moved([first, second]) = motion {
             let mut least = u32::MAX;

@@ -71,7 +71,9 @@ impl<'a> Assembly<'a> {
 
     fn planes_mut(&mut self) -> &mut [Plane<i16>] {
         if self.planes.is_empty() {
-            self.planes = self.prediction.to_vec();
+            // Only restoration looks at the prediction again.
+            let kept = if self.legacy.header.restored { self.prediction.clone() } else { Arc::default() };
+            self.planes = Arc::unwrap_or_clone(std::mem::replace(&mut self.prediction, kept));
         }
         &mut self.planes
     }
@@ -167,9 +169,12 @@ impl<'a> Assembly<'a> {
     }
 
     pub fn code_restoration(&mut self, coder: &mut impl Coder, mut filters: restore::Filters) {
-        filters.code(coder, self.layout, &self.legacy.filters);
-        let restored = filters.apply(self.restoration_input());
-        self.legacy.filters = filters;
+        let mut restored = Vec::new();
+        if self.legacy.header.restored {
+            filters.code(coder, self.layout, &self.legacy.filters);
+            restored = filters.apply(self.restoration_input());
+            self.legacy.filters = filters;
+        }
         if self.planes.is_empty() {
             self.planes = Arc::unwrap_or_clone(std::mem::take(&mut self.prediction));
         }

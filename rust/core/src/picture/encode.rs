@@ -55,8 +55,11 @@ pub fn encode(task: &Task, settings: &Settings) -> Result<(Vec<u8>, Picture)> {
     let preset = &settings.preset;
     let mut draft =
         Draft { assembly: Assembly::new(layout, task.references)?, coder: Encoder::default(), wavelet: None };
-    let chroma_offset = if layout.chroma_shift == (0, 0) { 0 } else { knob!("co", -4.0) as i32 };
-    let header = Header { step: task.steps.base, chroma_offset, reach: knob!("reach", 8.0) as usize };
+    let restored =
+        !draft.assembly.is_two_sided() || task.references[0].distance.unsigned_abs() >= preset.restore_from;
+    let chroma_offset = if layout.chroma_shift == (0, 0) { 0 } else { knob!("co", -16.0) as i32 };
+    let header =
+        Header { step: task.steps.base, chroma_offset, reach: knob!("reach", 4.0) as usize, restored };
     draft.assembly.code_header(&mut draft.coder, header, task.steps.clone())?;
 
     let size = (layout.width, layout.height);
@@ -74,8 +77,9 @@ pub fn encode(task: &Task, settings: &Settings) -> Result<(Vec<u8>, Picture)> {
     draft.assembly.code_motion(&mut draft.coder, &field);
 
     let Draft { mut assembly, mut coder, wavelet } = draft.with_residual(source, settings)?;
-    let filters =
-        restore::design(source, assembly.restoration_input(), &assembly.legacy.filters, preset.restore);
+    let design =
+        || restore::design(source, assembly.restoration_input(), &assembly.legacy.filters, preset.restore);
+    let filters = restored.then(design).unwrap_or_default();
     assembly.code_restoration(&mut coder, filters);
     Ok((payload::join(coder.finish(), wavelet), assembly.finish(Bits::default())))
 }

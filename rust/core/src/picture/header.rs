@@ -17,11 +17,13 @@ pub struct Header {
     pub chroma_offset: i32,
     /// How far blocks overlap, in luma samples.
     pub reach: usize,
+    /// Whether restoration filters follow the atoms.
+    pub restored: bool,
 }
 
 impl Default for Header {
     fn default() -> Self {
-        Self { step: Step::from_qp(20.0), chroma_offset: 0, reach: 8 }
+        Self { step: Step::from_qp(20.0), chroma_offset: -16, reach: 4, restored: true }
     }
 }
 
@@ -31,6 +33,7 @@ pub struct Models {
     whole_steps: Signed<8>,
     quarter_steps: Tree<4>,
     changed: [Bit; 2],
+    restored: [Bit; 2],
 }
 
 impl Header {
@@ -45,6 +48,7 @@ impl Header {
         if coder.bit(&mut models.changed[1], self.reach != inherited.reach) {
             header.reach = coder.raw(5, self.reach as u32) as usize;
         }
+        header.restored = coder.bit(&mut models.restored[usize::from(inherited.restored)], self.restored);
         if header.chroma_offset.abs() > MAX_CHROMA_OFFSET {
             return Err(Error::corrupt("the chroma offset", header.chroma_offset));
         }

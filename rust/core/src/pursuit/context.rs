@@ -5,13 +5,15 @@ use super::Dictionary;
 use crate::Plane;
 use crate::motion::Field;
 use crate::quantiser::{Step, StepMap};
-use crate::simd::{LANES, Simd, Sums, Words, dispatch};
+use crate::simd::{LANES, Simd, Sums, Words};
 
 /// Positions are coded by cell, then within it.
 pub const CELL: usize = 4;
 /// One flag says whether an area has atoms.
-pub const AREA: usize = 32;
+pub const AREA: usize = LANES;
 pub const AREA_CELLS: usize = AREA / CELL;
+/// One flag says whether any area of a region has.
+pub const REGION: usize = 4 * AREA;
 
 pub const ACTIVITIES: usize = 16;
 pub const DIRECTIONS: usize = 9;
@@ -29,16 +31,34 @@ pub struct Site<'a> {
     pub field: &'a Field,
 }
 
-/// The look of the base picture in one cell.
-#[derive(Debug, Clone, Copy, Default)]
+/// The look of the base picture in one area.
+#[derive(Debug, Clone, Copy)]
 pub struct Texture {
-    /// The gradient against the step, in half octaves.
-    pub activity: u8,
-    /// The way that edges run: 0 for none to speak of; then level, mixed and upright against the
-    /// two diagonals, without the case of neither.
-    pub direction: u8,
-    /// How finely the motion is cut.
-    pub fineness: u8,
+    /// For each cell, row by row, the sum of its differences across and down.
+    gradients: [i32; AREA_CELLS * AREA_CELLS],
+    /// The step in half octaves, on the scale of the gradients.
+    scale: i32,
+}
+
+impl Texture {
+    /// A cell's gradient against the step, in half octaves.
+    #[inline(always)]
+    pub fn activity(&self, cell: usize) -> usize {
+        self.class(self.gradients[cell])
+    }
+
+    /// The activity of the busiest cell.
+    #[inline(always)]
+    pub fn peak(&self) -> usize {
+        self.class(self.gradients.into_iter().fold(0, i32::max))
+    }
+
+    #[inline(always)]
+    fn class(&self, gradient: i32) -> usize {
+        let value = gradient as u32 + 1;
+        let half_octaves = 2 * value.ilog2() + ((value << 1) >> value.ilog2() & 1);
+        (half_octaves as i32 - self.scale).clamp(0, ACTIVITIES as i32 - 1) as usize
+    }
 }
 
 impl Site<'_> {
@@ -56,39 +76,37 @@ impl Site<'_> {
         })
     }
 
-    /// The textures of the cells of the area whose top left sample is given, row by row.
-    pub fn textures(&self, left: usize, top: usize) -> [Texture; AREA_CELLS * AREA_CELLS] {
-        let mut textures = [Texture::default(); AREA_CELLS * AREA_CELLS];
-        dispatch!(|simd| for y in (top..self.base.height().min(top + AREA)).step_by(CELL) {
-            for x in (left..self.base.width().min(left + AREA)).step_by(LANES) {
-                let gradients = self.gradients(simd, x as isize, y as isize);
-                for n in 0..LANES / CELL {
-                    let x = x + n * CELL;
-                    let [across, down, falling, rising] =
-                        gradients.map(|pairs| pairs[2 * n] + pairs[2 * n + 1]);
-                    let activity =
-                        half_octaves((across + down + 1) as u32) - self.step(x, y).index() / 12 - 2;
-                    let lean = |a: i32, b: i32| 1 + i32::from(2 * a > 3 * b) - i32::from(2 * b > 3 * a);
-                    let direction = if activity < 5 {
-                        0
-                    } else {
-                        (3 * lean(across, down) + lean(falling, rising) + 5) % 9
-                    };
-                    textures[(y - top) / CELL * AREA_CELLS + (x - left) / CELL] = Texture {
-                        activity: activity.clamp(0, ACTIVITIES as i32 - 1) as u8,
-                        direction: direction as u8,
-                        fineness: self.fineness(x, y) as u8,
-                    };
-                }
+    /// The texture of the area whose top left sample is given.
+    #[inline(always)]
+    pub fn texture<S: Simd>(&self, simd: S, left: usize, top: usize) -> Texture {
+        let mut gradients = [0; AREA_CELLS * AREA_CELLS];
+        let (x, mut y) = (left as isize, top as isize);
+        let mut above = simd.load(self.base.at(x, y - 1));
+        for cells in gradients.chunks_exact_mut(AREA_CELLS) {
+            let mut sum = simd.splat(0);
+            for _ in 0..CELL {
+                let row = &self.base.at(x - 1, y)[..=LANES];
+                let here = simd.load(&row[1..]);
+                simd.fetch(row, REGION + AREA);
+                sum = sum + (here - simd.load(row)).abs() + (here - above).abs();
+                (above, y) = (here, y + 1);
             }
-        });
-        textures
+            let pairs = pair_sums(simd, sum);
+            for (n, cell) in cells.iter_mut().enumerate() {
+                *cell = pairs[2 * n] + pairs[2 * n + 1];
+            }
+        }
+        Texture { gradients, scale: self.step(left, top).index() / 12 + 2 }
     }
 
-    /// Summed differences in four directions, for each pair of columns in a row of four cells.
+    /// The way that edges run in the cell whose top left sample is given: 0 for none to speak of; then
+    /// level, mixed and upright against the two diagonals, without the case of neither.
     #[inline(always)]
-    fn gradients<S: Simd>(&self, simd: S, x: isize, y: isize) -> [[i32; LANES / 2]; 4] {
-        let mut sums = [simd.splat(0); 4];
+    pub fn direction<S: Simd>(&self, simd: S, (x, y): (usize, usize), activity: usize) -> usize {
+        if activity < 5 {
+            return 0;
+        }
+        let (x, y, mut sums) = (x as isize, y as isize, [simd.splat(0); 4]);
         for y in y..y + CELL as isize {
             let (upper, lower) = (self.base.at(x - 1, y - 1), self.base.at(x - 1, y));
             let (a, b, c, d) =
@@ -100,19 +118,22 @@ impl Site<'_> {
                 sums[3] + (c - b).abs(),
             ];
         }
-        let mut pairs = [[0; LANES / 2]; 4];
-        for (sum, pairs) in sums.into_iter().zip(&mut pairs) {
-            sum.dot(simd.splat(1)).store(pairs);
+        let mut totals = [0; 4];
+        for (total, sum) in totals.iter_mut().zip(sums) {
+            let pairs = pair_sums(simd, sum);
+            *total = pairs[0] + pairs[1];
         }
-        pairs
+        let lean = |a: i32, b: i32| 1 + usize::from(2 * a > 3 * b) - usize::from(2 * b > 3 * a);
+        let [across, down, falling, rising] = totals;
+        (3 * lean(across, down) + lean(falling, rising) + 5) % DIRECTIONS
     }
 }
 
-/// Twice the base-2 logarithm, roughly: the exponent and the bit after the leading one.
 #[inline(always)]
-fn half_octaves(value: u32) -> i32 {
-    let exponent = value.ilog2();
-    (2 * exponent + ((value << 1) >> exponent & 1)) as i32
+fn pair_sums<S: Simd>(simd: S, words: S::Words) -> [i32; LANES / 2] {
+    let mut pairs = [0; LANES / 2];
+    words.dot(simd.splat(1)).store(&mut pairs);
+    pairs
 }
 
 /// How thick atoms lie around each cell of a plane.

@@ -11,21 +11,21 @@ pub struct Dictionary {
     vertical: Vec<Wave>,
 }
 
-/// Neighbours in this list share the first bits of their index, so like functions stand together.
+/// The most useful functions stand first, because a hurried search tries only those.
 const BASIC: [Gabor; 16] = [
-    Gabor::new(1, 0, 0),
     Gabor::new(3, 0, 0),
-    Gabor::new(2, 4, 4),
-    Gabor::new(3, 4, 0),
-    Gabor::new(5, 0, 0),
     Gabor::new(8, 0, 0),
-    Gabor::new(12, 0, 0),
-    Gabor::new(18, 0, 0),
+    Gabor::new(1, 0, 0),
     Gabor::new(5, 1, 4),
+    Gabor::new(5, 0, 0),
+    Gabor::new(18, 0, 0),
+    Gabor::new(2, 4, 4),
+    Gabor::new(5, 3, 0),
+    Gabor::new(12, 0, 0),
     Gabor::new(10, 1, 4),
     Gabor::new(5, 2, 2),
     Gabor::new(5, 2, 6),
-    Gabor::new(5, 3, 0),
+    Gabor::new(3, 4, 0),
     Gabor::new(10, 2, 0),
     Gabor::new(8, 4, 0),
     Gabor::new(5, 6, 0),

@@ -46,12 +46,15 @@ pub struct Quest<'a> {
     /// Rows with less energy than this are passed over.
     pub floor: f32,
     pub lambda: f32,
-    /// The usual bits of each horizontal and each vertical function.
-    pub bits: &'a [Vec<f32>; 2],
+    /// The usual bits of each horizontal and each vertical function. Only as many as are here are tried.
+    pub bits: [&'a [f32]; 2],
 }
 
+#[repr(C, align(32))]
 pub struct Finder {
     samples: [i16; WIDTH * HEIGHT],
+    /// The columns and rows of the plane from the tile's corner on.
+    room: (usize, usize),
     /// Energy, vertical function and row of the tile.
     rows: Vec<(Reverse<u32>, u8, u8)>,
     finds: Vec<Find>,
@@ -59,7 +62,7 @@ pub struct Finder {
 
 impl Default for Finder {
     fn default() -> Self {
-        Self { samples: [0; WIDTH * HEIGHT], rows: Vec::new(), finds: Vec::new() }
+        Self { samples: [0; WIDTH * HEIGHT], room: (0, 0), rows: Vec::new(), finds: Vec::new() }
     }
 }
 
@@ -69,6 +72,7 @@ pub fn energy(residual: &Plane<i16>, (x, y): (usize, usize)) -> f32 {
         let rows = y.saturating_sub(3)..residual.height().min(y + TILE + 3);
         let mut sums = simd.splat_sums(0);
         for row in residual.column::<{ 2 * LANES }>(x as isize - 8, rows.start as isize).take(rows.len()) {
+            simd.fetch(row, 5 * LANES);
             sums = sums + tapered_energy(simd, simd.load(row), simd.load(&row[LANES..]));
         }
         4.0 * sums.total() as f32
@@ -83,25 +87,18 @@ fn tapered_energy<S: Simd>(simd: S, left: S::Words, right: S::Words) -> S::Sums 
 }
 
 impl Finder {
-    /// The best atom of each promising row, in a residual whose margins are zero.
-    pub fn search(&mut self, residual: &Plane<i16>, dictionary: &Dictionary, quest: Quest) -> &mut [Find] {
+    /// The best atom of each promising row of the loaded tile.
+    pub fn search(&mut self, dictionary: &Dictionary, quest: Quest) -> &mut [Find] {
         self.finds.clear();
         dispatch!(|simd| {
-            self.copy(residual, quest.corner);
-            self.rank_rows(simd, dictionary, residual.height() - quest.corner.1, quest);
+            self.rank_rows(simd, dictionary, self.room.1, quest);
             let mut best = 0.0f32;
             for n in 0..self.rows.len() {
                 let (Reverse(energy), vertical, y) = self.rows[n];
                 if (energy as f32) < knob!("bound", 1.0) * best {
                     break;
                 }
-                let find = self.search_row(
-                    simd,
-                    dictionary,
-                    (vertical, y.into()),
-                    residual.width() - quest.corner.0,
-                    quest,
-                );
+                let find = self.search_row(simd, dictionary, (vertical, y.into()), self.room.0, quest);
                 best = best.max(find.merit + quest.lambda * knob!("bb", 10.0));
                 self.finds.push(find);
             }
@@ -109,8 +106,9 @@ impl Finder {
         &mut self.finds
     }
 
-    #[inline(always)]
-    fn copy(&mut self, residual: &Plane<i16>, (x, y): (usize, usize)) {
+    /// Copies a tile, and what lies around it, from a residual whose margins are zero.
+    pub fn load(&mut self, residual: &Plane<i16>, (x, y): (usize, usize)) {
+        self.room = (residual.width() - x, residual.height() - y);
         for (n, row) in self.samples.chunks_exact_mut(WIDTH).enumerate() {
             match (y + n).checked_sub(MAX_RADIUS).filter(|&y| y < residual.height()) {
                 Some(y) => {
@@ -130,14 +128,14 @@ impl Finder {
     #[inline(always)]
     fn rank_rows<S: Simd>(&mut self, simd: S, dictionary: &Dictionary, height: usize, quest: Quest) {
         self.rows.clear();
-        for (index, wave) in dictionary.vertical().iter().enumerate() {
+        for (index, (wave, bits)) in dictionary.vertical().iter().zip(quest.bits[1]).enumerate() {
             let mut energies = [0; TILE + 2];
             match wave.spacing {
                 0 => self.row_energies::<S, 1>(simd, wave, &mut energies[1..]),
                 1 => self.row_energies::<S, 2>(simd, wave, &mut energies[1..]),
                 _ => self.row_energies::<S, 4>(simd, wave, &mut energies[1..]),
             }
-            let price = (quest.lambda * quest.bits[1][index]) as u32;
+            let price = (quest.lambda * bits) as u32;
             let floor = (quest.floor as u32).saturating_add(price);
             for (n, around) in
                 energies.windows(3).enumerate().take(height.min(TILE).div_ceil(1 << wave.spacing))
@@ -210,7 +208,7 @@ impl Finder {
         }
         let inside = simd.splat(width.min(TILE) as i16).greater(simd.load(&COLUMNS));
         let (mut merit, mut horizontal, mut best) = (f32::MIN, 0, simd.splat(0));
-        for (index, (wave, bits)) in dictionary.horizontal().iter().zip(&quest.bits[0]).enumerate() {
+        for (index, (wave, bits)) in dictionary.horizontal().iter().zip(quest.bits[0]).enumerate() {
             let mut products = simd.splat(0);
             for (&weight, samples) in wave.taps().iter().zip(row[LANES - wave.radius..].windows(LANES)) {
                 products = products + simd.load(samples).scale(simd.splat(weight));

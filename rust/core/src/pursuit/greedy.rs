@@ -5,16 +5,25 @@ use std::collections::BinaryHeap;
 
 use super::context::{AREA, AREA_CELLS, CELL, Texture};
 use super::finder::{Finder, Quest, TILE, energy};
-use super::syntax::{Cell, MAX_PER_CELL, coding_order};
+use super::syntax::{Cell, MAX_PER_CELL, UNDER_WAY, coding_order};
 use super::{Atom, Heat, Models, Site};
 use crate::entropy::Counter;
 use crate::plane::MARGIN;
 use crate::simd::dispatch;
 use crate::{Plane, knob};
 
+const MAX_FINALISTS: usize = 4;
+
 /// How hard the pursuit works.
 #[derive(Debug, Clone, Copy)]
 pub struct Effort {
+    /// How many of the dictionary's functions, from the first on, are tried each way.
+    pub functions: usize,
+    /// A tile is searched in full only if this many functions find an atom worth `scout_bits` there.
+    pub scouts: usize,
+    pub scout_bits: f32,
+    /// How many of a tile's strongest atoms are priced exactly.
+    pub finalists: usize,
     /// Rows of a tile that are filtered across, of about 250.
     pub rows: usize,
     /// A tile whose energy is worth fewer bits than this is not searched.
@@ -45,7 +54,7 @@ struct Pursuit<'a> {
     residual: Plane<i16>,
     heat: Heat,
     counts: Plane<u8>,
-    textures: Vec<Option<Box<[Texture; AREA_CELLS * AREA_CELLS]>>>,
+    textures: Vec<Option<Texture>>,
     function_bits: [Vec<f32>; 2],
     finder: Finder,
     tiles: Vec<Tile>,
@@ -62,7 +71,7 @@ pub fn pursue(
 ) -> Vec<Atom> {
     let (width, height) = residual.size();
     let mut models = *models;
-    let usual = Cell { texture: Texture { activity: 7, direction: 0, fineness: 0 }, heat: 3, guide: 0 };
+    let usual = Cell { activity: 7, heat: 3, ..Cell::default() };
     let function_bits = [(site.dictionary.horizontal(), None), (site.dictionary.vertical(), Some(1))].map(
         |(waves, horizontal)| {
             let mut bits =
@@ -173,37 +182,40 @@ impl Pursuit<'_> {
 
     /// Finds and remembers a tile's best offer.
     fn search(&mut self, tile: usize) -> Option<Offer> {
-        let corner = (tile % self.columns() * TILE, tile / self.columns() * TILE);
-        let lambda = self.site.step(corner.0, corner.1).lambda() * knob!("pl", 1.0);
-        let mut best: Option<Offer> = None;
-        if energy(&self.residual, corner) > self.effort.quiet_bits * lambda {
-            let quest = Quest {
-                corner,
-                rows: self.effort.rows,
-                floor: knob!("floor", 6.0) * lambda,
-                lambda,
-                bits: &self.function_bits,
-            };
-            let finds = self.finder.search(&self.residual, self.site.dictionary, quest);
-            finds.sort_unstable_by(|a, b| b.merit.total_cmp(&a.merit));
-            let bar = finds
-                .first()
-                .map_or(0.0, |find| find.merit - knob!("near", 3.0) * lambda)
-                .max(knob!("least", 2.0) * lambda);
-            let mut finalists = [None; 4];
-            for (finalist, find) in
-                finalists.iter_mut().zip(finds.iter().take_while(|find| find.merit >= bar))
-            {
-                *finalist = Some(find.atom);
-            }
-            best = finalists
-                .into_iter()
-                .flatten()
-                .filter_map(|atom| self.offer(atom))
-                .max_by(|a, b| a.gain.total_cmp(&b.gain));
-        }
+        let finalists = self.finalists((tile % self.columns() * TILE, tile / self.columns() * TILE));
+        let offers = finalists.into_iter().flatten().filter_map(|atom| self.offer(atom));
+        let best = offers.max_by(|a, b| a.gain.total_cmp(&b.gain));
         self.tiles[tile] = Tile { offer: best, stale: false };
         best
+    }
+
+    /// The strongest atoms of the tile at a corner, if any is likely to pay.
+    fn finalists(&mut self, corner: (usize, usize)) -> [Option<Atom>; MAX_FINALISTS] {
+        let (effort, dictionary) = (self.effort, self.site.dictionary);
+        let lambda = self.site.step(corner.0, corner.1).lambda() * knob!("pl", 1.0);
+        let mut finalists = [None; MAX_FINALISTS];
+        if energy(&self.residual, corner) <= effort.quiet_bits * lambda {
+            return finalists;
+        }
+        let quest = |functions: usize, rows: usize| {
+            let bits = self.function_bits.each_ref().map(|bits| &bits[..bits.len().min(functions)]);
+            Quest { corner, rows, floor: knob!("floor", 6.0) * lambda, lambda, bits }
+        };
+        self.finder.load(&self.residual, corner);
+        if effort.scouts < effort.functions {
+            let finds = self.finder.search(dictionary, quest(effort.scouts, knob!("srows", 4.0) as usize));
+            if !finds.iter().any(|find| find.merit > effort.scout_bits * lambda) {
+                return finalists;
+            }
+        }
+        let finds = self.finder.search(dictionary, quest(effort.functions, effort.rows));
+        finds.sort_unstable_by(|a, b| b.merit.total_cmp(&a.merit));
+        let near = finds.first().map_or(0.0, |find| find.merit - knob!("near", 3.0) * lambda);
+        let strong = finds.iter().take_while(|find| find.merit >= near.max(knob!("least", 2.0) * lambda));
+        for (finalist, find) in finalists.iter_mut().zip(strong).take(effort.finalists) {
+            *finalist = Some(find.atom);
+        }
+        finalists
     }
 
     /// An atom's shape at its best level, if that pays.
@@ -217,8 +229,9 @@ impl Pursuit<'_> {
         let product = dispatch!(|simd| shape.product(simd, self.site.dictionary, &self.residual));
         let models = &mut self.models;
         let mut presence =
-            |more| Counter::measure(|c| models.code_more(c, cell, AREA_CELLS + count.min(2), more));
+            |more| Counter::measure(|c| models.code_more(c, cell, UNDER_WAY + count.min(2), more));
         let place_bits = knob!("pc", 0.0)
+            + if cell.heat == 0 { knob!("lone", 2.0) } else { 0.0 }
             + knob!("ps", 1.0)
                 * (presence(true) - presence(false)).clamp(knob!("pmin", 0.0), knob!("pmax", 10.0));
         let shape_bits =
@@ -237,13 +250,17 @@ impl Pursuit<'_> {
     }
 
     fn cell(&mut self, x: usize, y: usize) -> Cell {
-        let area = y / AREA * self.residual.width().div_ceil(AREA) + x / AREA;
-        let textures = self.textures[area]
-            .get_or_insert_with(|| Box::new(self.site.textures(x - x % AREA, y - y % AREA)));
-        Cell {
-            texture: textures[y % AREA / CELL * AREA_CELLS + x % AREA / CELL],
-            heat: self.heat.at(x, y, self.site.shift),
-            guide: self.guide.map_or(0, |guide| guide.at(x, y, self.site.shift)),
-        }
+        let (site, corner) = (self.site, (x - x % CELL, y - y % CELL));
+        let known = &mut self.textures[y / AREA * self.residual.width().div_ceil(AREA) + x / AREA];
+        let guide = self.guide.map_or(0, |guide| guide.at(corner.0, corner.1, site.shift));
+        dispatch!(|simd| {
+            let texture = match known {
+                Some(texture) => texture,
+                None => known.insert(site.texture(simd, x - x % AREA, y - y % AREA)),
+            };
+            let activity = texture.activity(y % AREA / CELL * AREA_CELLS + x % AREA / CELL);
+            let (heat, direction) = (self.heat.at(x, y, site.shift), site.direction(simd, corner, activity));
+            Cell { heat, direction, ..Cell::new(site, activity, texture.peak(), corner, guide) }
+        })
     }
 }

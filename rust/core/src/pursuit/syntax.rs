@@ -1,35 +1,47 @@
-//! The syntax of a plane's atoms: a flag for each area, a count for each cell of a flagged area, and
-//! for each atom its functions, its place in the cell and its level.
+//! The syntax of a plane's atoms: a flag for each region, a flag for each area of a flagged region, a
+//! count for each cell of a flagged area, and for each atom its functions, its place and its level.
 
 use bytemuck::{Pod, Zeroable};
 
-use super::context::{ACTIVITIES, AREA, AREA_CELLS, CELL, DIRECTIONS, FINENESSES, HEATS, Texture};
+use super::context::{ACTIVITIES, AREA, AREA_CELLS, CELL, DIRECTIONS, FINENESSES, HEATS, REGION, Texture};
 use super::{Atom, Dictionary, Heat, Site};
 use crate::entropy::{Coder, Term};
 use crate::knob;
+use crate::simd::{Simd, dispatch};
 
 /// The most atoms in one cell: one for each sample.
 pub const MAX_PER_CELL: usize = CELL * CELL;
 const NODES: usize = Dictionary::MAX_FUNCTIONS;
 const LEVELS: usize = 8;
+/// The progress of a cell without atoms in an area that has some.
+pub const UNDER_WAY: usize = AREA_CELLS * AREA_CELLS;
 
 /// The models of luma or of chroma.
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Models {
     any: Term,
+    region: Term,
+    region_by_neighbours: [Term; 9],
+    region_by_fineness: [Term; FINENESSES],
+    region_by_guide: [Term; HEATS],
     area: Term,
-    area_by_neighbours: [Term; 9],
+    area_by_activity: [Term; ACTIVITIES],
     area_by_fineness: [Term; FINENESSES],
+    area_by_heat: [Term; HEATS],
     area_by_guide: [Term; HEATS],
     area_by_step: [Term; 8],
+    /// While the region is still empty, by the row of areas; then by whether it has many atoms.
+    area_by_progress: [Term; REGION / AREA + 2],
     cell: Term,
     cell_by_activity: [Term; ACTIVITIES],
     cell_by_fineness: [Term; FINENESSES],
     cell_by_heat: [Term; HEATS],
     cell_by_guide: [Term; HEATS],
-    /// While the area is still empty, by the row of cells; then by the cell's count so far.
-    cell_by_progress: [Term; AREA_CELLS + 3],
+    /// While the area is still empty, by the number of the cell; then by the cell's count so far.
+    cell_by_progress: [Term; AREA_CELLS * AREA_CELLS + 3],
+    /// By how far the cell's activity is below the area's peak.
+    cell_by_rank: [Term; 4],
     functions: [FunctionModels; 2],
     vertical_by_horizontal: [[Term; NODES]; NODES],
     level: [Term; LEVELS],
@@ -50,10 +62,29 @@ struct FunctionModels {
 /// The contexts of one cell.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Cell {
-    pub texture: Texture,
+    pub activity: usize,
+    /// How far that is below the peak of its area, up to 3.
+    pub rank: usize,
+    pub direction: usize,
+    pub fineness: usize,
     pub heat: usize,
     /// The heat of the plane coded before, or for luma that of an earlier picture.
     pub guide: usize,
+}
+
+impl Cell {
+    /// The contexts of the cell at a corner, but for its heat and direction.
+    #[inline(always)]
+    pub fn new(site: &Site, activity: usize, peak: usize, (x, y): (usize, usize), guide: usize) -> Self {
+        Self {
+            activity,
+            rank: (peak - activity).min(3),
+            direction: 0,
+            fineness: site.fineness(x, y),
+            heat: 0,
+            guide,
+        }
+    }
 }
 
 impl Models {
@@ -68,11 +99,12 @@ impl Models {
     ) -> bool {
         let terms = [
             &mut self.cell,
-            &mut self.cell_by_activity[usize::from(cell.texture.activity)],
-            &mut self.cell_by_fineness[usize::from(cell.texture.fineness)],
+            &mut self.cell_by_activity[cell.activity],
+            &mut self.cell_by_fineness[cell.fineness],
             &mut self.cell_by_heat[cell.heat],
             &mut self.cell_by_guide[cell.guide],
             &mut self.cell_by_progress[progress],
+            &mut self.cell_by_rank[cell.rank],
         ];
         coder.odds(terms, knob!("hc", 1.0) as u32, more)
     }
@@ -93,8 +125,8 @@ impl Models {
             let mut unused = Term(0);
             let terms = [
                 &mut models.node[node],
-                &mut models.by_direction[usize::from(cell.texture.direction)][node],
-                &mut models.by_activity[usize::from(cell.texture.activity / 2)][node],
+                &mut models.by_direction[cell.direction][node],
+                &mut models.by_activity[cell.activity / 2][node],
                 &mut models.by_heat[cell.heat / 2][node],
                 horizontal
                     .map_or(&mut unused, |index| &mut self.vertical_by_horizontal[usize::from(index)][node]),
@@ -114,7 +146,7 @@ impl Models {
             let terms = [
                 level,
                 &mut self.level_by_heat[cell.heat][n.min(1)],
-                &mut self.level_by_activity[usize::from(cell.texture.activity)][n.min(1)],
+                &mut self.level_by_activity[cell.activity][n.min(1)],
                 &mut horizontal[usize::from(atom.horizontal)][n.min(1)],
                 &mut vertical[usize::from(atom.vertical)][n.min(1)],
             ];
@@ -161,10 +193,10 @@ impl Models {
     }
 }
 
-/// Sorts atoms as they are coded: by area, then by cell.
-pub(super) fn coding_order(atom: &Atom) -> [usize; 4] {
+/// Sorts atoms as they are coded: by region, then by area, then by cell.
+pub(super) fn coding_order(atom: &Atom) -> [usize; 6] {
     let (x, y) = (usize::from(atom.x), usize::from(atom.y));
-    [y / AREA, x / AREA, y / CELL, x / CELL]
+    [y / REGION, x / REGION, y / AREA, x / AREA, y / CELL, x / CELL]
 }
 
 /// Codes atoms, given in coding order, and returns what was coded with its heat. A decoder gives none.
@@ -173,64 +205,137 @@ pub fn code_atoms(
     models: &mut Models,
     site: &Site,
     guide: Option<&Heat>,
-    mut given: &[Atom],
+    given: &[Atom],
 ) -> (Vec<Atom>, Heat) {
-    let (mut atoms, mut heat) = (Vec::new(), Heat::new(site));
-    if !coder.odds([&mut models.any], 4, !given.is_empty()) {
-        return (atoms, heat);
+    let mut scan = Scan { models, site, guide, given, atoms: Vec::new(), heat: Heat::new(site) };
+    if coder.odds([&mut scan.models.any], 4, !given.is_empty()) {
+        dispatch!(|simd| scan.code_plane(simd, coder));
     }
-    let (width, height) = site.base.size();
-    let guide_at = |x, y| guide.map_or(0, |guide| guide.at(x, y, site.shift));
-    // For each column of areas and one before them: 0, 1 or 2 for no, few or many atoms in the last one.
-    let mut crowds = vec![0; width.div_ceil(AREA) + 1];
-    for (left, top) in (0..height).step_by(AREA).flat_map(|y| (0..width).step_by(AREA).map(move |x| (x, y))) {
-        let column = left / AREA + 1;
-        let quarters = [(1, 1), (3, 1), (1, 3), (3, 3)]
-            .map(|(x, y)| ((left + x * AREA / 4).min(width - 1), (top + y * AREA / 4).min(height - 1)));
-        let finer = site.step(left, top).index() - site.steps.base.index();
-        let terms = [
-            &mut models.area,
-            &mut models.area_by_neighbours[3 * crowds[column - 1] + crowds[column]],
-            &mut models.area_by_fineness
-                [quarters.iter().fold(0, |most, &(x, y)| site.fineness(x, y).max(most))],
-            &mut models.area_by_guide[quarters.iter().fold(0, |most, &(x, y)| guide_at(x, y).max(most))],
-            &mut models.area_by_step[((finer >> 3) + 4).clamp(0, 7) as usize],
-        ];
-        let before = atoms.len();
-        if coder.odds(
-            terms,
-            knob!("ha", 2.0) as u32,
-            given.first().is_some_and(|atom| coding_order(atom)[..2] == [top / AREA, left / AREA]),
-        ) {
-            for (n, texture) in site.textures(left, top).into_iter().enumerate() {
-                let (x, y) = (left + n % AREA_CELLS * CELL, top + n / AREA_CELLS * CELL);
-                if x >= width || y >= height {
-                    continue;
+    (scan.atoms, scan.heat)
+}
+
+/// The coding of one plane, under way.
+struct Scan<'a> {
+    models: &'a mut Models,
+    site: &'a Site<'a>,
+    guide: Option<&'a Heat>,
+    given: &'a [Atom],
+    atoms: Vec<Atom>,
+    heat: Heat,
+}
+
+impl Scan<'_> {
+    /// Whether the next given atom lies in the square at a corner.
+    #[inline(always)]
+    fn is_next(&self, (x, y): (usize, usize), side: usize) -> bool {
+        self.given.first().is_some_and(|atom| (usize::from(atom.x) ^ x) | (usize::from(atom.y) ^ y) < side)
+    }
+
+    #[inline(always)]
+    fn guide(&self, x: usize, y: usize) -> usize {
+        self.guide.map_or(0, |guide| guide.at(x, y, self.site.shift))
+    }
+
+    /// The greatest fineness and the greatest guide at the centres of a square's quarters.
+    #[inline(always)]
+    fn survey(&self, (left, top): (usize, usize), side: usize) -> (usize, usize) {
+        let ((width, height), mut most) = (self.site.base.size(), (0, 0));
+        for (x, y) in [(1, 1), (3, 1), (1, 3), (3, 3)] {
+            let (x, y) = ((left + x * side / 4).min(width - 1), (top + y * side / 4).min(height - 1));
+            most = (most.0.max(self.site.fineness(x, y)), most.1.max(self.guide(x, y)));
+        }
+        most
+    }
+
+    #[inline(always)]
+    fn code_plane<S: Simd>(&mut self, simd: S, coder: &mut impl Coder) {
+        let (width, height) = self.site.base.size();
+        // For each column of regions and one before them: 0, 1 or 2 for no, few or many atoms in the last.
+        let mut crowds = vec![0; width.div_ceil(REGION) + 1];
+        for top in (0..height).step_by(REGION) {
+            for (column, left) in (1..).zip((0..width).step_by(REGION)) {
+                let (fineness, guide) = self.survey((left, top), REGION);
+                let (before, any) = (self.atoms.len(), self.is_next((left, top), REGION));
+                let terms = [
+                    &mut self.models.region,
+                    &mut self.models.region_by_neighbours[3 * crowds[column - 1] + crowds[column]],
+                    &mut self.models.region_by_fineness[fineness],
+                    &mut self.models.region_by_guide[guide],
+                ];
+                if coder.odds(terms, knob!("hr", 3.0) as u32, any) {
+                    self.code_region(simd, coder, (left, top));
                 }
-                for count in 0..MAX_PER_CELL {
-                    let cell = Cell { texture, heat: heat.at(x, y, site.shift), guide: guide_at(x, y) };
-                    let progress =
-                        if atoms.len() == before { n / AREA_CELLS } else { AREA_CELLS + count.min(2) };
-                    let more =
-                        given.first().is_some_and(|atom| coding_order(atom)[2..] == [y / CELL, x / CELL]);
-                    if !models.code_more(coder, cell, progress, more) {
-                        break;
-                    }
-                    let atom = given.split_off_first().copied().unwrap_or_default();
-                    let atom = models.code_shape(coder, site.dictionary, cell, (x, y), atom);
-                    let [x_inside, y_inside] =
-                        [(atom.x, width), (atom.y, height)].map(|(p, side)| p.min((side - 1) as u16));
-                    atoms.push(Atom {
-                        x: x_inside,
-                        y: y_inside,
-                        level: models.code_level(coder, cell, atom),
-                        ..atom
-                    });
-                    heat.change(x, y, true);
+                crowds[column] =
+                    usize::from(self.atoms.len() > before) + usize::from(self.atoms.len() > before + 3);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn code_region<S: Simd>(&mut self, simd: S, coder: &mut impl Coder, (left, top): (usize, usize)) {
+        let (site, before) = (self.site, self.atoms.len());
+        let (width, height) = site.base.size();
+        for y in (top..height.min(top + REGION)).step_by(AREA) {
+            for x in (left..width.min(left + REGION)).step_by(AREA) {
+                let (texture, (fineness, guide)) = (site.texture(simd, x, y), self.survey((x, y), AREA));
+                let middle = ((x + AREA / 2).min(width - 1), (y + AREA / 2).min(height - 1));
+                let heat = self.heat.at(middle.0, y, site.shift).max(self.heat.at(x, middle.1, site.shift));
+                let finer = site.step(x, y).index() - site.steps.base.index();
+                let progress = match self.atoms.len() - before {
+                    0 => (y - top) / AREA,
+                    count => REGION / AREA + usize::from(count > 3),
+                };
+                let (peak, any) = (texture.peak(), self.is_next((x, y), AREA));
+                let terms = [
+                    &mut self.models.area,
+                    &mut self.models.area_by_activity[peak],
+                    &mut self.models.area_by_fineness[fineness],
+                    &mut self.models.area_by_heat[heat],
+                    &mut self.models.area_by_guide[guide],
+                    &mut self.models.area_by_step[((finer >> 3) + 4).clamp(0, 7) as usize],
+                    &mut self.models.area_by_progress[progress],
+                ];
+                if coder.odds(terms, knob!("ha", 2.0) as u32, any) {
+                    self.code_area(simd, coder, (x, y), &texture);
                 }
             }
         }
-        crowds[column] = usize::from(atoms.len() > before) + usize::from(atoms.len() > before + 2);
     }
-    (atoms, heat)
+
+    #[inline(always)]
+    fn code_area<S: Simd>(
+        &mut self,
+        simd: S,
+        coder: &mut impl Coder,
+        (left, top): (usize, usize),
+        texture: &Texture,
+    ) {
+        let (site, before, peak) = (self.site, self.atoms.len(), texture.peak());
+        let (width, height) = site.base.size();
+        for n in 0..AREA_CELLS * AREA_CELLS {
+            let (x, y) = (left + n % AREA_CELLS * CELL, top + n / AREA_CELLS * CELL);
+            if x >= width || y >= height {
+                continue;
+            }
+            let mut cell = Cell::new(site, texture.activity(n), peak, (x, y), self.guide(x, y));
+            for count in 0..MAX_PER_CELL {
+                cell.heat = self.heat.at(x, y, site.shift);
+                let progress = if self.atoms.len() == before { n } else { UNDER_WAY + count.min(2) };
+                if !self.models.code_more(coder, cell, progress, self.is_next((x, y), CELL)) {
+                    break;
+                }
+                cell.direction = site.direction(simd, (x, y), cell.activity);
+                let atom = self.given.split_off_first().copied().unwrap_or_default();
+                let atom = self.models.code_shape(coder, site.dictionary, cell, (x, y), atom);
+                let level = self.models.code_level(coder, cell, atom);
+                self.atoms.push(Atom {
+                    x: atom.x.min(width as u16 - 1),
+                    y: atom.y.min(height as u16 - 1),
+                    level,
+                    ..atom
+                });
+                self.heat.change(x, y, true);
+            }
+        }
+    }
 }

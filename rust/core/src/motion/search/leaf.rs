@@ -102,7 +102,7 @@ impl Search<'_> {
         // Chroma is priced only for motions that can win if it gains this little.
         let chroma_floor = knob!("cfloor", 0.85) * contest.chroma_loss;
         let luma_loss = self.probes[0].loss(motion);
-        let least_bits = if contest.candidates.all().contains(&motion) { 0.0 } else { knob!("lb", 4.0) };
+        let least_bits = if contest.candidates.index(motion).is_some() { 0.0 } else { knob!("lb", 4.0) };
         if luma_loss + chroma_floor + least_bits * contest.lambda >= bar {
             return false;
         }
@@ -140,7 +140,7 @@ impl Search<'_> {
         let mut walk = Walk::new(loss, starts[0], contest.lambda * knob!("pen", 1.0), &starts);
         let seed = walk.best;
         let bits_per_sample = walk.cost / (contest.lambda * (block.width * block.height) as f32);
-        if bits_per_sample > knob!("far", 0.1) {
+        if bits_per_sample > self.effort.far_bits {
             walk.descend(Vector::UNIT);
         }
         if block.width >= 16 && bits_per_sample > self.effort.wide_bits {

@@ -42,10 +42,13 @@ impl Default for Matcher {
 impl Matcher {
     pub fn load(&mut self, source: &Plane<i16>, block: Block, knee: i16) {
         (self.window, self.knee) = (Window::new(block, 0, source.size(), (0, 0)), knee);
-        self.samples.clear();
-        for strip in 0..self.window.strips() {
-            let rows = source.column::<LANES>(self.window.column(strip) as isize, block.y as isize);
-            self.samples.extend(rows.take(self.window.down.span.len()));
+        let rows = self.window.down.span.len();
+        self.samples.resize(self.window.strips() * rows, [0; LANES]);
+        for (strip, samples) in self.samples.chunks_exact_mut(rows).enumerate() {
+            let column = source.at(self.window.column(strip) as isize, block.y as isize);
+            for (row, out) in samples.iter_mut().enumerate() {
+                out.copy_from_slice(&column[row * source.stride()..][..LANES]);
+            }
         }
     }
 

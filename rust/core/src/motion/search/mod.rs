@@ -37,7 +37,9 @@ pub struct Effort {
     pub exact: bool,
     /// How many rows of a block, at most, plain matching looks at.
     pub match_rows: usize,
-    /// A match whose loss is worth more bits than this for each sample is looked for further away.
+    /// A match whose loss is worth more bits than this for each sample is walked a sample at a time.
+    pub far_bits: f32,
+    /// Past this many, it is looked for in rings further away.
     pub wide_bits: f32,
     /// Turns of small moves, under the overlap, of the motion that won.
     pub polish: usize,
@@ -154,7 +156,7 @@ impl Search<'_> {
             (block.x + block.width * (1 + n % 2 * 2) / 4, block.y + block.height * (1 + n / 2 * 2) / 4)
         };
         let step = (0..4).map(inset).map(|(x, y)| self.scene.steps.at(x, y).samples()).sum::<f32>() / 4.0;
-        (knob!("ml", 0.1) * step * step, ((knob!("knee", 0.5) * step) as i16).clamp(1, MAX_KNEE))
+        (knob!("ml", 0.13) * step * step, ((knob!("knee", 0.3) * step) as i16).clamp(1, MAX_KNEE))
     }
 
     /// Decides a node that now moves by `standing`. Returns the change in loss plus the price of its bits.
