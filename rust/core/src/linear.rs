@@ -1,10 +1,20 @@
 //! Least squares for the encoder: filters and predictors are fitted with it.
 
+/// The inner product of two slices of one length, as four sums that do not wait for each other.
+#[inline]
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a, a_rest), (b, b_rest), mut sums) = (a.as_chunks::<4>(), b.as_chunks::<4>(), [0.0; 4]);
+    for (a, b) in a.iter().zip(b) {
+        (0..4).for_each(|n| sums[n] += a[n] * b[n]);
+    }
+    (sums[0] + sums[2]) + (sums[1] + sums[3]) + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+}
+
 /// Solves `(matrix + ridge I) x = target` by Cholesky factorisation. `matrix` is symmetric, row by
 /// row, and only its lower triangle is read. Unknowns that the data does not determine come out zero.
 pub fn solve(matrix: &[f64], target: &[f64], ridge: f64) -> Vec<f64> {
     let n = target.len();
-    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+
     let mut lower = vec![0.0; n * n];
     let mut inverse_diagonal = vec![0.0; n];
     let mut x = vec![0.0; n];

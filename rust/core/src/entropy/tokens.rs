@@ -1,7 +1,7 @@
 //! A coder for tokens from an alphabet of 32, for data too dense to code a bit at a time.
 //!
-//! It is Duda's range variant of asymmetric numeral systems, with two states that take turns so that
-//! the processor can work on two tokens at once. The decoder finds a token with two vector
+//! It is Duda's range variant of asymmetric numeral systems, with four states that take turns so that
+//! the processor can work on four tokens at once. The decoder finds a token with two vector
 //! comparisons. Bits at even odds go to a second, plain stream. Both read as zeros past their ends.
 
 use std::hint::select_unpredictable;
@@ -15,6 +15,7 @@ const SLOTS: u32 = 1 << PRECISION;
 /// Between tokens a state is at least this, and less than 2^16 times as much.
 const LEAST_STATE: u64 = 1 << 24;
 const STATE_BYTES: usize = 5;
+const STATES: usize = 4;
 
 /// A histogram of the tokens seen, and the probabilities that were last derived from it.
 #[derive(Debug, Clone)]
@@ -156,31 +157,37 @@ impl<'a> BitReader<'a> {
 }
 
 /// Tokens are written last to first, so it only notes their slots until it finishes.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct TokenEncoder {
     slots: Vec<[u16; 2]>,
     plain: BitWriter,
 }
 
 impl TokenEncoder {
+    pub fn with_capacity(tokens: usize) -> Self {
+        Self { slots: Vec::with_capacity(tokens + LANES), plain: BitWriter::default() }
+    }
     /// The stream of tokens and the plain stream.
-    pub fn finish(self) -> [Vec<u8>; 2] {
-        let (mut states, mut words) = ([LEAST_STATE; 2], vec![[0; 2]; self.slots.len() + 1]);
-        let mut next = self.slots.len();
-        for &[start, count] in self.slots.iter().rev() {
-            let (state, count) = (states[1], u64::from(count));
+    pub fn finish(mut self) -> [Vec<u8>; 2] {
+        // Words take the place of the slots that have been dealt with.
+        let (mut states, mut next) = ([LEAST_STATE; STATES], self.slots.len());
+        for number in (0..self.slots.len()).rev() {
+            let [start, count] = self.slots[number];
+            let (state, count) = (states[STATES - 1], u64::from(count));
             let full = state >= count * (LEAST_STATE << 16 >> PRECISION);
-            words[next] = (state as u16).to_le_bytes();
+            self.slots[next - 1][0] = state as u16;
             next -= usize::from(full);
             let state = select_unpredictable(full, state >> 16, state);
             // Exact for numbers this small, and several times faster than dividing integers.
             let quotient = (state as i64 as f64 / count as f64) as i32 as u64;
-            states = [state + quotient * (u64::from(SLOTS) - count) + u64::from(start), states[0]];
+            let state = state + quotient * (u64::from(SLOTS) - count) + u64::from(start);
+            states = [state, states[0], states[1], states[2]];
         }
         let used = states.iter().take(self.slots.len());
         let mut bytes: Vec<u8> =
             used.flat_map(|state| state.to_le_bytes().into_iter().take(STATE_BYTES)).collect();
-        bytes.extend_from_slice(words[next + 1..].as_flattened());
+        let words: Vec<_> = self.slots[next..].iter().map(|word| word[0].to_le_bytes()).collect();
+        bytes.extend_from_slice(words.as_flattened());
         [bytes, self.plain.finish()]
     }
 }
@@ -219,8 +226,8 @@ impl TokenCoder for TokenEncoder {
 
 #[derive(Debug)]
 pub struct TokenDecoder<'a> {
-    /// The state of the next token, and of the one after.
-    states: [u64; 2],
+    /// The state of the next token comes first.
+    states: [u64; STATES],
     words: &'a [[u8; 2]],
     position: usize,
     plain: BitReader<'a>,
@@ -228,11 +235,15 @@ pub struct TokenDecoder<'a> {
 
 impl<'a> TokenDecoder<'a> {
     pub fn new(bytes: &'a [u8], plain: &'a [u8]) -> Self {
-        let state = |first| {
-            bytes.iter().skip(first).take(STATE_BYTES).rfold(0, |state, &byte| state << 8 | u64::from(byte))
+        let state = |number| {
+            bytes
+                .iter()
+                .skip(number * STATE_BYTES)
+                .take(STATE_BYTES)
+                .rfold(0, |state, &byte| state << 8 | u64::from(byte))
         };
-        let words = bytes.get(2 * STATE_BYTES..).unwrap_or_default().as_chunks().0;
-        Self { states: [state(0), state(STATE_BYTES)], words, position: 0, plain: BitReader::new(plain) }
+        let words = bytes.get(STATES * STATE_BYTES..).unwrap_or_default().as_chunks().0;
+        Self { states: std::array::from_fn(state), words, position: 0, plain: BitReader::new(plain) }
     }
 }
 
@@ -254,8 +265,9 @@ impl TokenCoder for TokenDecoder<'_> {
             Some(chunk) => words = *chunk,
             None => words[..rest.len()].copy_from_slice(rest),
         }
-        let ([mut state, mut waiting], mut read) = (self.states, 0);
+        let (mut states, mut read) = (self.states, 0);
         for lane in lanes_of(mask) {
+            let state = states[0];
             let (histogram, slot) = (&mut histograms[contexts[lane] as usize], state as u32 % SLOTS);
             let (target, lasts) = (simd.splat(slot as i16), &histogram.lasts[1..]);
             let passed = (simd.load(lasts) - target).negatives(simd.load(&lasts[LANES..]) - target);
@@ -263,12 +275,17 @@ impl TokenCoder for TokenDecoder<'_> {
             let (start, count) = histogram.slots(token);
             let next = (state >> PRECISION) * u64::from(count) + u64::from(slot - start);
             let (low, word) = (next < LEAST_STATE, u16::from_le_bytes(words[read % LANES]));
-            (state, waiting) = (waiting, select_unpredictable(low, next << 16 | u64::from(word), next));
+            states = [
+                states[1],
+                states[2],
+                states[3],
+                select_unpredictable(low, next << 16 | u64::from(word), next),
+            ];
             read += usize::from(low);
             tokens[lane] = token as i16;
             histogram.count(token);
         }
-        self.states = [state, waiting];
+        self.states = states;
         self.position += read;
     }
 
@@ -299,11 +316,11 @@ mod tests {
         for length in (0..300).chain([200_000]) {
             // Each token is half as likely as the one before it: two bits a token.
             let tokens: Vec<_> = (0..length).map(|_| random.u32(1..).leading_zeros() as usize).collect();
-            let mut encoder = TokenEncoder::default();
+            let mut encoder = TokenEncoder::with_capacity(length);
             let written = code_all(&mut encoder, &tokens);
             let [bytes, plain] = encoder.finish();
             assert_eq!(code_all(&mut TokenDecoder::new(&bytes, &plain), &vec![0; length]), written);
-            assert!(bytes.len() <= length / 4 + length / 400 + 35, "{} for {length}", bytes.len());
+            assert!(bytes.len() <= length / 4 + length / 400 + 45, "{} for {length}", bytes.len());
         }
     }
 }

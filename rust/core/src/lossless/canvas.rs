@@ -39,10 +39,10 @@ impl<'a> Canvas<'a> {
         let layer_of = |input: &Input| if input.layer == SOURCE { CURRENT } else { input.layer };
         let inputs: Vec<_> = inputs.iter().filter(|input| layer_of(input) < LAYERS).collect();
         let (size, mut centres) = (stride * (height + 2 * PAD), [0; LAYERS]);
-        let mut values = vec![0; inputs.len() * size];
-        for (place, (input, layer)) in inputs.into_iter().zip(values.chunks_exact_mut(size)).enumerate() {
-            centres[layer_of(input)] = place * size + PAD * stride + SIDE;
-            for (y, row) in layer.chunks_exact_mut(stride).enumerate() {
+        let (mut values, mut row) = (Vec::with_capacity(inputs.len() * size), vec![0; stride]);
+        for input in inputs {
+            centres[layer_of(input)] = values.len() + PAD * stride + SIDE;
+            for y in 0..height + 2 * PAD {
                 let source = &input.values[y.saturating_sub(PAD).min(height - 1) * input.stride + MARGIN..];
                 for (out, run) in row[SIDE..].chunks_exact_mut(LANES).zip(source.chunks_exact(LANES)) {
                     (simd.load(run) - simd.splat(input.zero)).store(out);
@@ -50,6 +50,7 @@ impl<'a> Canvas<'a> {
                 let (first, last) = (row[SIDE], row[SIDE + width - 1]);
                 row[..SIDE].fill(first);
                 row[SIDE + width..][..SIDE].fill(last);
+                values.extend_from_slice(&row);
             }
         }
         let offset = |pair: &Pair| centres[pair.layer].wrapping_add_signed(pair.y * stride as isize + pair.x);

@@ -19,6 +19,9 @@ const FIRST_ROUNDS: usize = 2;
 /// About what a mode costs that none of its neighbours has.
 const NEW_MODE_BITS: f32 = 5.5;
 
+/// A mode's bits count this many times, since the best of several errors flatters its class.
+const MODE_WEIGHT: f32 = 1.7;
+
 /// What the encoder remembers of a plane between pictures.
 #[derive(Debug, Clone, Default)]
 pub struct Designer {
@@ -59,7 +62,7 @@ impl Designer {
             predictors: previous.clone(),
             blocks: Vec::new(),
         };
-        dispatch!(|_| design.find_copies());
+        dispatch!(|simd| design.find_copies(simd));
         let fresh = self.pairs != canvas.pairs || self.classes.len() != classes;
         if fresh {
             self.pairs = canvas.pairs.to_vec();
@@ -84,12 +87,10 @@ impl Designer {
             }
             self.turn += 1;
             self.classes.clone_from(&remembered);
-            for ((equations, examples), class) in
-                self.classes.iter_mut().zip(design.examples(self.turn)).zip(0..)
-            {
+            for ((equations, examples), class) in self.classes.iter_mut().zip(design.examples()).zip(0..) {
                 let predictor = &mut design.predictors.classes[class];
                 if !examples.is_empty() {
-                    equations.add(canvas, &examples, predictor, effort.fit_every as f32);
+                    equations.add(canvas, &examples, predictor, effort, self.turn);
                     *predictor = equations.solve(canvas.pairs, previous.classes[class]);
                 }
             }
@@ -106,20 +107,18 @@ impl Design<'_> {
     }
 
     #[inline(always)]
-    fn find_copies(&mut self) {
-        let (canvas, tolerance) = (self.canvas, (self.step / 2) as u16);
+    fn find_copies<S: Simd>(&mut self, simd: S) {
+        let (canvas, tolerance) = (self.canvas, simd.splat((self.step / 2).min(i16::MAX.into()) as i16));
         for y in 0..self.previous.modes.height() {
             for x in 0..self.previous.modes.width() {
                 let (width, height) = self.extent(x, y);
-                let repeats = |&reference: &usize| {
-                    (y * BLOCK..y * BLOCK + height).all(|row| {
-                        let index = canvas.index(x * BLOCK, row);
-                        let (own, other) =
-                            (&canvas.at(CURRENT, index)[..width], canvas.at(COMPENSATED + reference, index));
-                        own.iter().zip(other).all(|(a, &b)| a.abs_diff(b) <= tolerance)
-                    })
-                };
-                match (0..canvas.references).find(repeats) {
+                let mut repeated = None;
+                for reference in (0..canvas.references).rev() {
+                    if repeats(simd, canvas, reference, (x, y), (width, height), tolerance) {
+                        repeated = Some(reference);
+                    }
+                }
+                match repeated {
                     Some(reference) => self.predictors.modes.row_mut(y)[x] = COPY + reference as u8,
                     None => self.blocks.push((x, y, 0.0)),
                 }
@@ -162,7 +161,7 @@ impl Design<'_> {
                 }
                 let error = (sums * inside).total() as f32 / ((width * ROWS) << (WEIGHT_BITS - 4)) as f32;
                 let bits = (width * height) as f32 * sample_bits(error / self.step as f32)
-                    + every as f32 * match_bits(&candidates, &mode).unwrap_or(NEW_MODE_BITS);
+                    + MODE_WEIGHT * every as f32 * match_bits(&candidates, &mode).unwrap_or(NEW_MODE_BITS);
                 if bits < best.0 {
                     best = (bits, mode, error);
                 }
@@ -202,21 +201,15 @@ impl Design<'_> {
         }
     }
 
-    /// The samples to fit each class to.
-    fn examples(&self, turn: usize) -> Vec<Vec<Example>> {
-        let mut examples = vec![Vec::new(); self.classes];
-        let every = self.effort.fit_every;
-        for (number, &(x, y, error)) in self.blocks.iter().enumerate() {
-            let Some(class) = self.predictors.modes.row(y)[x].checked_sub(CLASS) else { continue };
-            let (width, height) = self.extent(x, y);
-            for n in ((turn + 5 * number) % every..BLOCK * BLOCK).step_by(every) {
-                // Shearing spreads the samples over all columns. The first column and row of the plane
-                // are left out: in the canvas, their taps see the samples themselves.
-                let (column, row) = ((n + 3 * (n / BLOCK)) % BLOCK, n / BLOCK);
-                if column < width && row < height && x + column > 0 && y + row > 0 {
-                    examples[usize::from(class)]
-                        .push((self.canvas.index(x * BLOCK + column, y * BLOCK + row), error));
-                }
+    /// The blocks to fit each class to. The first column and row of the plane are left out, because
+    /// in the canvas their taps see the samples themselves; a block at an edge is moved inward.
+    fn examples(&self) -> Vec<Vec<Example>> {
+        let (canvas, mut examples) = (self.canvas, vec![Vec::new(); self.classes]);
+        let inward = |block: usize, side: usize| (block * BLOCK).max(1).min(side.saturating_sub(BLOCK));
+        for &(x, y, error) in self.blocks.iter().filter(|_| canvas.width.min(canvas.height) > BLOCK) {
+            if let Some(class) = self.predictors.modes.row(y)[x].checked_sub(CLASS) {
+                examples[usize::from(class)]
+                    .push((canvas.index(inward(x, canvas.width), inward(y, canvas.height)), error));
             }
         }
         examples
@@ -259,4 +252,27 @@ fn filtered<S: Simd, const ROWS: usize>(
         }
     }
     sums
+}
+
+/// Whether no sample of a block is further than `tolerance` from a reference's prediction.
+#[inline(always)]
+fn repeats<S: Simd>(
+    simd: S,
+    canvas: &Canvas,
+    reference: usize,
+    (x, y): (usize, usize),
+    (width, height): (usize, usize),
+    tolerance: S::Words,
+) -> bool {
+    for row in y * BLOCK..y * BLOCK + height {
+        let index = canvas.index(x * BLOCK, row);
+        let (own, other) =
+            (simd.load(canvas.at(CURRENT, index)), simd.load(canvas.at(COMPENSATED + reference, index)));
+        // A distance beyond 15 bits shows as a negative one.
+        let distance = own.max(other) - own.min(other);
+        if distance.greater(tolerance).min(distance).negatives(distance) & ((1 << width) - 1) != 0 {
+            return false;
+        }
+    }
+    true
 }

@@ -1,12 +1,17 @@
 //! Weighted least squares for one class: the encoder gathers normal equations and solves them for a
 //! change of the weights that is worth its bits.
+//!
+//! The matrix costs the square of the number of taps for each sample, so it is taken from few samples.
+//! The slopes of the error cost far less, and are taken from many. The solution is then a Newton step
+//! whose length is rough, but which is zero only at the true optimum.
 
 use super::canvas::Canvas;
 use super::neighbours::sample_bits;
-use super::predictors::{Predictor, WEIGHT_BITS, free_taps};
+use super::predictors::{BLOCK, Predictor, WEIGHT_BITS, free_taps};
+use super::settings::Effort;
 use super::taps::{CURRENT, Pair, RESIDUAL};
-use crate::linear::solve;
-use crate::simd::dispatch;
+use crate::linear::{dot, solve};
+use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
 /// Columns and rows of the tile of the matrix that is summed in registers.
 const TILE: (usize, usize) = (16, 4);
@@ -14,6 +19,10 @@ const TILE: (usize, usize) = (16, 4);
 const BATCH: usize = 64;
 /// The pull towards the old weights. More steadies small classes, and slows their learning.
 const RIDGE: f64 = 30.0;
+/// The matrix is taken from at least so many samples for each tap, where there are that many.
+const SAMPLES_PER_TAP: usize = 8;
+/// The matrix is overstated by this factor, lest a step overshoot where it has seen too little.
+const DAMPING: f32 = 1.3;
 const ONE: f32 = (1 << WEIGHT_BITS) as f32;
 
 /// Sums of products of the taps. The sample being predicted takes the place of the one to its left,
@@ -26,8 +35,15 @@ pub struct Equations {
     matrix: Vec<f32>,
 }
 
-/// A sample to learn from: its place in the canvas, and the mean error of its block.
+/// A block to learn from, wholly inside the plane: its index in the canvas, and its mean error.
 pub type Example = (usize, f32);
+
+/// The weight of a sample's squared error, as under a Student's t distribution, so that neither busy
+/// blocks nor outliers decide the fit.
+#[inline(always)]
+fn influence(error: f32, spread: f32) -> f32 {
+    6.0 / (5.0 * spread * spread + error * error + 0.1)
+}
 
 impl Equations {
     pub fn new(pairs: &[Pair]) -> Self {
@@ -39,9 +55,38 @@ impl Equations {
         self.matrix.iter_mut().for_each(|sum| *sum *= factor);
     }
 
-    /// Adds examples that each stand for `worth` samples. They are weighted as under a Student's t
-    /// distribution, so that neither busy blocks nor outliers decide the fit.
-    pub fn add(&mut self, canvas: &Canvas, examples: &[Example], predictor: &Predictor, worth: f32) {
+    /// Adds blocks that `predictor` predicts at present. `turn` varies the samples that are looked at.
+    pub fn add(
+        &mut self,
+        canvas: &Canvas,
+        blocks: &[Example],
+        predictor: &Predictor,
+        effort: &Effort,
+        turn: usize,
+    ) {
+        let (area, wanted) = (BLOCK * BLOCK, SAMPLES_PER_TAP * 2 * canvas.pairs.len());
+        // An odd step comes round to every place in a block.
+        let every = (effort.matrix_every.min(blocks.len() * area / wanted).max(1) - 1) | 1;
+        let sample =
+            |n: usize| (blocks[n / area].0 + canvas.index(n % BLOCK, n % area / BLOCK), blocks[n / area].1);
+        let samples: Vec<_> = (turn % every..blocks.len() * area).step_by(every).map(sample).collect();
+        self.add_matrix(canvas, &samples, predictor, DAMPING * every as f32);
+
+        let every = effort.slopes_every.min(every.div_ceil(8));
+        let slopes = dispatch!(|simd| slopes(
+            simd,
+            canvas,
+            blocks.iter().skip(turn % every).step_by(every),
+            predictor
+        ));
+        for (tap, slope) in slopes.iter().enumerate().filter(|&(tap, _)| tap != 1) {
+            let shared = if canvas.pairs[tap / 2].layer < RESIDUAL { slopes[1] } else { 0.0 };
+            self.matrix[tap.max(1) * self.side + tap.min(1)] += every as f32 * (slope - shared) as f32;
+        }
+    }
+
+    /// Adds samples that each stand for `worth` of them, as though the predictor had made no error.
+    fn add_matrix(&mut self, canvas: &Canvas, examples: &[Example], predictor: &Predictor, worth: f32) {
         let (side, data) = (self.side, &canvas.values[..]);
         let (mut weights, mut of_samples) = (vec![0.0; side], vec![0.0; side]);
         for (tap, &weight) in predictor.weights(canvas.pairs).as_flattened().iter().enumerate() {
@@ -69,7 +114,8 @@ impl Equations {
                     }
                 }
                 let error: f32 = errors.iter().sum();
-                let scale = (worth * 6.0 / (5.0 * spread * spread + error * error + 0.1)).sqrt();
+                let scale = (worth * influence(error, spread)).sqrt();
+                row[1] += error;
                 row.iter_mut().for_each(|value| *value *= scale);
             }
             self.add_products(&batch[..examples.len() * side]);
@@ -102,11 +148,11 @@ impl Equations {
         let count = 2 * pairs.len() - 1;
         let entry = |a: usize, b: usize| f64::from(self.matrix[a.max(b) * self.side + a.min(b)]);
         let column = |tap: usize| tap + usize::from(tap > 0);
-        let matrix: Vec<f64> =
-            (0..count).flat_map(|a| (0..count).map(move |b| entry(column(a), column(b)))).collect();
-        let times = |tap: usize, vector: &[f64]| {
-            matrix[tap * count..].iter().zip(vector).map(|(a, b)| a * b).sum::<f64>()
-        };
+        let mut matrix = vec![0.0; count * count];
+        for (a, row) in matrix.chunks_exact_mut(count).enumerate() {
+            row.iter_mut().enumerate().for_each(|(b, value)| *value = entry(column(a), column(b)));
+        }
+        let times = |tap: usize, vector: &[f64]| dot(&matrix[tap * count..][..count], vector);
         let one = f64::from(ONE);
         let weights: Vec<f64> =
             free_taps(pairs).map(|(pair, side)| f64::from(*old.weight(pair, side)) / one).collect();
@@ -136,4 +182,60 @@ impl Equations {
         }
         old
     }
+}
+
+/// For each tap, the sum over blocks of its products with the weighted errors.
+#[inline(always)]
+fn slopes<'a, S: Simd>(
+    simd: S,
+    canvas: &Canvas,
+    blocks: impl Iterator<Item = &'a Example>,
+    predictor: &Predictor,
+) -> Vec<f64> {
+    let (weights, stride) = (predictor.weights(canvas.pairs), canvas.stride);
+    let mut totals = vec![[0.0; BLOCK]; 2 * weights.len()];
+    let mut taps = vec![[[simd.splat(0); BLOCK / 2]; 2]; weights.len()];
+    for &(index, spread) in blocks {
+        // Each vector holds two rows.
+        let mut sums = [[simd.splat_sums(0); 2]; BLOCK / 2];
+        for ((taps, &offset), &weights) in taps.iter_mut().zip(&canvas.offsets).zip(&weights) {
+            let values = &canvas.values[index + offset..][..(BLOCK - 1) * stride + BLOCK + 1];
+            for (n, sums) in sums.iter_mut().enumerate() {
+                let (upper, lower) =
+                    (&values[2 * n * stride..][..=BLOCK], &values[(2 * n + 1) * stride..][..=BLOCK]);
+                (taps[0][n], taps[1][n]) =
+                    (simd.load_halves(upper, lower), simd.load_halves(&upper[1..], &lower[1..]));
+                let ([low, high], weights) =
+                    (taps[0][n].interleave_halves(taps[1][n]), simd.splat_pair(weights));
+                *sums = [sums[0] + low.dot(weights), sums[1] + high.dot(weights)];
+            }
+        }
+        // The scale makes the most of 16 bits and keeps the sums within 32.
+        let (scale, mut pulls) = (2048.0 * (spread + 0.15), [simd.splat(0); BLOCK / 2]);
+        for (n, (pulls, sums)) in pulls.iter_mut().zip(sums).enumerate() {
+            let own = canvas.at(CURRENT, index + 2 * n * stride);
+            let (own, mut lanes) = (simd.load_halves(own, &own[stride..]), [0; LANES]);
+            for ((own, sums), lanes) in
+                own.interleave_halves(own).into_iter().zip(sums).zip(lanes.as_chunks_mut::<BLOCK>().0)
+            {
+                (own.dot(simd.splat_pair([1 << WEIGHT_BITS, 0])) - sums).store(lanes);
+            }
+            for lane in &mut lanes {
+                let error = *lane as f32 / ONE;
+                // Adding 1.5 times 2^23 leaves the rounded value in the low bits.
+                *lane =
+                    (scale * error * influence(error, spread) + 12_582_912.0).to_bits() as i32 - 0x4B40_0000;
+            }
+            *pulls = simd.load_sums(&lanes).narrow_halves(simd.load_sums(&lanes[BLOCK..]));
+        }
+        for (totals, taps) in totals.iter_mut().zip(taps.as_flattened()) {
+            let mut lanes = [0; BLOCK];
+            (taps[0].dot(pulls[0]) + taps[1].dot(pulls[1]) + taps[2].dot(pulls[2]) + taps[3].dot(pulls[3]))
+                .store(&mut lanes);
+            for (total, lane) in totals.iter_mut().zip(lanes) {
+                *total += lane as f32 * scale.recip();
+            }
+        }
+    }
+    totals.iter().map(|lanes| lanes.iter().map(|&lane| f64::from(lane)).sum()).collect()
 }

@@ -11,7 +11,7 @@ pub struct Header {
     /// A row of [`SHAPES`].
     pub shape: usize,
     pub dp: bool,
-    pub network: bool,
+
     /// Whether the samples follow as they are, because coding would have made them larger.
     pub stored: bool,
     pub checksum: u32,
@@ -19,7 +19,7 @@ pub struct Header {
 
 impl Header {
     pub fn before(self, body: &[u8]) -> Vec<u8> {
-        let flags = u8::from(self.dp) << 4 | u8::from(self.network) << 5 | u8::from(self.stored) << 6;
+        let flags = u8::from(self.dp) << 4 | u8::from(self.stored) << 5;
         [&[self.references as u8 | (self.shape as u8) << 2 | flags][..], &self.checksum.to_le_bytes(), body]
             .concat()
     }
@@ -30,11 +30,11 @@ impl Header {
             .split_first_chunk::<HEADER_BYTES>()
             .ok_or(Error::corrupt("length of a lossless picture", data.len()))?;
         let (flag, shape) = (|bit: u8| tools >> bit & 1 == 1, usize::from(tools >> 2 & 3));
-        if flag(7) || shape >= SHAPES.len() {
+        if flag(6) || flag(7) || shape >= SHAPES.len() {
             return Err(Error::corrupt("set of lossless tools", tools));
         }
         let (references, checksum) = (usize::from(tools & 3), u32::from_le_bytes(checksum));
-        Ok((Self { references, shape, dp: flag(4), network: flag(5), stored: flag(6), checksum }, body))
+        Ok((Self { references, shape, dp: flag(4), stored: flag(5), checksum }, body))
     }
 }
 

@@ -16,7 +16,7 @@ pub struct Levels(Vec<u16>);
 impl Levels {
     /// The levels of a plane, if ranks save more than their list costs and than quantising by `step` would.
     pub fn choose(plane: &Plane<u16>, previous: &Self, peak: u16, step: i32) -> Self {
-        if previous.0.is_empty() && has_small_steps(plane) {
+        if previous.0.is_empty() && has_small_steps(plane, peak) {
             return Self::default();
         }
         // Only changes of level are counted: flat areas cost next to nothing either way.
@@ -99,10 +99,10 @@ impl Levels {
 }
 
 /// A quick sign, from a few rows, that the levels in use have hardly any gaps between them.
-fn has_small_steps(plane: &Plane<u16>) -> bool {
-    let mut seen = vec![false; 1 << 16];
+fn has_small_steps(plane: &Plane<u16>, peak: u16) -> bool {
+    let mut seen = vec![false; usize::from(peak) + 2];
     let samples = || plane.rows().step_by(16).flatten();
     samples().for_each(|&sample| seen[usize::from(sample)] = true);
-    let before_gaps = samples().filter(|sample| !seen[usize::from(sample.saturating_add(1))]).count();
+    let before_gaps = samples().filter(|sample| !seen[usize::from(**sample) + 1]).count();
     before_gaps < plane.width() * plane.height().div_ceil(16) / 16
 }

@@ -126,14 +126,15 @@ pub fn encode(
     settings: &Settings,
 ) -> Result<(Vec<u8>, Decoded)> {
     layout.checked()?.check_planes(&planes)?;
-    let effort = &settings.effort;
+    let effort = &if references.is_empty() { settings.effort.for_key_picture() } else { settings.effort };
     let references = &references[..references.len().min(effort.references)];
     let shape = effort.shape;
     let header = Header { references: references.len(), shape, dp: settings.dp, ..Header::default() };
     let source = Some(Source { planes: &planes, effort });
     let picture = Picture { layout, header, max_error: settings.max_error, references, source };
     let code = |mut stripe: Stripe| {
-        let (mut side, mut tokens) = (Tally::new(Encoder::default()), TokenEncoder::default());
+        let mut side = Tally::new(Encoder::default());
+        let mut tokens = TokenEncoder::with_capacity(layout.planes * layout.width * stripe.rows.len());
         let decoded = stripe.code(picture, &mut side, &mut tokens)?;
         let [tokens, plain] = tokens.finish();
         Ok(([side.coder.finish(), tokens, plain], (stripe, decoded, side.bits)))

@@ -88,7 +88,6 @@ impl PlaneState {
         mut job: PlaneJob,
         side: &mut Tally<impl Coder>,
         tokens: &mut impl TokenCoder,
-        window: &mut Window,
     ) -> Result<(Plane<u16>, Option<Guide>)> {
         let Picture { layout, header, max_error, .. } = job.picture;
         let (width, height) = (layout.plane_size(job.plane).0, job.rows.len());
@@ -134,7 +133,7 @@ impl PlaneState {
         let errors = job.guided_shift.map(|_| Plane::new(width, height));
         let mut outcome =
             Outcome { samples: Plane::new(width, height), magnitudes: Plane::new(width, height), errors };
-        dispatch!(|simd| coder.code(simd, tokens, window, &mut outcome));
+        Window::with(|window| dispatch!(|simd| coder.code(simd, tokens, window, &mut outcome)));
 
         let guide =
             job.guided_shift.and_then(|shift| Guide::new(&outcome, job.compensated.first(), top, shift));

@@ -115,7 +115,7 @@ impl PlaneCoder<'_> {
                 {
                     let top = number * LANES;
                     let inside = (1 << LANES.min(rows.end - top)) - (1 << rows.start.saturating_sub(top));
-                    let pupil = (5 * diagonal + 3 * number) % LANES;
+                    let pupil = (5 * diagonal + 3 * number) % (2 * LANES);
                     self.code_spot(coder, window.spot(simd, diagonal, top), band, &offsets, inside, pupil);
                 }
                 window.finish(diagonal);
@@ -134,7 +134,8 @@ impl PlaneCoder<'_> {
         (middle(self.top).wrapping_neg(), (self.top / 2) as i16)
     }
 
-    /// Codes the samples of the lanes in the mask `inside`. The spread's weights learn from lane `pupil`.
+    /// Codes the samples of the lanes in the mask `inside`. The spread's weights learn from lane `pupil`,
+    /// if there is one.
     #[inline(always)]
     fn code_spot<S: Simd, C: TokenCoder>(
         &mut self,

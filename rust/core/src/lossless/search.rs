@@ -9,7 +9,7 @@ use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
 /// The share of a saving in matching error that is left after the predictors have done their work.
 /// More buys more vectors.
-const ERROR_WEIGHT: f32 = 0.4;
+const ERROR_WEIGHT: f32 = 0.25;
 /// The worth, in bits, of a cell that matches exactly and so needs no residual at all.
 const EXACT_BONUS: f32 = 8.0;
 /// One block in this many looks along both axes for scrolling, and passes it on to its neighbours.

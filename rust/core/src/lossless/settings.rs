@@ -2,6 +2,7 @@
 
 use std::str::FromStr;
 
+use super::taps::SHAPES;
 use crate::Error;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -17,7 +18,7 @@ pub struct Settings {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Effort {
     pub(super) references: usize,
-    /// The row of [`super::taps::SHAPES`] that gives the predictors' taps.
+    /// The row of [`SHAPES`] that gives the predictors' taps.
     pub(super) shape: usize,
     /// The most classes in one plane of a stripe.
     pub(super) classes: usize,
@@ -25,8 +26,10 @@ pub struct Effort {
     pub(super) rounds: usize,
     /// The rows of a block that are looked at to assign it: 2, 4 or 8.
     pub(super) assign_rows: usize,
-    /// One sample in this many is used to fit a predictor.
-    pub(super) fit_every: usize,
+    /// To fit a predictor, one sample in this many goes into the matrix,
+    pub(super) matrix_every: usize,
+    /// and one block in this many into the slopes.
+    pub(super) slopes_every: usize,
     /// The motion searches in the nearest reference and in the others.
     pub(super) nearest_search: Search,
     pub(super) older_search: Search,
@@ -48,10 +51,17 @@ const fn search(step: i16, diagonal_step: i16, quarter_step: i16) -> Search {
 
 #[rustfmt::skip]
 const PRESETS: [(&str, Effort); 3] = [
-    ("fast",   Effort { references: 2, shape: 0, classes: 2,  rounds: 1, assign_rows: 2, fit_every: 64, nearest_search: search(4, 0, 0),   older_search: search(1, 0, 0) }),
-    ("medium", Effort { references: 3, shape: 1, classes: 8,  rounds: 1, assign_rows: 8, fit_every: 8,  nearest_search: search(16, 1, 1),  older_search: search(4, 0, 0) }),
-    ("slow",   Effort { references: 3, shape: 2, classes: 16, rounds: 2, assign_rows: 8, fit_every: 1,  nearest_search: search(64, 64, 2), older_search: search(16, 4, 2) }),
+    ("fast",   Effort { references: 1, shape: 0, classes: 1,  rounds: 1, assign_rows: 2, matrix_every: 256, slopes_every: 8, nearest_search: search(2, 0, 0),   older_search: search(0, 0, 0) }),
+    ("medium", Effort { references: 3, shape: 1, classes: 6,  rounds: 1, assign_rows: 8, matrix_every: 48,  slopes_every: 1, nearest_search: search(16, 1, 1),  older_search: search(1, 0, 0) }),
+    ("slow",   Effort { references: 3, shape: 2, classes: 16, rounds: 2, assign_rows: 8, matrix_every: 6,   slopes_every: 1, nearest_search: search(64, 64, 2), older_search: search(8, 1, 1) }),
 ];
+
+impl Effort {
+    /// Without references there are far fewer taps, and nothing is known of the predictors.
+    pub(super) fn for_key_picture(self) -> Self {
+        Self { shape: (self.shape + 1).min(SHAPES.len() - 1), rounds: 2 * self.rounds, ..self }
+    }
+}
 
 impl FromStr for Effort {
     type Err = Error;

@@ -147,7 +147,8 @@ impl SpreadModel {
         let (limit, room) = (4 * expected, expected.leading_zeros() as i32 - 19);
         let surprise = i32::from(lanes[lane]).min(limit) * 64
             - (sum >> (WEIGHT_BITS - 6)).min((64 * expected).into()) as i32;
-        let gain = (surprise * 16 / expected) * RATE * 1024 / (expected << room);
+        let scaled = expected << room;
+        let gain = ((surprise << room) * RATE) / ((scaled * scaled) >> 14);
         let steps = simd.load(&values).min(simd.splat(limit as i16)).shl(room).scale(simd.splat(gain as i16));
         let weights = simd.load(fine).saturating_add(steps).max(simd.splat(0));
         weights.store(fine);

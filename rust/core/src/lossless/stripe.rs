@@ -10,7 +10,7 @@ use super::motion::{Field, MotionModel};
 use super::plane::{PlaneJob, PlaneState};
 use super::settings::Effort;
 use super::tally::{Kind, Tally};
-use super::window::{MAX_ROWS, Window};
+use super::window::MAX_ROWS;
 use super::{Decoded, MAX_REFERENCES, paths, search};
 use crate::align::{Displacement, PathModel};
 use crate::entropy::Coder;
@@ -97,7 +97,7 @@ impl Stripe {
         let order = if layout.rgb { [1, 0, 2, 3] } else { [0, 1, 2, 3] };
         let fields = self.code_motion(picture, order[0], side.of(Kind::Motion));
         let (mut decoded, mut guides) = (vec![Plane::new(0, 0); layout.planes], Vec::<Guide>::new());
-        let mut window = Window::default();
+
         self.paths = None;
         for (turn, &plane) in order[..layout.planes].iter().enumerate() {
             let (rows, shift) = (plane_rows(layout, &self.rows, plane), layout.plane_shift(plane));
@@ -130,7 +130,7 @@ impl Stripe {
                 guided_shift,
             };
             let guide;
-            (decoded[plane], guide) = self.planes[plane].code(job, side, tokens, &mut window)?;
+            (decoded[plane], guide) = self.planes[plane].code(job, side, tokens)?;
             guides.extend(guide);
         }
         Ok(decoded)

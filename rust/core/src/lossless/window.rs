@@ -4,6 +4,7 @@
 //! earlier diagonals, so the samples of one diagonal can be worked on together. The window stores each
 //! diagonal in a row of its own, with one lane for each row of the plane.
 
+use std::cell::RefCell;
 use std::ops::Range;
 
 use super::taps;
@@ -73,13 +74,15 @@ pub struct Window {
     start: usize,
 }
 
-impl Default for Window {
-    fn default() -> Self {
-        Self { values: vec![0; LAYERS * LAYER], width: 0, height: 0, start: 0 }
-    }
-}
-
 impl Window {
+    /// Lends the thread's window. What earlier planes left in it reaches no sample.
+    pub fn with<T>(work: impl FnOnce(&mut Self) -> T) -> T {
+        thread_local! {
+            static WINDOW: RefCell<Window> = RefCell::new(Window { values: vec![0; LAYERS * LAYER], width: 0, height: 0, start: 0 });
+        }
+        WINDOW.with_borrow_mut(work)
+    }
+
     /// Starts on a plane, and returns the number of its diagonals.
     pub fn open(&mut self, width: usize, height: usize) -> usize {
         (self.width, self.height) = (width, height);
@@ -143,13 +146,15 @@ impl Window {
                     if x >= self.width + 2 * LANES {
                         continue;
                     }
-                    let run = |n: usize| {
-                        let start = (top + n) * stride + MARGIN + x - 2 * n;
-                        values.get(start..start + 8).unwrap_or(&[0; 8])
+                    let first = (top * stride + MARGIN + x).min(values.len());
+                    let (values, step) = (&values[first..], stride - 2);
+                    let diagonals = match values.get(..15 * step + 8) {
+                        Some(values) => transpose(simd, |n| &values[n * step..n * step + 8]),
+                        None => transpose(simd, |n| values.get(n * step..n * step + 8).unwrap_or(&[0; 8])),
                     };
                     let out =
                         &mut self.values[layer * LAYER + row * STRIDE + PAD + top..][..7 * STRIDE + LANES];
-                    for (n, diagonal) in transpose(simd, run).into_iter().enumerate() {
+                    for (n, diagonal) in diagonals.into_iter().enumerate() {
                         (diagonal - simd.splat(zero)).store(&mut out[n * STRIDE..]);
                     }
                 }
