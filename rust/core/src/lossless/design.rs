@@ -33,7 +33,7 @@ pub struct Designer {
 
 struct Design<'a> {
     canvas: &'a Canvas<'a>,
-    effort: &'a Effort,
+
     previous: &'a Predictors,
     classes: usize,
     step: i32,
@@ -53,15 +53,8 @@ impl Designer {
     ) -> Predictors {
         let (columns, rows) = previous.modes.size();
         let classes = (columns * rows / BLOCKS_PER_CLASS).clamp(1, effort.classes);
-        let mut design = Design {
-            canvas,
-            effort,
-            previous,
-            classes,
-            step,
-            predictors: previous.clone(),
-            blocks: Vec::new(),
-        };
+        let mut design =
+            Design { canvas, previous, classes, step, predictors: previous.clone(), blocks: Vec::new() };
         dispatch!(|simd| design.find_copies(simd));
         let fresh = self.pairs != canvas.pairs || self.classes.len() != classes;
         if fresh {
@@ -129,7 +122,7 @@ impl Design<'_> {
     /// Gives each block the mode that takes the fewest bits, judged by `ROWS` of its rows.
     #[inline(always)]
     fn assign<S: Simd, const ROWS: usize>(&mut self, simd: S) {
-        let (canvas, every) = (self.canvas, BLOCK / ROWS);
+        let (canvas, values, every) = (self.canvas, &self.canvas.values[..], BLOCK / ROWS);
         let weights = self.predictors.weights(canvas.pairs);
         let mut taps = vec![[simd.splat(0); ROWS]; canvas.pairs.len()];
         for number in 0..self.blocks.len() {
@@ -140,13 +133,16 @@ impl Design<'_> {
                 *row = canvas.index(x * BLOCK, y * BLOCK + (n * every + every / 2).min(height - 1));
             }
             for (taps, &offset) in taps.iter_mut().zip(&canvas.offsets) {
+                let values = &values[offset..][..rows[ROWS - 1] + BLOCK + 1];
                 for (taps, row) in taps.iter_mut().zip(rows) {
-                    *taps = simd.load_pairs(&canvas.values[offset + row..offset + row + BLOCK + 1]);
+                    *taps = simd.load_pairs(&values[row.min(rows[ROWS - 1])..]);
                 }
             }
             let targets = scaled_rows(simd, canvas, CURRENT, rows);
             let inside = simd.load_sums(&[1, 1, 1, 1, 1, 1, 1, 1, 0, 0, 0, 0, 0, 0, 0][BLOCK - width..]);
             let candidates = self.predictors.candidates(self.previous, x, y);
+            let (to_levels, to_steps) =
+                (1.0 / ((width * ROWS) << (WEIGHT_BITS - 4)) as f32, 1.0 / self.step as f32);
             let mut best = (f32::MAX, CLASS, 0.0);
             for mode in
                 (DIFFERENCE..DIFFERENCE + canvas.references as u8).chain(CLASS..CLASS + self.classes as u8)
@@ -159,8 +155,8 @@ impl Design<'_> {
                 for (&prediction, target) in predictions.iter().zip(targets) {
                     sums = sums + (prediction - target).shr(4).magnitude();
                 }
-                let error = (sums * inside).total() as f32 / ((width * ROWS) << (WEIGHT_BITS - 4)) as f32;
-                let bits = (width * height) as f32 * sample_bits(error / self.step as f32)
+                let error = (sums * inside).total() as f32 * to_levels;
+                let bits = (width * height) as f32 * sample_bits(error * to_steps)
                     + MODE_WEIGHT * every as f32 * match_bits(&candidates, &mode).unwrap_or(NEW_MODE_BITS);
                 if bits < best.0 {
                     best = (bits, mode, error);

@@ -20,9 +20,7 @@ const BATCH: usize = 64;
 /// The pull towards the old weights. More steadies small classes, and slows their learning.
 const RIDGE: f64 = 30.0;
 /// The matrix is taken from at least so many samples for each tap, where there are that many.
-const SAMPLES_PER_TAP: usize = 8;
-/// The matrix is overstated by this factor, lest a step overshoot where it has seen too little.
-const DAMPING: f32 = 1.3;
+const SAMPLES_PER_TAP: usize = 6;
 const ONE: f32 = (1 << WEIGHT_BITS) as f32;
 
 /// Sums of products of the taps. The sample being predicted takes the place of the one to its left,
@@ -70,7 +68,7 @@ impl Equations {
         let sample =
             |n: usize| (blocks[n / area].0 + canvas.index(n % BLOCK, n % area / BLOCK), blocks[n / area].1);
         let samples: Vec<_> = (turn % every..blocks.len() * area).step_by(every).map(sample).collect();
-        self.add_matrix(canvas, &samples, predictor, DAMPING * every as f32);
+        self.add_matrix(canvas, &samples, predictor, every as f32);
 
         let every = effort.slopes_every.min(every.div_ceil(8));
         let slopes = dispatch!(|simd| slopes(

@@ -13,7 +13,7 @@ const ERROR_WEIGHT: f32 = 0.25;
 /// The worth, in bits, of a cell that matches exactly and so needs no residual at all.
 const EXACT_BONUS: f32 = 8.0;
 /// One block in this many looks along both axes for scrolling, and passes it on to its neighbours.
-const SCROLL_EVERY: usize = 32;
+const SCROLL_EVERY: usize = 61;
 /// How far it looks, in samples.
 const SCROLL_REACH: i16 = 192;
 /// The least step between two samples for which a row can tell where it has scrolled to.
