@@ -1,0 +1,1 @@
+"""The coding tools on NumPy arrays, a module for each."""
