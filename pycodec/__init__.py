@@ -20,6 +20,8 @@ from pycodec.errors import (
 
 # Names load on first use, so that `pycodec --help` needs neither NumPy nor PyAV.
 _HOMES = {
+    "Dictionary": "kernels.dictionary",
+    "Gabor": "kernels.dictionary",
     "Frame": "frame",
     "Packet": "packet",
     "PixelFormat": "pixel_format",
@@ -33,6 +35,7 @@ _HOMES = {
     "read_packets": "stages.pcv",
     "write": "stages.sinks",
     "read": "stages.sources",
+    "train_dictionary": "stages.training",
     "trim": "stages.trimming",
     "Video": "stages.video",
     "open": "stages.video",
@@ -47,6 +50,7 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from pycodec.frame import Frame
+    from pycodec.kernels.dictionary import Dictionary, Gabor
     from pycodec.options import Options
     from pycodec.packet import Packet
     from pycodec.pixel_format import PixelFormat
@@ -55,6 +59,7 @@ if TYPE_CHECKING:
     from pycodec.stages.pcv import read_packets
     from pycodec.stages.sinks import write
     from pycodec.stages.sources import read
+    from pycodec.stages.training import train_dictionary
     from pycodec.stages.trimming import trim
     from pycodec.video_info import VideoInfo
 
@@ -79,7 +84,9 @@ def __dir__() -> list[str]:
 __all__ = [
     "CorruptStreamError",
     "DamagedSourceError",
+    "Dictionary",
     "Frame",
+    "Gabor",
     "InvalidTypeError",
     "InvalidValueError",
     "Options",
@@ -105,6 +112,7 @@ __all__ = [
     "read_packets",
     "scale",
     "tee",
+    "train_dictionary",
     "transcode",
     "trim",
     "write",

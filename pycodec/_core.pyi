@@ -31,7 +31,15 @@ def qp_offsets(
 
 @final
 class Settings:
-    def __new__(cls, *, preset: str, residual: str, wavelet_model: str) -> Settings: ...
+    def __new__(
+        cls,
+        *,
+        preset: str,
+        residual: str,
+        wavelet_model: str,
+        motion: str = "block",
+        dictionary: Dictionary | str | None = None,
+    ) -> Settings: ...
 
 @final
 class Source:
@@ -73,6 +81,44 @@ def encode_lossy(
 def decode_lossy(
     layout: Layout, data: bytes, references: Sequence[tuple[Picture, int]], threads: int
 ) -> Picture: ...
+
+def lossy_paths(picture: Picture) -> NDArray[np.int16] | None:
+    """(height, width, 2): in half samples, how far DP paths moved the prediction; None without them."""
+
+@final
+class Dictionary:
+    """A function is (scale, frequency, phase, slant)."""
+
+    def __new__(
+        cls, horizontal: Sequence[tuple[int, int, int, int]], vertical: Sequence[tuple[int, int, int, int]]
+    ) -> Dictionary: ...
+    @staticmethod
+    def basic() -> Dictionary: ...
+    @staticmethod
+    def of(picture: Picture) -> Dictionary: ...
+    def functions(self) -> list[list[tuple[int, int, int, int]]]: ...
+    def shape(self, horizontal: int, vertical: int) -> NDArray[np.float32]: ...
+
+def pursue(
+    residual: NDArray[np.float32], dictionary: Dictionary, qp: float, threads: int
+) -> tuple[list[tuple[int, int, int, int, float]], NDArray[np.float32], float]: ...
+def learn_dictionary(
+    residuals: Sequence[NDArray[np.float32]], dictionary: Dictionary, qp: float, stepwise: bool, threads: int
+) -> Dictionary: ...
+def luma_residual(
+    source: Sequence[NDArray[Any]], picture: Picture, references: Sequence[tuple[Picture, int]], threads: int
+) -> NDArray[np.float32] | None: ...
+
+_Found = tuple[NDArray[np.float32], NDArray[np.float32]]
+
+@final
+class Matching:
+    def __new__(cls, current: NDArray[Any], reference: NDArray[Any], depth: int, threads: int) -> Matching: ...
+    def exhaust(self, side: int, range: int, half: bool, threads: int) -> _Found: ...
+    def quantise(
+        self, rule: str, side: int, size: int, range: int, threads: int
+    ) -> tuple[_Found, list[list[float]], float]: ...
+    def segment(self, qp: float, breeding: dict[str, Any], threads: int) -> tuple[_Found, list[float], float]: ...
 
 @final
 class LosslessPicture:

@@ -13,9 +13,10 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from pycodec.frame import Frame
+    from pycodec.kernels.dictionary import Dictionary
 
 Preset = Literal["fast", "medium", "slow"]
-MotionTool = Literal["block", "mvq", "lmvq", "ga", "dp"]
+MotionTool = Literal["block", "mvq", "lmvq", "ga", "dp", "block16", "lmvq-paper", "ga-plain", "ga-paper"]
 ResidualTool = Literal["auto", "mp", "dwt"]
 WaveletModel = Literal["contextual", "classified"]
 Role = Literal["key", "anchor", "between"]
@@ -29,6 +30,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "residual": get_args(ResidualTool),
     "wavelet_model": get_args(WaveletModel),
 }
+DICTIONARIES = ("basic", "static", "dynamic", "dynamic-paper")
 DEFAULT_QP = 27
 MAX_QP = 63
 MAX_THREADS = 1024
@@ -61,7 +63,8 @@ class Options:
     """0 is one for each core. The bytes do not depend on it."""
     motion: MotionTool = "block"
     residual: ResidualTool = "auto"
-    dictionary: str | os.PathLike[str] = "basic"
+    dictionary: "str | os.PathLike[str] | Dictionary" = "basic"
+    """One of `DICTIONARIES`, a file that holds a dictionary, or a `Dictionary`."""
     wavelet_model: WaveletModel = "contextual"
     frame_plan: FramePlan | None = None
     """Given a frame and its number, says its role, or None to leave that to the encoder."""

@@ -17,6 +17,7 @@ from pycodec.stages.coding.groups import Shot, groups, shots
 from pycodec.stages.coding.plan import Planned, plan
 from pycodec.stages.coding.presets import PLANNING, knob
 from pycodec.stages.coding.references import Held, ReferenceBuffer
+from pycodec.stages.coding.tools import chosen_dictionary, is_one_sided
 from pycodec.stages.coding.workers import Pending, Workers
 
 if TYPE_CHECKING:
@@ -100,7 +101,13 @@ def _packet(shot: Shot, layer: int, max_error: int | None, closes_group: bool) -
 
 def _lossy_jobs(shots: Iterable[Shot], options: Options, control: "Control | None") -> Iterator[_Job]:
     preset = "fast" if control and control.is_draft else options.preset
-    settings = _core.Settings(preset=preset, residual=options.residual, wavelet_model=options.wavelet_model)
+    settings = _core.Settings(
+        preset=preset,
+        residual=options.residual,
+        wavelet_model=options.wavelet_model,
+        motion=options.motion,
+        dictionary=chosen_dictionary(options),
+    )
     threads, estimator = options.threads, options.motion_estimator and Estimator(options.motion_estimator)
 
     def job(planned: Planned, qp: float, turn: "Turn | None" = None) -> _Job:
@@ -137,7 +144,8 @@ def _lossy_jobs(shots: Iterable[Shot], options: Options, control: "Control | Non
     def rehearse(pictures: Sequence[Planned], qp: float) -> list[int]:
         return [len(packet.data) for packet in _run((job(each, qp) for each in pictures), len(pictures))]
 
-    grouped = groups(shots, 1 if options.low_delay else PLANNING[options.preset].group)
+    in_order = options.low_delay or is_one_sided(options)
+    grouped = groups(shots, 1 if in_order else PLANNING[options.preset].group)
     if control is None:
         qp = DEFAULT_QP if options.qp is None else float(options.qp)
         return (job(planned, qp) for planned in plan(grouped, options, lambda: qp))

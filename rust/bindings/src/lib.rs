@@ -8,6 +8,8 @@ mod layout;
 mod lookahead;
 mod lossless;
 mod lossy;
+mod motion;
+mod pursuit;
 mod threads;
 mod wavelet;
 
@@ -33,6 +35,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<lossy::Picture>()?;
     module.add_function(wrap_pyfunction!(lossy::encode_lossy, module)?)?;
     module.add_function(wrap_pyfunction!(lossy::decode_lossy, module)?)?;
+    motion::register(module)?;
+    pursuit::register(module)?;
     wavelet::register(module)?;
     Ok(())
 }

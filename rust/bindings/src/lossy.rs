@@ -3,7 +3,7 @@
 use numpy::ndarray::Array2;
 use numpy::{PyReadonlyArray2, PyReadonlyArray3};
 use pycodec_core::motion::Given;
-use pycodec_core::picture::{self, Preset, Reference, Residual, Task, working};
+use pycodec_core::picture::{self, MotionTool, Preset, Reference, Residual, Task, working};
 use pycodec_core::quantiser::{Step, StepMap};
 use pycodec_core::{Error, Plane, Result, lookahead, wavelet};
 use pyo3::prelude::*;
@@ -12,6 +12,7 @@ use crate::arrays::{OwnedSamples, SampleView, Samples, to_plane};
 use crate::errors::raise;
 use crate::layout::Layout;
 use crate::lookahead::Link;
+use crate::pursuit::{DictionaryChoice, policy};
 use crate::threads;
 
 pub fn to_working(layout: &pycodec_core::Layout, views: &[SampleView]) -> Result<Vec<Plane<i16>>> {
@@ -26,8 +27,14 @@ pub struct Settings(picture::Settings);
 #[pymethods]
 impl Settings {
     #[new]
-    #[pyo3(signature = (*, preset, residual, wavelet_model))]
-    fn new(preset: &str, residual: &str, wavelet_model: &str) -> PyResult<Self> {
+    #[pyo3(signature = (*, preset, residual, wavelet_model, motion = "block", dictionary = None))]
+    fn new(
+        preset: &str,
+        residual: &str,
+        wavelet_model: &str,
+        motion: &str,
+        dictionary: Option<DictionaryChoice>,
+    ) -> PyResult<Self> {
         let unknown =
             |option: &str, value: &str| raise(Error::Invalid(format!("{option} cannot be {value:?}")));
         let residual = match residual {
@@ -41,7 +48,14 @@ impl Settings {
             "classified" => wavelet::Model::Classified(None),
             other => return Err(unknown("wavelet_model", other)),
         };
-        Ok(Self(picture::Settings { preset: Preset::named(preset).map_err(raise)?, residual, wavelet_model }))
+        let (motion, dictionary) = (MotionTool::named(motion).map_err(raise)?, policy(dictionary)?);
+        Ok(Self(picture::Settings {
+            preset: Preset::named(preset).map_err(raise)?,
+            motion,
+            residual,
+            dictionary,
+            wavelet_model,
+        }))
     }
 }
 
@@ -105,12 +119,13 @@ impl Picture {
     }
 
     /// The bits of each kind, if the picture was decoded.
-    fn bits(&self) -> [(&'static str, f32); 5] {
-        let picture::Bits { header, motion, wavelet, atoms, restoration } = self.0.bits;
+    fn bits(&self) -> [(&'static str, f32); 6] {
+        let picture::Bits { header, motion, wavelet, dictionary, atoms, restoration } = self.0.bits;
         [
             ("header", header),
             ("motion", motion),
             ("wavelet", wavelet),
+            ("dictionary", dictionary),
             ("atoms", atoms),
             ("restoration", restoration),
         ]
@@ -129,7 +144,7 @@ impl Picture {
     }
 }
 
-fn borrowed(references: &[(Py<Picture>, i32)]) -> Vec<Reference<'_>> {
+pub fn borrowed(references: &[(Py<Picture>, i32)]) -> Vec<Reference<'_>> {
     references
         .iter()
         .map(|(picture, distance)| Reference { picture: &picture.get().0, distance: *distance })

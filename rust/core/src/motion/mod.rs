@@ -2,14 +2,18 @@
 //! that find it.
 
 mod candidates;
+pub mod codebook;
+pub mod exhaustive;
 mod field;
 pub mod flow;
+pub mod genetic;
 mod given;
 mod interpolate;
 mod lattice;
 mod overlap;
 pub mod search;
 mod syntax;
+pub mod warp;
 
 pub use candidates::{Timeline, Trail};
 pub use field::{Block, CELL, Field, Hypothesis, Leaf, MAX_REFERENCES, Motion, ROOT, Vector};

@@ -6,8 +6,10 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::header::Header;
+use super::tools::Movement;
 use super::{Bits, Legacy, Models, Picture, Reference, check_references, payload};
 use crate::entropy::Coder;
+use crate::motion::warp::Paths;
 use crate::motion::{self, Field, Timeline, Trail};
 use crate::pursuit::{self, Atom, Dictionary, Heat, Site};
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN, StepMap};
@@ -24,6 +26,7 @@ pub struct Assembly<'a> {
     /// For each plane.
     pub steps: Vec<StepMap>,
     pub field: Arc<Field>,
+    paths: Option<Arc<Paths>>,
     /// Zero in a key picture.
     prediction: Arc<Vec<Plane<i16>>>,
     /// The planes so far, where they differ from the prediction. All are clamped, with edges extended.
@@ -49,6 +52,7 @@ impl<'a> Assembly<'a> {
             parent,
             steps: Vec::new(),
             field: Arc::new(Field::new((0, 0))),
+            paths: None,
             prediction: Arc::default(),
             planes: Vec::new(),
             atoms: Vec::new(),
@@ -98,17 +102,27 @@ impl<'a> Assembly<'a> {
         }
     }
 
-    pub fn code_motion(&mut self, coder: &mut impl Coder, given: &Field) {
-        if self.is_key() {
-            self.prediction = Arc::new(self.layout.blank());
-            return;
-        }
+    pub fn code_field(&mut self, coder: &mut impl Coder, given: &Field) -> Field {
         let mut syntax = self.motion_syntax();
         let (field, models) = (syntax.code_field(coder, given), syntax.models);
         self.legacy.models.motion[usize::from(self.is_two_sided())] = models;
-        self.prediction =
-            Arc::new(motion::compensate(self.layout, &field, &self.references, self.legacy.header.reach));
-        self.field = Arc::new(field);
+        field
+    }
+
+    pub fn code_motion(&mut self, coder: &mut impl Coder, given: &Movement) -> Result<()> {
+        if self.is_key() {
+            self.prediction = Arc::new(self.layout.blank());
+            return Ok(());
+        }
+        let (field, paths) = self.code_movement(coder, given)?;
+        let mut prediction =
+            motion::compensate(self.layout, &field, &self.references, self.legacy.header.reach);
+        if let Some(paths) = &paths {
+            paths.apply(self.layout, &mut prediction);
+        }
+        (self.prediction, self.field, self.paths) =
+            (Arc::new(prediction), Arc::new(field), paths.map(Arc::new));
+        Ok(())
     }
 
     /// Runs the wavelet's encoder or decoder, and adds the planes that it gives.
@@ -195,6 +209,7 @@ impl<'a> Assembly<'a> {
             planes,
             steps: self.steps.swap_remove(0),
             trail,
+            paths: self.paths,
             atoms,
             bits,
             legacy,
@@ -213,6 +228,7 @@ impl Legacy {
             heat: None,
             wavelet: Default::default(),
             filters: Default::default(),
+            tools: Default::default(),
         }
     }
 }

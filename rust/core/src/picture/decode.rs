@@ -2,6 +2,7 @@
 
 use super::assembly::Assembly;
 use super::header::Header;
+use super::tools::Movement;
 use super::{Bits, Picture, Reference, payload};
 use crate::entropy::Decoder;
 use crate::motion::Field;
@@ -23,11 +24,13 @@ pub fn decode(layout: &Layout, data: &[u8], references: &[Reference]) -> Result<
         StepMap::uniform(Step::default(), layout.width, layout.height),
     )?;
     bits.header = lap(&coder);
-    assembly.code_motion(&mut coder, &Field::new((layout.width, layout.height)));
+    assembly.code_motion(&mut coder, &Movement::Field(Field::new((layout.width, layout.height))))?;
     bits.motion = lap(&coder);
     if let Some(data) = wavelet {
         assembly.add_wavelet(|setup, state| Ok(((), wavelet::decode(data, setup, state)?)))?;
     }
+    assembly.code_dictionary(&mut coder, None)?;
+    bits.dictionary = lap(&coder);
     (0..layout.planes).for_each(|_| assembly.code_atoms(&mut coder, &[]));
     bits.atoms = lap(&coder);
     assembly.code_restoration(&mut coder, Default::default());

@@ -2,11 +2,13 @@
 
 use super::assembly::Assembly;
 use super::header::Header;
+use super::tools::{MotionTool, Movement};
 use super::{Bits, Picture, Preset, Reference, payload};
 use crate::entropy::Encoder;
 use crate::motion::flow::Flow;
-use crate::motion::search::{Scene, search};
+use crate::motion::search::Scene;
 use crate::motion::{Field, Given};
+use crate::pursuit::learning::Policy;
 use crate::quantiser::StepMap;
 use crate::simd::dispatch;
 use crate::{Layout, Plane, Result, knob, pursuit, restore, wavelet};
@@ -24,7 +26,9 @@ pub enum Residual {
 #[derive(Debug, Clone)]
 pub struct Settings {
     pub preset: Preset,
+    pub motion: MotionTool,
     pub residual: Residual,
+    pub dictionary: Policy,
     pub wavelet_model: wavelet::Model,
 }
 
@@ -58,23 +62,23 @@ pub fn encode(task: &Task, settings: &Settings) -> Result<(Vec<u8>, Picture)> {
     let restored =
         !draft.assembly.is_two_sided() || task.references[0].distance.unsigned_abs() >= preset.restore_from;
     let chroma_offset = if layout.chroma_shift == (0, 0) { 0 } else { knob!("co", -16.0) as i32 };
-    let header =
-        Header { step: task.steps.base, chroma_offset, reach: knob!("reach", 4.0) as usize, restored };
+    let reach = if settings.motion.overlaps() { knob!("reach", 4.0) as usize } else { 0 };
+    let header = Header { step: task.steps.base, chroma_offset, reach, restored };
     draft.assembly.code_header(&mut draft.coder, header, task.steps.clone())?;
 
     let size = (layout.width, layout.height);
     let given = task.given.field(size, task.references.len())?;
-    let field = if draft.assembly.is_key() || given.is_some() && !task.given.refine {
-        given.unwrap_or_else(|| Field::new(size))
+    let movement = if draft.assembly.is_key() || given.is_some() && !task.given.refine {
+        Movement::Field(given.unwrap_or_else(|| Field::new(size)))
     } else {
         let pictures = task.references.iter().map(|reference| reference.picture);
         let references: &Vec<_> =
             &pictures.map(|p| &p.lattices.get_or_init(|| preset.motion.lattices(&p.planes))[..]).collect();
         let scene =
             Scene { layout, source, references, hints: task.hints, steps: task.steps, reach: header.reach };
-        search(scene, &draft.assembly.motion_syntax(), &preset.motion, given)
+        settings.motion.search(scene, &draft.assembly, &preset.motion, given)
     };
-    draft.assembly.code_motion(&mut draft.coder, &field);
+    draft.assembly.code_motion(&mut draft.coder, &movement)?;
 
     let Draft { mut assembly, mut coder, wavelet } = draft.with_residual(source, settings)?;
     let design =
@@ -98,15 +102,15 @@ impl Draft<'_> {
         };
         let wavelet = |draft: Self| {
             let effort = (knob!("both", 0.0) > 0.0).then_some(&preset.pursuit);
-            Ok(draft.with_wavelet(source, settings)?.with_atoms(source, effort))
+            draft.with_wavelet(source, settings)?.with_atoms(source, settings, effort)
         };
-        let pursuit = |draft: Self| draft.with_atoms(source, Some(&preset.pursuit));
+        let pursuit = |draft: Self| draft.with_atoms(source, settings, Some(&preset.pursuit));
         if !(by_wavelet && by_pursuit) {
-            return if by_wavelet { wavelet(self) } else { Ok(pursuit(self)) };
+            return if by_wavelet { wavelet(self) } else { pursuit(self) };
         }
         let (copy, density) = (self.clone(), self.density(source));
         let (wavelet, pursuit) = rayon::join(|| wavelet(copy), || pursuit(self));
-        let wavelet = wavelet?;
+        let (wavelet, pursuit) = (wavelet?, pursuit?);
         if knob!("log", 0.0) > 0.0 {
             eprintln!(
                 "{density} {} {}",
@@ -132,16 +136,24 @@ impl Draft<'_> {
         Ok(self)
     }
 
-    /// Codes each plane's atoms; without an effort, that there are none.
-    fn with_atoms(mut self, source: &[Plane<i16>], effort: Option<&pursuit::Effort>) -> Self {
-        for plane in 0..source.len() {
+    /// Codes the dictionary and each plane's atoms; without an effort, that there are none.
+    fn with_atoms(
+        mut self,
+        source: &[Plane<i16>],
+        settings: &Settings,
+        effort: Option<&pursuit::Effort>,
+    ) -> Result<Self> {
+        let luma = effort.map(|effort| (self.residual(source, 0), effort));
+        let atoms = self.assembly.settle_dictionary(&mut self.coder, &settings.dictionary, luma)?;
+        self.assembly.code_atoms(&mut self.coder, &atoms);
+        for plane in 1..source.len() {
             let (site, models, guide) = self.assembly.site();
             let atoms = effort.map_or(Vec::new(), |effort| {
                 pursuit::pursue(self.residual(source, plane), &site, models, guide, effort)
             });
             self.assembly.code_atoms(&mut self.coder, &atoms);
         }
-        self
+        Ok(self)
     }
 
     /// Sums a measure over runs of one plane's source and draft samples that share a step.

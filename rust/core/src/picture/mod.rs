@@ -11,9 +11,11 @@ mod assembly;
 mod decode;
 mod encode;
 mod header;
+pub mod kernels;
 mod payload;
 mod presets;
 mod priors;
+mod tools;
 pub mod working;
 
 use std::sync::{Arc, OnceLock};
@@ -22,7 +24,9 @@ pub use decode::decode;
 pub use encode::{Residual, Settings, Task, encode};
 pub use presets::Preset;
 pub use priors::Models;
+pub use tools::MotionTool;
 
+use crate::motion::warp::Paths;
 use crate::motion::{Lattice, MAX_REFERENCES, Trail};
 use crate::pursuit::{Atom, Dictionary, Heat};
 use crate::quantiser::StepMap;
@@ -40,6 +44,7 @@ pub struct Picture {
     pub steps: StepMap,
     /// None in a key picture.
     pub trail: Option<Trail>,
+    pub paths: Option<Arc<Paths>>,
     /// For each plane.
     pub atoms: Vec<Vec<Atom>>,
     pub bits: Bits,
@@ -54,6 +59,7 @@ pub struct Bits {
     pub header: f32,
     pub motion: f32,
     pub wavelet: f32,
+    pub dictionary: f32,
     pub atoms: f32,
     pub restoration: f32,
 }
@@ -70,6 +76,7 @@ pub struct Legacy {
     heat: Option<Arc<Heat>>,
     wavelet: wavelet::State,
     filters: restore::Filters,
+    tools: tools::State,
 }
 
 #[derive(Debug, Clone, Copy)]

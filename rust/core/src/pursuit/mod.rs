@@ -9,6 +9,7 @@ mod dictionary;
 mod finder;
 mod gabor;
 mod greedy;
+pub mod learning;
 mod syntax;
 
 pub use atom::{Atom, synthesise};

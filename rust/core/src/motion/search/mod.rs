@@ -3,7 +3,7 @@
 
 mod leaf;
 pub mod matcher;
-mod probe;
+pub(super) mod probe;
 pub mod walk;
 
 use self::leaf::Scope;

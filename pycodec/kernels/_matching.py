@@ -1,0 +1,29 @@
+"""What the motion kernels share: a checked pair of grey pictures, and the way back to their samples."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pycodec import _core
+from pycodec.errors import InvalidValueError
+from pycodec.frame import as_samples
+from pycodec.options import check_threads
+
+
+class Pair:
+    def __init__(self, current: ArrayLike, reference: ArrayLike, threads: int) -> None:
+        check_threads(threads)
+        a, b = as_samples(current), as_samples(reference)
+        if a.ndim != 2 or (a.shape, a.itemsize) != (b.shape, b.itemsize):
+            raise InvalidValueError(
+                f"expected two grey pictures of one shape and type, not {a.shape} {a.dtype} and {b.shape} {b.dtype}"
+            )
+        self._type = np.dtype(f"u{a.itemsize}")
+        a, b = np.asarray(a, self._type), np.asarray(b, self._type)
+        self.core = _core.Matching(a, b, 8 * a.itemsize, threads)
+
+    def samples(self, levels: NDArray[np.float32]) -> NDArray[Any]:
+        """Levels of 8 bits about zero, as samples of the pictures' own type."""
+        peak = np.iinfo(self._type).max
+        return np.minimum((levels + 128) * ((peak + 1) // 256) + 0.5, peak).astype(self._type)

@@ -1,0 +1,111 @@
+"""The dictionary of matching pursuit, and its file."""
+
+import os
+import struct
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pycodec import _core
+from pycodec.errors import InvalidTypeError, InvalidValueError, UnsupportedFormatError
+from pycodec.kernels import model_files
+from pycodec.media.files import open_output
+from pycodec.options import check_number
+
+__all__ = ["Dictionary", "Gabor"]
+
+_MOST_FUNCTIONS = 32
+_BOUNDS = {"scale": (0, 31), "frequency": (0, 8), "phase": (0, 7), "slant": (-4, 4)}
+_RECORD = struct.Struct("BBBb")
+# docs/papers.md gives the command that remakes it.
+_STATIC = Path(__file__).with_name("static_dictionary.model")
+
+
+class Gabor(NamedTuple):
+    """The function exp(-pi (t / scale)^2) cos(2 pi (frequency t + phase) / 16), at a norm of one."""
+
+    scale: int
+    """0 to 31; up to 1 it is a single tap."""
+    frequency: int = 0
+    """0 to 8."""
+    phase: int = 0
+    """0 to 7; 4 makes an odd function."""
+    slant: int = 0
+    """-4 to 4, for a vertical function only: half samples to the right for each row down."""
+
+
+@dataclass(frozen=True, slots=True, init=False)
+class Dictionary:
+    """Its atoms are each horizontal function times each vertical one. A stream carries its own."""
+
+    horizontal: tuple[Gabor, ...]
+    vertical: tuple[Gabor, ...]
+
+    def __init__(self, horizontal: Iterable[Sequence[int]], vertical: Iterable[Sequence[int]] | None = None):
+        """From 1 to 32 `Gabor`s or like tuples each way. Without `vertical`, both ways have the same."""
+        across = _functions("horizontal", horizontal)
+        if leaning := [gabor for gabor in across if gabor.slant]:
+            raise InvalidValueError(f"only a vertical function has a slant, not the horizontal {leaning[0]}")
+        object.__setattr__(self, "horizontal", across)
+        object.__setattr__(self, "vertical", across if vertical is None else _functions("vertical", vertical))
+
+    @classmethod
+    def basic(cls) -> "Dictionary":
+        """The one that every key frame starts from."""
+        return cls(*_core.Dictionary.basic().functions())
+
+    @classmethod
+    def static(cls) -> "Dictionary":
+        """The basic one after training on general video."""
+        return cls.load(_STATIC)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Dictionary":
+        """Reads a file that `save` or `pycodec train dictionary` wrote."""
+        table = model_files.read("dictionary", path)
+        if len(table) != 2 + _RECORD.size * sum(table[:2]):
+            raise UnsupportedFormatError(f"{os.fspath(path)} is damaged: its length is wrong")
+        functions = list(_RECORD.iter_unpack(table[2:]))
+        try:
+            return cls(functions[: table[0]], functions[table[0] :])
+        except InvalidValueError as error:
+            raise UnsupportedFormatError(f"{os.fspath(path)} is damaged: {error}") from None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        records = b"".join(_RECORD.pack(*gabor) for gabor in self.horizontal + self.vertical)
+        with open_output(path) as file:
+            file.write(model_files.wrap("dictionary", bytes([len(self.horizontal), len(self.vertical)]) + records))
+
+    def atom(self, horizontal: int, vertical: int) -> NDArray[np.float32]:
+        """The samples of one atom at amplitude one. Both sides are odd, and its position is the centre."""
+        check_number("horizontal", horizontal, Integral, 0, len(self.horizontal) - 1)
+        check_number("vertical", vertical, Integral, 0, len(self.vertical) - 1)
+        return to_core(self).shape(horizontal, vertical)
+
+
+def to_core(dictionary: Dictionary | None) -> _core.Dictionary:
+    """None is the basic dictionary."""
+    if dictionary is None:
+        return _core.Dictionary.basic()
+    if not isinstance(dictionary, Dictionary):
+        raise InvalidTypeError(f"expected a Dictionary, not {dictionary!r}")
+    return _core.Dictionary(dictionary.horizontal, dictionary.vertical)
+
+
+def _functions(direction: str, given: Iterable[Sequence[int]]) -> tuple[Gabor, ...]:
+    try:
+        functions = [Gabor(*parameters) for parameters in given]
+    except TypeError:
+        raise InvalidTypeError(
+            f"{direction} is a list of (scale, frequency, phase, slant), not {given!r}"
+        ) from None
+    check_number(f"the number of {direction} functions", len(functions), Integral, 1, _MOST_FUNCTIONS)
+    for gabor in functions:
+        for name, bounds in _BOUNDS.items():
+            check_number(name, getattr(gabor, name), Integral, *bounds)
+    return tuple(Gabor(*map(int, gabor)) for gabor in functions)

@@ -1,0 +1,29 @@
+"""The options that choose among the papers' tools, as the core takes them."""
+
+import os
+from pathlib import Path
+
+from pycodec import _core
+from pycodec.errors import InvalidValueError
+from pycodec.options import DICTIONARIES, Options
+
+
+def is_one_sided(options: Options) -> bool:
+    """Whether the motion tool looks only at the frame before, so that frames are best coded in order."""
+    return options.motion not in ("block", "ga", "dp")
+
+
+def chosen_dictionary(options: Options) -> _core.Dictionary | str | None:
+    """A dictionary to keep, the name of a way to learn one, or None for the basic one."""
+    choice = options.dictionary
+    if isinstance(choice, str) and choice in DICTIONARIES and choice != "static":
+        return None if choice == "basic" else choice
+    from pycodec.kernels.dictionary import Dictionary, to_core
+
+    if choice == "static":
+        return to_core(Dictionary.static())
+    if not isinstance(choice, str | os.PathLike):
+        return to_core(choice)
+    if not Path(choice).exists():
+        raise InvalidValueError(f"dictionary is {', '.join(DICTIONARIES)} or a file, not {os.fspath(choice)!r}")
+    return to_core(Dictionary.load(choice))

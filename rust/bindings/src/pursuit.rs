@@ -1,0 +1,156 @@
+//! Dictionaries, matching pursuit and learning on arrays.
+
+use std::sync::Arc;
+
+use numpy::ndarray::Array2;
+use numpy::{IntoPyArray, PyArray2, PyReadonlyArray2};
+use pycodec_core::picture::kernels;
+use pycodec_core::pursuit::learning::{self, Policy, Reach};
+use pycodec_core::pursuit::{self, Atom, Gabor, Wave};
+use pycodec_core::quantiser::{Step, WORKING_DEPTH};
+use pycodec_core::{Error, Plane};
+use pyo3::prelude::*;
+
+use crate::arrays::{Samples, to_array};
+use crate::errors::raise;
+use crate::lossy::{Picture, borrowed, to_working};
+use crate::threads;
+
+/// Working samples in one level of 8-bit video, the unit of the arrays here.
+pub const LEVEL: f32 = (1 << (WORKING_DEPTH - 8)) as f32;
+
+/// Scale, frequency, phase and slant.
+type Parameters = (u8, u8, u8, i8);
+/// Position, the two functions, and amplitude.
+type AtomRow = (u16, u16, u8, u8, f32);
+type Levels<'py> = Bound<'py, PyArray2<f32>>;
+
+#[pyclass(frozen, module = "pycodec._core")]
+pub struct Dictionary(pub Arc<pursuit::Dictionary>);
+
+#[pymethods]
+impl Dictionary {
+    #[new]
+    fn new(horizontal: Vec<Parameters>, vertical: Vec<Parameters>) -> PyResult<Self> {
+        let gabor = |(scale, frequency, phase, slant)| Gabor::new(scale, frequency, phase).slanted(slant);
+        let [horizontal, vertical] =
+            [horizontal, vertical].map(|list| Vec::from_iter(list.into_iter().map(gabor)));
+        Ok(Self(Arc::new(pursuit::Dictionary::new(&horizontal, &vertical).map_err(raise)?)))
+    }
+
+    #[staticmethod]
+    fn basic() -> Self {
+        Self(pursuit::Dictionary::basic())
+    }
+
+    /// The one that a picture's atoms are from.
+    #[staticmethod]
+    fn of(picture: &Picture) -> Self {
+        Self(picture.0.legacy.dictionary.clone())
+    }
+
+    fn functions(&self) -> [Vec<Parameters>; 2] {
+        let parameters = |g: Gabor| (g.scale, g.frequency, g.phase, g.slant);
+        learning::functions(&self.0).map(|list| list.into_iter().map(parameters).collect())
+    }
+
+    /// Where one atom of amplitude one is not zero, around its centre.
+    fn shape<'py>(&self, py: Python<'py>, horizontal: usize, vertical: usize) -> PyResult<Levels<'py>> {
+        let waves = self.0.horizontal().get(horizontal).zip(self.0.vertical().get(vertical));
+        let missing =
+            || raise(Error::Invalid(format!("the dictionary has no atom ({horizontal}, {vertical})")));
+        let (across, down): (&Wave, &Wave) = waves.ok_or_else(missing)?;
+        let lean = (0..down.taps().len()).map(|row| down.lean(row).unsigned_abs()).max().unwrap_or(0);
+        let sample = |(row, column): (usize, usize)| {
+            let tap = across.taps().get(column.wrapping_sub(lean).wrapping_add_signed(-down.lean(row)));
+            tap.map_or(0.0, |&tap| f32::from(tap) * f32::from(down.taps()[row]) / (1 << 30) as f32)
+        };
+        Ok(Array2::from_shape_fn((down.taps().len(), across.taps().len() + 2 * lean), sample)
+            .into_pyarray(py))
+    }
+}
+
+/// A dictionary to keep, or the name of a way to learn one.
+#[derive(FromPyObject)]
+pub enum DictionaryChoice {
+    Fixed(Py<Dictionary>),
+    Learned(String),
+}
+
+pub fn policy(choice: Option<DictionaryChoice>) -> PyResult<Policy> {
+    match choice {
+        None => Ok(Policy::Fixed(pursuit::Dictionary::basic())),
+        Some(DictionaryChoice::Fixed(dictionary)) => Ok(Policy::Fixed(dictionary.get().0.clone())),
+        Some(DictionaryChoice::Learned(name)) => match name.as_str() {
+            "dynamic" => Ok(Policy::Verified),
+            "dynamic-paper" => Ok(Policy::Published),
+            _ => Err(raise(Error::Invalid(format!("dictionary cannot be {name:?}")))),
+        },
+    }
+}
+
+fn to_residual(levels: &PyReadonlyArray2<'_, f32>) -> Plane<i16> {
+    let levels = levels.as_array();
+    Plane::from_fn(levels.ncols(), levels.nrows(), |x, y| {
+        (levels[[y, x]].clamp(-255.0, 255.0) * LEVEL).round() as i16
+    })
+}
+
+fn to_levels<'py>(py: Python<'py>, plane: &Plane<i16>) -> Levels<'py> {
+    to_array(plane, |sample| f32::from(sample) / LEVEL).into_pyarray(py)
+}
+
+#[pyfunction]
+fn pursue<'py>(
+    py: Python<'py>,
+    residual: PyReadonlyArray2<'py, f32>,
+    dictionary: &Dictionary,
+    qp: f32,
+    threads: usize,
+) -> PyResult<(Vec<AtomRow>, Levels<'py>, f32)> {
+    let (residual, step) = (to_residual(&residual), Step::from_qp(qp));
+    let (atoms, sum, bits) = threads::run(py, threads, || kernels::pursue(&residual, &dictionary.0, step))?;
+    let row = |a: Atom| (a.x, a.y, a.horizontal, a.vertical, Atom::amplitude(a.level, step) as f32 / LEVEL);
+    Ok((atoms.into_iter().map(row).collect(), to_levels(py, &sum), bits))
+}
+
+#[pyfunction]
+fn learn_dictionary(
+    py: Python<'_>,
+    residuals: Vec<PyReadonlyArray2<'_, f32>>,
+    dictionary: &Dictionary,
+    qp: f32,
+    stepwise: bool,
+    threads: usize,
+) -> PyResult<Dictionary> {
+    let residuals: Vec<_> = residuals.iter().map(to_residual).collect();
+    let reach = if stepwise { Reach::Step } else { Reach::Space };
+    let learned =
+        threads::run(py, threads, || kernels::learn(&residuals, &dictionary.0, Step::from_qp(qp), reach))?;
+    Ok(Dictionary(Arc::new(learned)))
+}
+
+/// What motion left of the luma of a picture's source; none for a key picture.
+#[pyfunction]
+fn luma_residual<'py>(
+    py: Python<'py>,
+    source: Vec<Samples<'py>>,
+    picture: &Picture,
+    references: Vec<(Py<Picture>, i32)>,
+    threads: usize,
+) -> PyResult<Option<Levels<'py>>> {
+    let views: Vec<_> = source.iter().map(Samples::view).collect();
+    let residual = threads::run(py, threads, || {
+        let source = to_working(&picture.0.layout, &views)?;
+        let prediction = kernels::prediction(&picture.0, &borrowed(&references));
+        Ok(prediction.map(|prediction| source[0].zip_map(&prediction, i16::wrapping_sub)))
+    })?;
+    Ok(residual.map(|plane| to_levels(py, &plane)))
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Dictionary>()?;
+    module.add_function(wrap_pyfunction!(pursue, module)?)?;
+    module.add_function(wrap_pyfunction!(learn_dictionary, module)?)?;
+    module.add_function(wrap_pyfunction!(luma_residual, module)?)
+}

@@ -1,0 +1,107 @@
+//! The codebook as both sides keep it: what it offers each block, and what it learns from the answer.
+
+use super::{HALF, Rule, Shape};
+use crate::motion::Vector;
+
+/// A vector itself, its four neighbours, then its four corners, in half samples.
+const AROUND: [[i32; 2]; 9] = [[0, 0], [-1, 0], [1, 0], [0, -1], [0, 1], [-1, -1], [1, -1], [-1, 1], [1, 1]];
+
+pub struct Book {
+    shape: Shape,
+    /// In half samples.
+    words: Vec<[i32; 2]>,
+    offered: Vec<Vector>,
+    /// For each vector in range, whether it is on offer.
+    listed: Vec<bool>,
+    /// The place in the window of the last scout.
+    scout: usize,
+}
+
+fn halves(vector: Vector) -> [i32; 2] {
+    [vector.x, vector.y].map(|component| i32::from(component) / HALF)
+}
+
+impl Book {
+    /// A learning codebook starts spread evenly over the window.
+    pub fn new(shape: Shape, sent: &[Vector]) -> Self {
+        let window = shape.window();
+        let spread = (0..shape.size).map(|n| halves(window[(2 * n + 1) * window.len() / (2 * shape.size)]));
+        let words = match shape.rule {
+            Rule::Designed => sent.iter().copied().map(halves).collect(),
+            Rule::Drifting | Rule::Competing => spread.collect(),
+        };
+        Self { shape, words, offered: Vec::new(), listed: vec![false; window.len()], scout: 0 }
+    }
+
+    /// The codewords, at least one, of a block with these neighbours: left, above, and above right.
+    pub fn offer(&mut self, neighbours: [Vector; 3]) -> &[Vector] {
+        let (size, limit) = (self.shape.size, self.shape.limit());
+        let neighbours = neighbours.map(halves);
+        self.offered.clear();
+        self.listed.fill(false);
+        match self.shape.rule {
+            Rule::Drifting => {
+                self.offered.extend(self.words.iter().map(|&[x, y]| Vector::new(HALF * x, HALF * y)));
+            }
+            Rule::Designed => {
+                neighbours.into_iter().for_each(|word| self.list(word, size));
+                (0..self.words.len()).for_each(|n| self.list(self.words[n], size));
+            }
+            Rule::Competing => {
+                neighbours.into_iter().for_each(|word| self.list(word, size));
+                (0..size).for_each(|n| self.list(self.words[n], size - size / 4));
+                // The window holds an odd number of vectors, so a stride of a power of two visits them all.
+                let (places, across) = (self.listed.len(), 2 * limit + 1);
+                for _ in 0..size / 4 {
+                    self.scout = (self.scout + (1 << places.ilog2())) % places;
+                    self.list([self.scout as i32 % across - limit, self.scout as i32 / across - limit], size);
+                }
+            }
+        }
+        &self.offered
+    }
+
+    /// Where a codeword that has won may move to: nowhere, or a half sample in any direction.
+    pub fn moves(&self, winner: Vector) -> [Vector; AROUND.len()] {
+        let ([x, y], limit) = (halves(winner), self.shape.limit());
+        let component = |c: i32| HALF * c.clamp(-limit, limit);
+        AROUND.map(|[dx, dy]| Vector::new(component(x + dx), component(y + dy)))
+    }
+
+    /// Offers a word if it is new and in range, and fewer than `most` are on offer.
+    fn list(&mut self, [x, y]: [i32; 2], most: usize) {
+        let limit = self.shape.limit();
+        if self.offered.len() < most && x.abs().max(y.abs()) <= limit {
+            let place = ((y + limit) * (2 * limit + 1) + x + limit) as usize;
+            if !std::mem::replace(&mut self.listed[place], true) {
+                self.offered.push(Vector::new(HALF * x, HALF * y));
+            }
+        }
+    }
+
+    pub fn learn(&mut self, winner: Vector) {
+        let winner = halves(winner);
+        match self.shape.rule {
+            Rule::Designed => {}
+            Rule::Drifting => {
+                let (last, limit) = (self.shape.size as i32 - 1, self.shape.limit());
+                for (word, n) in self.words.iter_mut().zip(0..) {
+                    for (own, target) in word.iter_mut().zip(winner) {
+                        let moved = ((target - *own) * 4 * n + last).div_euclid(2 * last);
+                        *own = (*own + moved).clamp(-limit, limit);
+                    }
+                }
+            }
+            Rule::Competing => {
+                let distance = |[x, y]: [i32; 2]| (x - winner[0]).abs() + (y - winner[1]).abs();
+                let nearest = (0..self.words.len()).min_by_key(|&n| distance(self.words[n])).unwrap_or(0);
+                self.words[..=nearest].rotate_right(1);
+                self.words[0] = winner;
+            }
+        }
+    }
+
+    pub fn into_offered(self) -> Vec<Vector> {
+        self.offered
+    }
+}

@@ -1,0 +1,75 @@
+//! Codebook design by the algorithm of Linde, Buzo and Gray, with prediction error as the distortion.
+
+use rayon::prelude::*;
+
+use super::Shape;
+use crate::motion::exhaustive::{Pair, least};
+use crate::motion::{Block, Vector};
+use crate::simd::dispatch;
+
+/// The most errors in the training table. Larger pictures train on a sample of their blocks.
+const MAX_ERRORS: usize = 1 << 22;
+/// The most rounds of Lloyd's iteration after each doubling; it mostly settles in three.
+const MAX_ROUNDS: usize = 10;
+
+/// For each training block, its error at every vector of the window.
+struct Table(Vec<Vec<f32>>);
+
+/// At most `shape.size` distinct codewords, in falling order of use.
+pub fn lbg(pair: Pair, shape: Shape, window: &[Vector]) -> Vec<Vector> {
+    let blocks: Vec<_> = Block::tiling(pair.source.size(), shape.side).collect();
+    let skip = (blocks.len() * window.len()).div_ceil(MAX_ERRORS);
+    let table = Table(blocks.par_iter().step_by(skip).map(|&block| pair.errors(block, window)).collect());
+    let mut words = table.settle(vec![window.len() / 2]);
+    while words.len() < shape.size {
+        // A word is split toward the vector that would serve its cell best beside it.
+        let twins = table.centroids(&words, |errors, word| errors[word]);
+        let grown = table.settle(distinct([words.clone(), twins].concat(), shape.size));
+        if grown.len() <= words.len() {
+            break;
+        }
+        words = grown;
+    }
+    words.into_iter().map(|word| window[word]).collect()
+}
+
+fn distinct(words: Vec<usize>, most: usize) -> Vec<usize> {
+    let firsts = words.iter().enumerate().filter(|&(n, word)| !words[..n].contains(word));
+    firsts.map(|(_, &word)| word).take(most).collect()
+}
+
+impl Table {
+    /// Moves each word to the centroid of its cell until none moves.
+    fn settle(&self, mut words: Vec<usize>) -> Vec<usize> {
+        for _ in 0..MAX_ROUNDS {
+            let moved = distinct(self.centroids(&words, |_, _| f32::MAX), words.len());
+            if std::mem::replace(&mut words, moved) == words {
+                break;
+            }
+        }
+        words
+    }
+
+    /// For each word that some blocks prefer, most used first: the vector with the least error over those
+    /// blocks, where no block's error counts for more than its `ceiling`.
+    fn centroids(&self, words: &[usize], ceiling: fn(&[f32], usize) -> f32) -> Vec<usize> {
+        let mut cells: Vec<(usize, Vec<&[f32]>)> = words.iter().map(|&word| (word, Vec::new())).collect();
+        for errors in &self.0 {
+            cells[least(words.iter().map(|&word| errors[word]))].1.push(errors);
+        }
+        cells.retain(|(_, blocks)| !blocks.is_empty());
+        cells.sort_by_key(|(_, blocks)| std::cmp::Reverse(blocks.len()));
+        let centroid = |(word, blocks): &(usize, Vec<&[f32]>)| {
+            let mut totals = vec![0.0; blocks[0].len()];
+            dispatch!(|_| for errors in blocks {
+                let ceiling = ceiling(errors, *word);
+                for (total, &error) in totals.iter_mut().zip(*errors) {
+                    *total += if error < ceiling { error } else { ceiling };
+                }
+            });
+            let best = least(totals.iter().copied());
+            if totals[best] < totals[*word] { best } else { *word }
+        };
+        cells.par_iter().map(centroid).collect()
+    }
+}

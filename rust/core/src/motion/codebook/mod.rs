@@ -1,0 +1,212 @@
+//! Motion-vector quantisation: a block sends the index of a codeword in place of a vector.
+//!
+//! After K. Hosoishi and R. Hamabe, "Video compression by learning motion vector quantisation"
+//! (in Japanese), paper 3R-8, which builds on the MVQ of Lee and Woods. Vectors are in half samples,
+//! toward the first reference, and every picture starts a codebook of its own.
+
+mod book;
+mod design;
+
+use self::book::Book;
+use super::exhaustive::{self, Pair, least};
+use super::{Block, Field, Vector};
+use crate::entropy::{Bit, Coder, Counter, Rehearsal};
+use crate::{Error, Result};
+
+const MAX_SIZE: usize = 256;
+const MAX_RANGE: usize = 32;
+/// Half a sample, in the units of a vector.
+const HALF: i32 = Vector::UNIT / 2;
+
+/// Where the codewords come from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Rule {
+    /// MVQ: designed by LBG for the picture, and sent.
+    Designed,
+    /// LMVQ as published: equation 3 moves every codeword after every block.
+    Drifting,
+    /// LMVQ that cannot collapse: only the codeword that wins moves, by a half sample that a second index
+    /// gives, and the neighbours lend theirs.
+    Competing,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Shape {
+    pub rule: Rule,
+    /// The side of a block: 4, 8 or 16.
+    pub side: usize,
+    /// The paper's I, a power of two.
+    pub size: usize,
+    /// The longest component of a vector, in samples.
+    pub range: usize,
+}
+
+impl Shape {
+    /// The paper's blocks and range. It does not give its size.
+    pub const fn usual(rule: Rule) -> Self {
+        Self { rule, side: 8, size: 32, range: 7 }
+    }
+
+    pub fn checked(self) -> Result<Self> {
+        let Self { side, size, range, .. } = self;
+        let fault = if ![4, 8, 16].contains(&side) {
+            format!("the side of a block is 4, 8 or 16, not {side}")
+        } else if !size.is_power_of_two() || !(2..=MAX_SIZE).contains(&size) {
+            format!("the size of a codebook is a power of two from 2 to {MAX_SIZE}, not {size}")
+        } else if !(1..=MAX_RANGE).contains(&range) {
+            format!("the range of a codebook runs from 1 to {MAX_RANGE}, not {range}")
+        } else {
+            return Ok(self);
+        };
+        Err(Error::Invalid(fault))
+    }
+
+    fn code(self, coder: &mut impl Coder) -> Result<Self> {
+        let rule = coder.raw(2, self.rule as u32);
+        let rules = [Rule::Designed, Rule::Drifting, Rule::Competing];
+        let rule = *rules.get(rule as usize).ok_or(Error::corrupt("the rule of a codebook", rule))?;
+        let side = 4 << coder.raw(2, self.side.ilog2() - 2);
+        let size = 2 << coder.raw(3, self.size.ilog2() - 1);
+        let range = 1 + coder.raw(5, self.range as u32 - 1) as usize;
+        let shape = Self { rule, side, size, range };
+        shape.checked().map_err(|_| Error::corrupt("the side of a codebook's blocks", side))
+    }
+
+    /// The longest component of a vector, in half samples.
+    fn limit(self) -> i32 {
+        2 * self.range as i32
+    }
+
+    /// Every vector in range.
+    fn window(self) -> Vec<Vector> {
+        exhaustive::window(self.range, HALF as usize)
+    }
+}
+
+/// What a picture sends.
+#[derive(Debug, Clone)]
+pub struct Choices {
+    shape: Shape,
+    /// A designed codebook, or for a learning one the first block's vector.
+    words: Vec<Vector>,
+    /// One or two for each block.
+    indices: Vec<u8>,
+}
+
+impl Default for Choices {
+    fn default() -> Self {
+        Self { shape: Shape::usual(Rule::Designed), words: Vec::new(), indices: Vec::new() }
+    }
+}
+
+/// What the choices come to.
+#[derive(Debug, Clone)]
+pub struct Outcome {
+    pub side: usize,
+    /// For each block, row by row.
+    pub vectors: Vec<Vector>,
+    /// The codewords that the last block chose from.
+    pub codebook: Vec<Vector>,
+}
+
+impl Outcome {
+    pub fn field(&self, size: (usize, usize)) -> Field {
+        exhaustive::field(size, self.side, &self.vectors)
+    }
+}
+
+/// The models of an index of so many bits, as a binary tree.
+#[derive(Clone, Copy)]
+struct Models(u32, [Bit; MAX_SIZE]);
+
+impl Models {
+    fn new(count: usize) -> Self {
+        Self(count.next_power_of_two().ilog2(), [Bit::default(); MAX_SIZE])
+    }
+
+    fn code(&mut self, coder: &mut impl Coder, index: usize) -> usize {
+        let Self(bits, nodes) = self;
+        let descend = |node, n: u32| 2 * node + usize::from(coder.bit(&mut nodes[node], index >> n & 1 == 1));
+        (0..*bits).rev().fold(1, descend) - (1 << *bits)
+    }
+}
+
+impl Choices {
+    /// Gives each block the codeword with the least squared error plus `lambda` times its bits.
+    pub fn search(pair: Pair, shape: Shape, lambda: &dyn Fn(Block) -> f32) -> Self {
+        let window = shape.window();
+        let words = match shape.rule {
+            Rule::Designed => design::lbg(pair, shape, &window),
+            _ => vec![window[least(pair.errors(Block::square(0, 0, shape.side), &window))]],
+        };
+        let mut choices = Self { shape, words, indices: Vec::new() };
+        let mut indices = Vec::new();
+        choices.walk(pair.source.size(), &mut |block, offered, models| {
+            let (lambda, mut best) = (lambda(block), (0, f32::MAX));
+            for (index, error) in pair.errors(block, offered).into_iter().enumerate() {
+                if error < best.1 {
+                    let cost = error + lambda * Counter::measure(|c| models.code(c, index));
+                    best = if cost < best.1 { (index, cost) } else { best };
+                }
+            }
+            indices.push(best.0 as u8);
+            models.code(&mut Rehearsal::default(), best.0)
+        });
+        choices.indices = indices;
+        choices
+    }
+
+    /// Codes these choices for a picture of some size. A decoder gives the default.
+    pub fn code(&self, coder: &mut impl Coder, size: (usize, usize)) -> Result<Outcome> {
+        let shape = self.shape.code(coder)?;
+        let count = match shape.rule {
+            Rule::Designed => 1 + coder.raw(shape.size.ilog2(), (self.words.len() as u32).wrapping_sub(1)),
+            _ => 1,
+        };
+        let limit = shape.limit();
+        let mut component = |given: i16| {
+            let place = coder.raw((2 * limit).ilog2() + 1, (i32::from(given) / HALF + limit) as u32);
+            HALF * (place as i32 - limit).min(limit)
+        };
+        let given = (0..count as usize).map(|n| self.words.get(n).copied().unwrap_or_default());
+        let words = given.map(|word| Vector::new(component(word.x), component(word.y))).collect();
+        let mut indices = self.indices.iter();
+        Ok(Self { shape, words, indices: Vec::new() }.walk(size, &mut |_, _, models| {
+            models.code(coder, indices.next().map_or(0, |&index| index.into()))
+        }))
+    }
+
+    /// Visits the blocks row by row, and lets the codebook learn from the index that `pick` gives.
+    fn walk(
+        &self,
+        size: (usize, usize),
+        pick: &mut dyn FnMut(Block, &[Vector], &mut Models) -> usize,
+    ) -> Outcome {
+        let (side, columns) = (self.shape.side, size.0.div_ceil(self.shape.side));
+        let mut book = Book::new(self.shape, &self.words);
+        let mut models = [Models::new(self.shape.size); 2];
+        let mut move_models = [Models::new(book.moves(Vector::ZERO).len()); 2];
+        let mut vectors: Vec<Vector> = Vec::new();
+        for (n, block) in Block::tiling(size, side).enumerate() {
+            let back = |count: usize| n.checked_sub(count).map(|n| vectors[n]);
+            let above = back(columns).or(back(1)).unwrap_or(self.words[0]);
+            let left = if block.x > 0 { vectors[n - 1] } else { above };
+            let ahead = if block.y > 0 && block.x + side < size.0 { vectors[n + 1 - columns] } else { above };
+            let offered = book.offer([left, above, ahead]);
+            let mut choose =
+                |offered: &[Vector], models| offered[pick(block, offered, models).min(offered.len() - 1)];
+            let vector = if n == 0 && self.shape.rule != Rule::Designed {
+                self.words[0]
+            } else {
+                let word = choose(offered, &mut models[usize::from(left == above)]);
+                match self.shape.rule {
+                    Rule::Competing => choose(&book.moves(word), &mut move_models[usize::from(word == left)]),
+                    _ => word,
+                }
+            };
+            book.learn(vector);
+            vectors.push(vector);
+        }
+        Outcome { side, vectors, codebook: book.into_offered() }
+    }
+}

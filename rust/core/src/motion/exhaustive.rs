@@ -1,0 +1,101 @@
+//! Block matching by squared error over a whole window: the baseline of the papers on motion.
+
+use rayon::prelude::*;
+
+use super::interpolate::displaced;
+use super::{Block, CELL, Field, Hypothesis, Lattice, Motion, Vector};
+use crate::Plane;
+use crate::simd::{LANES, Simd, Sums, Words, dispatch};
+
+/// The gap between whole-sample vectors.
+pub const WHOLE: usize = Vector::UNIT as usize;
+
+/// A luma plane and the one that it is predicted from.
+#[derive(Clone, Copy)]
+pub struct Pair<'a> {
+    pub source: &'a Plane<i16>,
+    pub reference: &'a Lattice,
+}
+
+/// The vectors up to `range` samples each way, `gap` quarters apart, row by row.
+pub fn window(range: usize, gap: usize) -> Vec<Vector> {
+    let reach = range as i32 * Vector::UNIT;
+    let axis = (-reach..=reach).step_by(gap);
+    axis.clone().flat_map(|y| axis.clone().map(move |x| Vector::new(x, y))).collect()
+}
+
+/// The same in an order that gives a tie to the shorter vector.
+pub fn shortest_first(range: usize, gap: usize) -> Vec<Vector> {
+    let mut vectors = window(range, gap);
+    vectors.sort_by_key(|vector| vector.x.abs() + vector.y.abs());
+    vectors
+}
+
+/// The place of the first of the least costs.
+pub fn least(costs: impl IntoIterator<Item = f32>) -> usize {
+    let better = |best: (usize, f32), next: (usize, f32)| if next.1 < best.1 { next } else { best };
+    costs.into_iter().enumerate().fold((0, f32::MAX), better).0
+}
+
+/// A vector toward the first reference.
+pub fn motion(vector: Vector) -> Motion {
+    Motion::one(Hypothesis { reference: 0, vector })
+}
+
+/// The field of a vector for each block of a tiling.
+pub fn field(size: (usize, usize), side: usize, vectors: &[Vector]) -> Field {
+    let (columns, cells) = (size.0.div_ceil(side), side / CELL);
+    Field::from_cells(size, |x, y| motion(vectors[y / cells * columns + x / cells]))
+}
+
+impl Pair<'_> {
+    /// The squared errors of a block no wider than a strip, summed down each pair of columns.
+    #[inline(always)]
+    fn column_errors<S: Simd>(&self, simd: S, block: Block, vector: Vector) -> S::Sums {
+        const COLUMNS: [i16; LANES] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
+        let width = block.width.min(self.source.width() - block.x);
+        let rows = block.height.min(self.source.height() - block.y);
+        let inside = simd.splat(width as i16).greater(simd.load(&COLUMNS));
+        let moved = self.reference.strip(displaced((block.x, block.y), vector, (0, 0)), rows);
+        let (samples, stride) = (self.source.at(block.x as isize, block.y as isize), self.source.stride());
+        let mut sums = simd.splat_sums(0);
+        for row in 0..rows {
+            let error = (simd.load(&samples[row * stride..]) - moved.row(simd, row).shr(2)) & inside;
+            sums = sums + error.dot(error);
+        }
+        sums
+    }
+
+    /// The squared error, at each vector, of a block of at most 16 by 16.
+    pub fn errors(&self, block: Block, vectors: &[Vector]) -> Vec<f32> {
+        let mut errors = vec![0.0; vectors.len()];
+        dispatch!(|simd| for (error, &vector) in errors.iter_mut().zip(vectors) {
+            *error = self.column_errors(simd, block, vector).total() as f32;
+        });
+        errors
+    }
+
+    /// The same for each of the four cells from a position rightward.
+    pub fn cell_errors(&self, x: usize, y: usize, vectors: &[Vector]) -> [Vec<f32>; LANES / CELL] {
+        let mut errors = std::array::from_fn(|_| vec![0.0; vectors.len()]);
+        let (block, mut pairs) = (Block { x, y, width: LANES, height: CELL }, [0; LANES / 2]);
+        dispatch!(|simd| for (n, &vector) in vectors.iter().enumerate() {
+            self.column_errors(simd, block, vector).store(&mut pairs);
+            for (errors, pairs) in errors.iter_mut().zip(pairs.chunks_exact(2)) {
+                errors[n] = (pairs[0] + pairs[1]) as f32;
+            }
+        });
+        errors
+    }
+
+    /// The best of some vectors for each block of a tiling.
+    pub fn match_blocks(&self, side: usize, vectors: &[Vector]) -> Vec<Vector> {
+        let blocks: Vec<_> = Block::tiling(self.source.size(), side).collect();
+        blocks.par_iter().map(|&block| vectors[least(self.errors(block, vectors))]).collect()
+    }
+
+    /// The field of whole-sample matching in blocks of 16 by 16.
+    pub fn macroblocks(&self, range: usize) -> Field {
+        field(self.source.size(), LANES, &self.match_blocks(LANES, &shortest_first(range, WHOLE)))
+    }
+}

@@ -1,0 +1,102 @@
+//! The vector matrix (section 2.1.2), which remembers the worth of each root until a gene there changes.
+
+use std::rc::Rc;
+
+use crate::motion::{Block, CELL, Leaf, Motion, ROOT};
+
+/// One root of a chromosome as it would be coded.
+pub struct Verdict {
+    pub leaves: Vec<Leaf>,
+    pub bits: f32,
+    /// Those, plus its change in distortion at its worth in bits.
+    pub cost: f32,
+}
+
+#[derive(Clone)]
+pub struct Chromosome {
+    /// The part of the picture that it covers, which begins at the corner of a root.
+    pub area: Block,
+    genes: Vec<Motion>,
+    /// For each root, row by row.
+    pub verdicts: Vec<Option<Rc<Verdict>>>,
+}
+
+impl Chromosome {
+    /// Takes each gene from the luma position of its cell.
+    pub fn new(territory: Block, picture: (usize, usize), gene: &dyn Fn(usize, usize) -> Motion) -> Self {
+        let Block { x, y, width, height } = territory;
+        let size = (width.min(picture.0 - x), height.min(picture.1 - y));
+        Self {
+            area: Block { x, y, width: size.0, height: size.1 },
+            genes: Block::tiling(size, CELL).map(|cell| gene(x + cell.x, y + cell.y)).collect(),
+            verdicts: vec![None; Block::tiling(size, ROOT).count()],
+        }
+    }
+
+    /// Row by row.
+    pub fn genes(&self) -> &[Motion] {
+        &self.genes
+    }
+
+    pub fn columns(&self) -> usize {
+        self.area.width.div_ceil(CELL)
+    }
+
+    /// The right and lower edges.
+    pub fn end(&self) -> (usize, usize) {
+        (self.area.x + self.area.width, self.area.y + self.area.height)
+    }
+
+    /// The luma position of a gene.
+    pub fn position(&self, locus: usize) -> (usize, usize) {
+        (self.area.x + locus % self.columns() * CELL, self.area.y + locus / self.columns() * CELL)
+    }
+
+    fn locus(&self, x: usize, y: usize) -> usize {
+        (y - self.area.y) / CELL * self.columns() + (x - self.area.x) / CELL
+    }
+
+    /// The gene over a luma position, if that is in the area.
+    pub fn at(&self, x: usize, y: usize) -> Option<Motion> {
+        self.area.contains(Block::square(x, y, 1)).then(|| self.genes[self.locus(x, y)])
+    }
+
+    pub fn set(&mut self, locus: usize, gene: Motion) {
+        if std::mem::replace(&mut self.genes[locus], gene) != gene {
+            let (x, y) = self.position(locus);
+            let root = (y - self.area.y) / ROOT * self.area.width.div_ceil(ROOT) + (x - self.area.x) / ROOT;
+            self.verdicts[root] = None;
+        }
+    }
+
+    /// The loci of each row of a block that begins in the area.
+    fn rows(&self, block: Block) -> impl Iterator<Item = std::ops::Range<usize>> + use<> {
+        let (first, columns, end) = (self.locus(block.x, block.y), self.columns(), self.end());
+        let (width, height) = (block.width.min(end.0 - block.x), block.height.min(end.1 - block.y));
+        (0..height.div_ceil(CELL))
+            .map(move |n| first + n * columns..first + n * columns + width.div_ceil(CELL))
+    }
+
+    pub fn fill(&mut self, block: Block, gene: Motion) {
+        self.rows(block).flatten().for_each(|locus| self.set(locus, gene));
+    }
+
+    pub fn roots(&self) -> impl Iterator<Item = Block> + use<> {
+        let Block { x, y, width, height } = self.area;
+        Block::tiling((width, height), ROOT).map(move |root| Block::square(x + root.x, y + root.y, ROOT))
+    }
+
+    /// Appends the fewest leaves that give a node its genes.
+    pub fn cover(&self, node: Block, leaves: &mut Vec<Leaf>) {
+        let first = |block: Block| self.genes[self.locus(block.x, block.y)];
+        let is_uniform = |block: Block| {
+            let gene = first(block);
+            self.rows(block).all(|row| self.genes[row].iter().all(|&other| other == gene))
+        };
+        let parts = |cut| node.parts(cut, self.end());
+        match [(1, 1), (1, 2), (2, 1)].into_iter().find(|&cut| parts(cut).all(is_uniform)) {
+            Some(cut) => leaves.extend(parts(cut).map(|block| Leaf { block, motion: first(block) })),
+            None => parts((2, 2)).for_each(|part| self.cover(part, leaves)),
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! Region segmentation and motion together, by a genetic algorithm.
+//!
+//! After K. Takagi, A. Koike and S. Matsumoto, "Moving Picture Coding Based on Region Segmentation
+//! Using Genetic Algorithm", KDD R&D Laboratories. A chromosome gives each 4x4 cell a motion, and cells
+//! that move alike make a region. The winner is coded like any other field.
+
+mod breeding;
+mod chromosome;
+mod judge;
+mod mutation;
+mod survey;
+
+use fastrand::Rng;
+use rayon::prelude::*;
+
+use self::chromosome::Chromosome;
+use self::judge::Judge;
+use self::mutation::Mutator;
+use self::survey::Survey;
+use super::exhaustive::Pair;
+use super::search::Scene;
+use super::{Block, Field, Motion, ROOT, Syntax};
+use crate::{Error, Result};
+
+/// Which genes two parents exchange (section 2.5).
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Crossover {
+    Uniform,
+    Rectangle,
+    /// The largest connected area in which they differ.
+    Region,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Settings {
+    /// Whether each root has a population of its own, whose mutations move whole blocks and are kept
+    /// only where they gain. Otherwise one population spans the picture, as published.
+    pub local: bool,
+    pub crossover: Crossover,
+    /// The paper's N.
+    pub population: usize,
+    /// The search ends after this many generations, or when the elite has stood for `patience`.
+    pub generations: usize,
+    pub patience: usize,
+    /// The share of a duplicate's genes that mutate.
+    pub mutation: f32,
+    /// The paper's m: a mutated gene is one of its cell's best so many vectors.
+    pub shortlist: usize,
+    /// The paper's c: how much likelier the best is to be drawn than the mean.
+    pub scaling: f32,
+    /// Of equation 2.
+    pub alpha: f32,
+    /// T1 and T2 of equations 6 and 7.
+    pub thresholds: (f32, f32),
+    /// The longest component of a vector, in samples.
+    pub range: usize,
+    pub seed: u64,
+}
+
+impl Settings {
+    /// The paper's table 1. It gives neither m nor the range.
+    pub const PUBLISHED: Self = Self {
+        local: false,
+        crossover: Crossover::Region,
+        population: 10,
+        generations: 100,
+        patience: 10,
+        mutation: 0.03,
+        shortlist: 4,
+        scaling: 1.5,
+        alpha: 0.7,
+        thresholds: (0.01, 100.0),
+        range: 15,
+        seed: 0,
+    };
+    pub const IMPROVED: Self = Self { local: true, ..Self::PUBLISHED };
+
+    pub fn checked(self) -> Result<Self> {
+        let bounds = [
+            ("population", self.population as f32, 2.0, 1000.0),
+            ("mutation", self.mutation, 0.0, 1.0),
+            ("shortlist", self.shortlist as f32, 1.0, 64.0),
+            ("scaling", self.scaling, 1.0, 100.0),
+            ("alpha", self.alpha, 0.0, 1.0),
+            ("the range", self.range as f32, 1.0, 48.0),
+        ];
+        match bounds.into_iter().find(|&(_, value, least, most)| !(least..=most).contains(&value)) {
+            Some((name, value, least, most)) => {
+                Err(Error::Invalid(format!("{name} runs from {least} to {most}, not {value}")))
+            }
+            None => Ok(self),
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Evolution {
+    pub field: Field,
+    /// The elite's fitness in each generation: the bits that it saves, with distortion at its worth in
+    /// bits, over the first chromosome. That is the `start`, or else 16x16 block matching.
+    pub fitness: Vec<f32>,
+}
+
+/// Evolves a field from copies of `start`, or else from the paper's three initialisations.
+pub fn evolve<'a>(
+    scene: Scene<'a>,
+    syntax: &Syntax<'a>,
+    settings: &Settings,
+    start: Option<Field>,
+) -> Evolution {
+    let pair = Pair { source: &scene.source[0], reference: &scene.references[0][0] };
+    let (size, is_seeded) = (pair.source.size(), start.is_some());
+    let backdrop = start.unwrap_or_else(|| pair.macroblocks(settings.range));
+    let roots: Vec<_> = Block::tiling(size, ROOT).collect();
+    let surveyed = if is_seeded && settings.local { &[] } else { &roots[..] };
+    let survey =
+        Survey::join(size, surveyed.par_iter().map(|&root| survey::of(pair, root, settings)).collect());
+    let whole = Block { x: 0, y: 0, width: size.0, height: size.1 };
+    let territories = if settings.local { roots } else { vec![whole] };
+
+    let mut judge = Judge::new(scene, syntax, &backdrop);
+    let (mut random, mut histories) = (Rng::with_seed(settings.seed), Vec::new());
+    for territory in territories {
+        let first = Chromosome::new(territory, size, &|x, y| motion_at(&backdrop, x, y));
+        let population = match is_seeded {
+            true => vec![first; settings.population],
+            false => survey.population(first, settings.population),
+        };
+        let mutator =
+            Mutator { settings, survey: &survey, backdrop: &backdrop, references: scene.references.len() };
+        let (elite, history) = breed(population, &mut judge, &mutator, &mut random);
+        judge.accept(&elite);
+        histories.push(history);
+    }
+    let generations = histories.iter().map(Vec::len).max().unwrap_or(0);
+    let total = |n: usize| histories.iter().map(|history| history[n.min(history.len() - 1)]).sum();
+    Evolution { field: judge.into_field(), fitness: (0..generations).map(total).collect() }
+}
+
+fn motion_at(field: &Field, x: usize, y: usize) -> Motion {
+    field.at(x as isize, y as isize).map_or(Motion::STILL, |leaf| leaf.motion)
+}
+
+/// The loop of the paper's figure 3. Returns the elite, and its fitness in each generation.
+fn breed(
+    mut population: Vec<Chromosome>,
+    judge: &mut Judge,
+    mutator: &Mutator,
+    random: &mut Rng,
+) -> (Chromosome, Vec<f32>) {
+    let settings = mutator.settings;
+    let baseline = judge.fitness(&mut population[0]);
+    let mut history: Vec<f32> = Vec::new();
+    loop {
+        let fitness: Vec<_> = population.iter_mut().map(|chromosome| judge.fitness(chromosome)).collect();
+        let drawn = breeding::select(&fitness, settings, random);
+        history.push(fitness[drawn[0]] - baseline);
+        let age = history.iter().rev().take_while(|&past| Some(past) == history.last()).count();
+        if history.len() > settings.generations || age > settings.patience {
+            return (population.swap_remove(drawn[0]), history);
+        }
+        let mut parents: Vec<Chromosome> = Vec::new();
+        for &index in &drawn {
+            let mut parent = population[index].clone();
+            if parents.iter().any(|earlier| earlier.genes() == parent.genes()) {
+                mutator.mutate(&mut parent, judge, random);
+            }
+            parents.push(parent);
+        }
+        population = parents.clone();
+        random.shuffle(&mut parents);
+        for [mother, father] in parents.as_chunks_mut().0 {
+            breeding::cross(mother, father, settings.crossover, random);
+        }
+        population.append(&mut parents);
+    }
+}

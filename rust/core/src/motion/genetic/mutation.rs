@@ -1,0 +1,87 @@
+//! Mutation of the chromosomes that selection drew more than once (section 2.4).
+
+use fastrand::Rng;
+
+use super::chromosome::Chromosome;
+use super::judge::Judge;
+use super::survey::Survey;
+use super::{Settings, motion_at};
+use crate::motion::{Block, CELL, Field, Hypothesis, Leaf, Motion, ROOT, Vector, exhaustive};
+
+pub struct Mutator<'a> {
+    pub settings: &'a Settings,
+    pub survey: &'a Survey,
+    /// The motion beyond a chromosome's area.
+    pub backdrop: &'a Field,
+    pub references: usize,
+}
+
+impl Mutator<'_> {
+    /// As published, cells mutate one by one. A lone cell seldom repays its shape, so a local search moves
+    /// whole blocks, and keeps only what gains.
+    pub fn mutate(&self, chromosome: &mut Chromosome, judge: &mut Judge, random: &mut Rng) {
+        let count = chromosome.genes().len();
+        if self.settings.local {
+            judge.climb(
+                chromosome,
+                (self.settings.mutation * count as f32).ceil() as usize,
+                &mut |chromosome, leaves| {
+                    let leaf = leaves[random.usize(..leaves.len())];
+                    let block = nearby_block(leaf.block, chromosome.end(), random);
+                    Leaf { block, motion: self.gene(chromosome, Leaf { block, ..leaf }, random) }
+                },
+            );
+            return;
+        }
+        for locus in 0..count {
+            if random.f32() < self.settings.mutation
+                && let Some(vector) = self.survey.likely(chromosome.position(locus), CELL, random)
+            {
+                chromosome.set(locus, exhaustive::motion(vector));
+            }
+        }
+    }
+
+    /// Another motion for a block: a neighbour's, a good match, or its own a little changed.
+    fn gene(&self, chromosome: &Chromosome, Leaf { block, motion }: Leaf, random: &mut Rng) -> Motion {
+        let (x, y) = (block.x + random.usize(..block.width), block.y + random.usize(..block.height));
+        if random.bool() {
+            let (left, top) = (block.x.saturating_sub(1), block.y.saturating_sub(1));
+            let sides = [(left, y), (x, top), (block.x + block.width, y), (x, block.y + block.height)];
+            let (x, y) = sides[random.usize(..sides.len())];
+            let neighbour = chromosome.at(x, y).unwrap_or_else(|| motion_at(self.backdrop, x, y));
+            if neighbour != motion {
+                return neighbour;
+            }
+        }
+        let matched = self.survey.likely((x, y), block.width.min(block.height), random);
+        let unit = if matched.is_some() { Vector::UNIT } else { random.i32(1..=2) };
+        let by = Vector::new(unit * random.i32(-1..=1), unit * random.i32(-1..=1));
+        match (matched, motion, random.u32(..6)) {
+            (Some(vector), _, 0..3) => exhaustive::motion(vector),
+            (Some(_), Motion::Moved([only, _]), _) => Motion::one(only.moved(by)),
+            (_, Motion::Flat(_), _) => motion,
+            (_, Motion::Moved(pair), 0) => Motion::one(pair[random.usize(..2)]),
+            (_, Motion::Moved([first, second]), 1) => Motion::two(first.moved(by), second),
+            (_, Motion::Moved([first, second]), 2) => Motion::two(first, second.moved(by)),
+            (_, Motion::Moved([first, second]), 3) => {
+                Motion::two(first, Hypothesis { reference: random.u8(..self.references as u8), ..second })
+            }
+            (_, Motion::Moved([first, second]), _) => Motion::two(first.moved(by), second.moved(by)),
+        }
+    }
+}
+
+/// A leaf's block, the node above it, or one of its halves or quarters.
+fn nearby_block(block: Block, end: (usize, usize), random: &mut Rng) -> Block {
+    let side = (2 * block.width.min(block.height)).min(ROOT);
+    let cut = match random.u32(..8) {
+        0 => return Block::square(block.x - block.x % side, block.y - block.y % side, side),
+        1 => (1, 2),
+        2 => (2, 1),
+        3 => (2, 2),
+        _ => (1, 1),
+    };
+    let cut = (cut.0.min(block.width / CELL), cut.1.min(block.height / CELL));
+    random.choice(block.parts(cut, end).collect::<Vec<_>>()).unwrap_or(block)
+}

@@ -1,0 +1,137 @@
+//! Dictionary learning (the paper's sections 2.3 and 3): each function moves to the parameters that
+//! best fit the blocks in which it was used. Only the encoder learns; the decoder reads the changes.
+
+mod evidence;
+mod syntax;
+
+use std::sync::Arc;
+
+pub use evidence::{Evidence, Reach};
+pub use syntax::Models;
+
+use super::{Atom, Dictionary, Effort, Heat, Site, code_atoms, pursue, synthesise};
+use crate::Plane;
+use crate::entropy::Rehearsal;
+
+/// Uses of each function that a verified change is judged on. More are surer, and slower to follow.
+const MEMORY: usize = 128;
+
+/// Which dictionary each picture uses.
+#[derive(Debug, Clone)]
+pub enum Policy {
+    Fixed(Arc<Dictionary>),
+    /// As published: what one picture teaches is sent with the next, whatever it gains.
+    Published,
+    /// A change is sent with the picture that suggests it, and only if that picture then costs less.
+    Verified,
+}
+
+/// What the encoder has learned along a line of pictures. The decoder's stays empty.
+#[derive(Debug, Clone, Default)]
+pub struct Learner {
+    has_begun: bool,
+    next: Option<Arc<Dictionary>>,
+    evidence: Arc<Evidence>,
+}
+
+/// A luma residual, and all that its pursuit depends on.
+pub struct Lesson<'a> {
+    pub residual: Plane<i16>,
+    pub site: Site<'a>,
+    pub models: &'a super::Models,
+    pub guide: Option<&'a Heat>,
+    pub effort: &'a Effort,
+}
+
+impl Lesson<'_> {
+    pub fn pursue(&self, dictionary: &Dictionary) -> Vec<Atom> {
+        pursue(self.residual.clone(), &Site { dictionary, ..self.site }, self.models, self.guide, self.effort)
+    }
+
+    pub fn bits(&self, dictionary: &Dictionary, atoms: &[Atom]) -> f32 {
+        let (mut bits, mut models) = (Rehearsal::default(), *self.models);
+        code_atoms(&mut bits, &mut models, &Site { dictionary, ..self.site }, self.guide, atoms);
+        bits.bits()
+    }
+
+    /// What the atoms add up to.
+    pub fn approximation(&self, dictionary: &Dictionary, atoms: &[Atom]) -> Plane<i16> {
+        let mut sum = Plane::new(self.residual.width(), self.residual.height());
+        synthesise(atoms, dictionary, self.site.steps, self.site.shift, &mut sum);
+        sum
+    }
+
+    /// The atoms' bits, plus the squared error that they leave at its worth in bits.
+    fn cost(&self, dictionary: &Dictionary, atoms: &[Atom]) -> f64 {
+        const RUN: usize = 16;
+        let mut cost = f64::from(self.bits(dictionary, atoms));
+        for (y, (wanted, got)) in
+            self.residual.rows().zip(self.approximation(dictionary, atoms).rows()).enumerate()
+        {
+            for (n, (wanted, got)) in wanted.chunks(RUN).zip(got.chunks(RUN)).enumerate() {
+                let error: i64 =
+                    wanted.iter().zip(got).map(|(&a, &b)| (i64::from(a) - i64::from(b)).pow(2)).sum();
+                cost += error as f64 / f64::from(self.site.step(n * RUN, y).lambda());
+            }
+        }
+        cost
+    }
+}
+
+impl Learner {
+    /// The dictionary and the luma atoms of a picture that inherits a dictionary and its `models`.
+    pub fn study(
+        &mut self,
+        policy: &Policy,
+        lesson: Lesson,
+        inherited: &Arc<Dictionary>,
+        models: &Models,
+    ) -> (Arc<Dictionary>, Vec<Atom>) {
+        let reach = if self.has_begun { Reach::Step } else { Reach::Plane };
+        match policy {
+            Policy::Fixed(dictionary) => {
+                let site = Site { dictionary, ..lesson.site };
+                (
+                    dictionary.clone(),
+                    pursue(lesson.residual, &site, lesson.models, lesson.guide, lesson.effort),
+                )
+            }
+            Policy::Published => {
+                let dictionary = self.next.take().unwrap_or_else(|| inherited.clone());
+                let (atoms, mut evidence) = (lesson.pursue(&dictionary), Evidence::default());
+                evidence.gather(&lesson, &dictionary, &atoms, usize::MAX);
+                self.next = Some(Arc::new(evidence.best_fit(&dictionary, reach)));
+                self.has_begun |= !atoms.is_empty();
+                (dictionary, atoms)
+            }
+            Policy::Verified => {
+                let atoms = lesson.pursue(inherited);
+                if atoms.is_empty() {
+                    return (inherited.clone(), atoms);
+                }
+                self.has_begun = true;
+                let evidence = Arc::make_mut(&mut self.evidence);
+                evidence.gather(&lesson, inherited, &atoms, MEMORY);
+                let proposal = Arc::new(evidence.paying_fit(inherited, reach));
+                if proposal != *inherited {
+                    let rivals = lesson.pursue(&proposal);
+                    let cost = |dictionary, atoms| {
+                        lesson.cost(Arc::as_ref(dictionary), atoms)
+                            + f64::from(models.price(inherited, dictionary))
+                    };
+                    if cost(&proposal, &rivals) < cost(inherited, &atoms) {
+                        evidence.forget_changed(inherited, &proposal);
+                        return (proposal, rivals);
+                    }
+                }
+                (inherited.clone(), atoms)
+            }
+        }
+    }
+}
+
+/// The parameters of a dictionary's horizontal functions, and of its vertical ones.
+pub fn functions(dictionary: &Dictionary) -> [Vec<super::Gabor>; 2] {
+    [dictionary.horizontal(), dictionary.vertical()]
+        .map(|waves| waves.iter().map(|wave| wave.gabor).collect())
+}
