@@ -6,7 +6,7 @@ from scipy.special import expit
 
 from .layers import Floats, Layer, descend
 
-RUN, FACTS = 16, 4
+RUN, FACTS = 16, 6
 #: What the integers 1.0 stands for, in facts, features and outputs.
 ONE = 256
 #: The limits and slopes of the pieces that add up to `compand`, for inputs in units.
@@ -19,7 +19,8 @@ Records = NDArray[np.int16]
 class CoefficientNetwork:
     """Learns each coefficient's expected magnitude and the odds of its sign."""
 
-    def __init__(self, taps: int, widths: tuple[int, int, int], random: np.random.Generator) -> None:
+    def __init__(self, scales: list[int], widths: tuple[int, int, int], random: np.random.Generator) -> None:
+        self.scales, taps = np.array(scales, np.float32), len(scales)
         projections, sums, hidden = widths
         self.random = random
         self.projections, self.sums = Layer(taps, projections, random, 0.5), Layer(taps, sums, random)
@@ -39,6 +40,7 @@ class CoefficientNetwork:
 
     def _loss(self, batch: Floats) -> float:
         (inside, value, last, second, trail), facts, taps = np.split(batch, [5, 5 + FACTS])
+        taps = taps / self.scales[:, None]
         linear = np.vstack([self.projections.forward(taps), self.sums.forward(np.abs(taps))])
         companded = sum(slope * linear.clip(-limit, limit) for limit, slope in KNEES)
         count = self.projections.weights.shape[1]
@@ -69,7 +71,12 @@ class CoefficientNetwork:
         return float((loss.sum() + np.log(-np.expm1(-surprise)).sum()) / inside.sum() / LN2)
 
     def table(self) -> list[int]:
-        scales = [(1, 16), (1, 16), (ONE, ONE), (ONE, ONE)]
+        scales: list[tuple[float | Floats, float]] = [
+            (self.scales, 16),
+            (self.scales, 16),
+            (ONE, ONE),
+            (ONE, ONE),
+        ]
         return [n for layer, scale in zip(self.layers, scales, strict=True) for n in layer.table(*scale)]
 
 

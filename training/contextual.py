@@ -23,7 +23,7 @@ WIDTHS = [(12, 8, 24), (12, 8, 24), (4, 4, 12), (4, 4, 12)]
 #: The share of a round's steps that each of those kinds gets.
 ATTENTION = [1.0, 0.5, 0.3, 0.15]
 #: Pictures and steps in each round. One without steps only counts decisions.
-ROUNDS = [(6, 100), (6, 0), (40, 500), (40, 0)]
+ROUNDS = [(6, 150), (6, 0), (40, 600), (30, 0)]
 #: As in `symbols.rs`.
 QUANTISERS, CLASSES, BINS, SIGNS, RUN_CLASSES, STRIPS = 3, 64, 12, 108, 48, 12
 
@@ -33,7 +33,7 @@ class Kind:
 
     def __init__(self, index: int, random: np.random.Generator) -> None:
         taps = _core.wavelet_taps(index)
-        self.coefficients = [CoefficientNetwork(count, WIDTHS[index], random) for count, _ in taps]
+        self.coefficients = [CoefficientNetwork(scales, WIDTHS[index], random) for scales, _ in taps]
         self.runs = [RunNetwork(count, random) for _, count in taps]
         self.counts = np.zeros((QUANTISERS * CLASSES * (BINS + 1) + SIGNS + RUN_CLASSES + STRIPS, 2))
 
@@ -75,7 +75,7 @@ def play_round(
         qp = random.triangular(12, 26, 46) if index % 16 else random.uniform(-4, 10)
         for key in (True, False):
             coder = _core.WaveletCoder(layout_of(planes), qp, key, 1, tables)
-            data, decoded = coder.encode_contextual(planes, index % 5 != 1)
+            data, decoded = coder.encode_contextual(planes, [1, 0, 1, 1, 1][index % 5])
             for number, coefficients, runs, counts in coder.examples(data):
                 kinds[number].counts += counts
                 for orientation, pair in enumerate(zip(coefficients, runs, strict=True)):
@@ -105,7 +105,7 @@ def main() -> None:
     kinds = [Kind(index, random) for index in range(len(WIDTHS))]
     for count, steps in ROUNDS:
         play_round(kinds, itertools.islice(pictures, count), steps, random)
-    TABLE.write_bytes(table(kinds))
+        TABLE.write_bytes(table(kinds))
 
 
 if __name__ == "__main__":

@@ -6,7 +6,9 @@ use numpy::ndarray::Array2;
 use numpy::{IntoPyArray, PyArray2, PyReadonlyArray2};
 use pycodec_core::quantiser::{Step, StepMap};
 use pycodec_core::wavelet::transform::{self, Decomposition};
-use pycodec_core::wavelet::{self, Effort, Method, Mixture, Model, Records, Settings, Setup, State, Tables};
+use pycodec_core::wavelet::{
+    self, Effort, Examples, Method, Mixture, Model, Records, Settings, Setup, State, Tables,
+};
 use pycodec_core::{Error, Plane, Result};
 use pyo3::prelude::*;
 
@@ -16,6 +18,9 @@ use crate::layout::Layout;
 use crate::threads;
 
 type Array<'py, T> = Bound<'py, PyArray2<T>>;
+
+type Subbands<'py> = (Array<'py, f32>, Vec<[Array<'py, f32>; 3]>);
+type KindExamples<'py> = (usize, [Array<'py, i16>; 3], [Array<'py, i16>; 3], Array<'py, u32>);
 
 fn planes_from(arrays: &[PyReadonlyArray2<i16>]) -> Vec<Plane<i16>> {
     arrays.iter().map(|array| to_plane(&array.as_array())).collect()
@@ -76,9 +81,9 @@ impl WaveletCoder {
         &self,
         py: Python<'py>,
         planes: Vec<PyReadonlyArray2<i16>>,
-        trellis: bool,
+        effort: usize,
     ) -> PyResult<(Vec<u8>, Vec<Array<'py, i16>>)> {
-        let effort = if trellis { Effort::Slow } else { Effort::Fast };
+        let effort = [Effort::Fast, Effort::Medium, Effort::Slow][effort.min(2)];
         self.encode(py, &planes, Settings { effort, model: Model::Contextual })
     }
 
@@ -110,12 +115,7 @@ impl WaveletCoder {
 
     /// For each piece and kind of plane: the kind, the records of coefficients and of runs by
     /// orientation, and the counts of decisions.
-    #[allow(clippy::type_complexity)]
-    fn examples<'py>(
-        &self,
-        py: Python<'py>,
-        data: &[u8],
-    ) -> PyResult<Vec<(usize, [Array<'py, i16>; 3], [Array<'py, i16>; 3], Array<'py, u32>)>> {
+    fn examples<'py>(&self, py: Python<'py>, data: &[u8]) -> PyResult<Vec<KindExamples<'py>>> {
         let pieces = threads::run(py, self.threads, || {
             wavelet::examples(data, self.setup(), &mut self.state.clone())
         })?;
@@ -123,16 +123,11 @@ impl WaveletCoder {
             let shape = (numbers.len() / width.max(1), width);
             Array2::from_shape_vec(shape, numbers).expect("whole records").into_pyarray(py)
         };
-        let kinds = pieces
-            .into_iter()
-            .flat_map(|piece| piece.coefficients.into_iter().zip(piece.runs).zip(piece.counts).enumerate());
-        let convert = |(kind, ((coefficients, runs), counts)): (
-            usize,
-            (([Records; 3], [Records; 3]), Vec<[u32; 2]>),
-        )| {
+        let convert = |(kind, Examples { coefficients, runs, counts })| {
             (kind, coefficients.map(table), runs.map(table), Array2::from(counts).into_pyarray(py))
         };
-        Ok(kinds.filter(|(_, (_, counts))| !counts.is_empty()).map(convert).collect())
+        let kinds = pieces.into_iter().flat_map(|kinds| kinds.into_iter().enumerate());
+        Ok(kinds.filter(|(_, examples)| !examples.counts.is_empty()).map(convert).collect())
     }
 }
 
@@ -142,7 +137,7 @@ fn wavelet_subbands<'py>(
     py: Python<'py>,
     plane: PyReadonlyArray2<i16>,
     levels: usize,
-) -> PyResult<(Array<'py, f32>, Vec<[Array<'py, f32>; 3]>)> {
+) -> PyResult<Subbands<'py>> {
     let plane = to_plane(&plane.as_array());
     let bands = threads::run(py, 0, || Ok(Decomposition::new(&plane, levels.min(transform::MAX_LEVELS))))?;
     let scaled = |band: &Plane<i32>, level, orientation| {
@@ -176,8 +171,8 @@ fn built_in_mixture() -> &'static [u8] {
 }
 
 #[pyfunction]
-fn wavelet_taps(kind: usize) -> [[usize; 2]; 3] {
-    wavelet::tap_counts(kind)
+fn wavelet_taps(kind: usize) -> [(Vec<usize>, usize); 3] {
+    wavelet::tap_scales(kind)
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

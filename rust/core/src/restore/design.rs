@@ -250,6 +250,7 @@ impl Problem<'_> {
                 break;
             }
         }
+
         if best.0.used == Use::Off { best.0 } else { self.switch_tiles(best.0, inherited) }
     }
 

@@ -1,7 +1,8 @@
-//! In-loop restoration: Wiener filters that the encoder designs for each picture and plane.
+//! In-loop restoration: trained networks, then Wiener filters that the encoder designs for the picture.
 
 mod classes;
 mod design;
+mod network;
 #[cfg(test)]
 mod tests;
 mod wiener;
@@ -12,6 +13,7 @@ use crate::entropy::{Bit, Coder};
 use crate::quantiser::StepMap;
 use crate::{Layout, Plane};
 use design::Problem;
+use network::{Pass, View};
 use wiener::{Bank, MAX_WEIGHT, Scene, Shape, TILE, Weights};
 
 /// What the filters may look at.
@@ -26,9 +28,10 @@ pub struct Input<'a> {
 }
 
 impl<'a> Input<'a> {
-    fn scene(&self, plane: usize, luma: Option<&'a Plane<i16>>) -> Scene<'a> {
+    /// What the Wiener filters of a plane see after the networks have made `passed`.
+    fn scene(&self, plane: usize, passed: &'a Passed, luma: Option<&'a Plane<i16>>) -> Scene<'a> {
         Scene {
-            plane: &self.decoded[plane],
+            plane: passed[plane].as_ref().unwrap_or(&self.decoded[plane]),
             earlier: &self.prediction.unwrap_or(self.decoded)[plane],
             luma: luma.filter(|_| self.layout.is_chroma(plane)),
             steps: &self.steps[plane],
@@ -36,10 +39,24 @@ impl<'a> Input<'a> {
         }
     }
 
-    fn small_luma(&self) -> Plane<i16> {
-        wiener::shrink(&self.decoded[0], self.layout.chroma_shift)
+    fn small_luma(&self, passed: &Passed) -> Plane<i16> {
+        wiener::shrink(passed[0].as_ref().unwrap_or(&self.decoded[0]), self.layout.chroma_shift)
+    }
+
+    /// Runs the pass for luma and then, in colour, that for chroma.
+    fn pass(self, mut run: impl FnMut(View) -> Vec<Plane<i16>>) -> Passed {
+        let mut passed = Passed::default();
+        for chroma in [false, true].into_iter().take(1 + usize::from(self.layout.is_chroma(1))) {
+            let made =
+                run(View { input: self, luma: passed[0].as_ref().unwrap_or(&self.decoded[0]), chroma });
+            network::planes(chroma).zip(made).for_each(|(index, plane)| passed[index] = Some(plane));
+        }
+        passed
     }
 }
+
+/// The planes that the networks have changed.
+type Passed = [Option<Plane<i16>>; 4];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Effort {
@@ -68,24 +85,40 @@ struct Stage {
 
 #[derive(Debug, Clone, Default)]
 pub struct Filters {
+    passes: [Pass; 2],
     stages: [Stage; 4],
+    /// What the passes made while the encoder designed them, until the filters are applied.
+    passed: Option<Passed>,
 }
 
 /// The filters that bring a decoded picture closest to its source for their bits.
 pub fn design(source: &[Plane<i16>], input: Input, inherited: &Filters, effort: Effort) -> Filters {
     let key = input.prediction.is_none();
-    let luma = (input.layout.is_chroma(1) && (key || effort != Effort::Fast)).then(|| input.small_luma());
     let mut filters = Filters::default();
+    let passed = input.pass(|view| {
+        let planes;
+        (filters.passes[usize::from(view.chroma)], planes) = Pass::design(source, view, effort);
+        planes
+    });
+    let luma =
+        (input.layout.is_chroma(1) && (key || effort != Effort::Fast)).then(|| input.small_luma(&passed));
     filters.stages.par_iter_mut().zip(source).enumerate().for_each(|(plane, (stage, source))| {
-        let (scene, chroma) = (input.scene(plane, luma.as_ref()), input.layout.is_chroma(plane));
+        let (scene, chroma) = (input.scene(plane, &passed, luma.as_ref()), input.layout.is_chroma(plane));
         *stage = Problem { scene, source, chroma }.design(&inherited.stages[plane].bank, key, effort);
     });
-    filters
+    Filters { passed: Some(passed), ..filters }
 }
 
 impl Filters {
     pub fn code(&mut self, coder: &mut impl Coder, layout: &Layout, inherited: &Filters) {
-        let any = coder.flag(self.stages.iter().any(|stage| stage.used != Use::Off));
+        let filtering = self.stages.iter().any(|stage| stage.used != Use::Off);
+        let passing = self.passes.iter().any(|pass| pass.size.is_some());
+        let any = coder.flag(filtering || passing);
+        if any && coder.flag(passing) {
+            for (n, pass) in self.passes.iter_mut().enumerate().take(1 + usize::from(layout.is_chroma(1))) {
+                pass.code(coder, n == 1);
+            }
+        }
         for (plane, (stage, inherited)) in
             self.stages[..layout.planes].iter_mut().zip(&inherited.stages).enumerate()
         {
@@ -100,15 +133,21 @@ impl Filters {
     }
 
     /// The restored planes; none for a plane that stays as it is.
-    pub fn apply(&self, input: Input) -> Vec<Option<Plane<i16>>> {
+    pub fn apply(&mut self, input: Input) -> Vec<Option<Plane<i16>>> {
+        let passed = self
+            .passed
+            .take()
+            .unwrap_or_else(|| input.pass(|view| self.passes[usize::from(view.chroma)].apply(view)));
         let crosses = |stage: &Stage| stage.used != Use::Off && stage.bank.shape.wide;
-        let luma =
-            (input.layout.is_chroma(1) && self.stages[1..3].iter().any(crosses)).then(|| input.small_luma());
+        let luma = (input.layout.is_chroma(1) && self.stages[1..3].iter().any(crosses))
+            .then(|| input.small_luma(&passed));
         let filter = |(plane, stage): (usize, &Stage)| {
             (stage.used != Use::Off)
-                .then(|| stage.bank.apply(input.scene(plane, luma.as_ref()), &stage.tiles))
+                .then(|| stage.bank.apply(input.scene(plane, &passed, luma.as_ref()), &stage.tiles))
         };
-        self.stages[..input.layout.planes].par_iter().enumerate().map(filter).collect()
+        let filtered: Vec<_> =
+            self.stages[..input.layout.planes].par_iter().enumerate().map(filter).collect();
+        filtered.into_iter().zip(passed).map(|(filtered, passed)| filtered.or(passed)).collect()
     }
 }
 

@@ -64,10 +64,10 @@ fn a_perfect_picture_is_left_alone_and_a_second_one_inherits() {
         prediction: Some(&decoded),
         steps: &uniform(&layout, 27.0),
     };
-    let (first, first_size) = round_trip(&source, input, &Filters::default(), Effort::Medium);
-    let (idle, idle_size) = round_trip(&decoded, input, &first, Effort::Medium);
+    let (mut first, first_size) = round_trip(&source, input, &Filters::default(), Effort::Medium);
+    let (mut idle, idle_size) = round_trip(&decoded, input, &first, Effort::Medium);
     assert!(idle_size == 0 && idle.apply(input).iter().all(Option::is_none));
-    let (second, second_size) = round_trip(&source, input, &idle, Effort::Medium);
+    let (mut second, second_size) = round_trip(&source, input, &idle, Effort::Medium);
     assert!(second_size <= 2 && first_size > 10 && second.apply(input) == first.apply(input));
 }
 

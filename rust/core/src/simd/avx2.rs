@@ -43,6 +43,15 @@ impl Simd for Avx2 {
     type Sums = Avx2Sums;
 
     #[inline(always)]
+    fn apart<R>(self, work: impl FnOnce(Self) -> R) -> R {
+        #[inline(never)]
+        fn outside<R>(level: Avx2, work: impl FnOnce(Avx2) -> R) -> R {
+            level.run(work)
+        }
+        outside(self, work)
+    }
+
+    #[inline(always)]
     fn splat(self, value: i16) -> Avx2Words {
         Avx2Words(unsafe { _mm256_set1_epi16(value) })
     }

@@ -24,6 +24,8 @@ pub trait Simd: Copy + Send + Sync {
     type Words: Words<Sums = Self::Sums>;
     type Sums: Sums<Words = Self::Words>;
 
+    /// Runs inlined work at this level in a function of its own, so that its callers share one copy.
+    fn apart<R>(self, work: impl FnOnce(Self) -> R) -> R;
     fn splat(self, value: i16) -> Self::Words;
     /// The first sixteen values of a slice.
     fn load(self, values: &[i16]) -> Self::Words;

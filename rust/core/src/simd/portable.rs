@@ -27,6 +27,11 @@ impl Simd for Portable {
     type Sums = PortableSums;
 
     #[inline(always)]
+    fn apart<R>(self, work: impl FnOnce(Self) -> R) -> R {
+        self.run(work)
+    }
+
+    #[inline(always)]
     fn splat(self, value: i16) -> PortableWords {
         PortableWords([value; LANES])
     }

@@ -20,8 +20,8 @@ use crate::entropy::{Coder, Decoder, Encoder, pieces};
 use crate::quantiser::StepMap;
 use crate::{Error, Layout, Plane, Result};
 pub use classified::{Method, Mixture};
-use contextual::{Classes, Memory, Witness};
-pub use contextual::{Examples, Records, Tables, tap_counts};
+pub use contextual::{Examples, Records, Tables, tap_scales};
+use contextual::{Memory, Witness};
 use steps::Place;
 use transform::{Decomposition, MAX_LEVELS};
 
@@ -123,9 +123,9 @@ pub fn encode(
     coders[0].fixed(CLASSIFIED, classified.is_some());
     let decoded = if let Some((mixture, method)) = classified {
         let source = classified::Source { planes, mixture, method };
-        classified::code(&mut coders[0], setup, &mut state.carried, Some(source), |_, _, _| {})
+        classified::code(&mut coders[0], setup, &mut state.carried, Some(source), &mut |_, _, _| {})
     } else {
-        contextual::code::<_, ()>(&mut coders, setup, &mut state.memory, Some((planes, settings.effort))).0
+        contextual::code(&mut coders, setup, &mut state.memory, Some((planes, settings.effort)), None).0
     };
     let mut data = Vec::from_iter((setup.max_pieces() > 1).then_some(coders.len() as u8));
     data.extend(pieces::join(&coders.into_iter().map(Encoder::finish).collect::<Vec<_>>()));
@@ -141,16 +141,17 @@ fn piece_count(luma: &Decomposition, setup: Setup) -> usize {
 }
 
 pub fn decode(data: &[u8], setup: Setup, state: &mut State) -> Result<Vec<Plane<i16>>> {
-    Ok(decode_before::<()>(data, setup, state, |_, _, _| {})?.0)
+    Ok(decode_before(data, setup, state, None, &mut |_, _, _| {})?.0)
 }
 
 /// Decodes in front of onlookers: a witness for each piece of the contextual model, or `seen`.
-fn decode_before<W: Witness>(
+fn decode_before(
     mut data: &[u8],
     setup: Setup,
     state: &mut State,
-    seen: impl FnMut(Place, (usize, usize), u8),
-) -> Result<(Vec<Plane<i16>>, Vec<W>)> {
+    witness: Option<Witness>,
+    seen: &mut dyn FnMut(Place, (usize, usize), u8),
+) -> Result<(Vec<Plane<i16>>, Vec<Witness>)> {
     state.begin(setup);
     let count =
         if setup.max_pieces() > 1 { data.split_off_first().map_or(0, |&count| count.into()) } else { 1 };
@@ -161,13 +162,14 @@ fn decode_before<W: Witness>(
     Ok(if coders[0].fixed(CLASSIFIED, false) {
         (classified::code(&mut coders[0], setup, &mut state.carried, None, seen), Vec::new())
     } else {
-        contextual::code(&mut coders, setup, &mut state.memory, None)
+        contextual::code(&mut coders, setup, &mut state.memory, None, witness)
     })
 }
 
 /// What the contextual model's training needs of a coded picture, piece by piece.
-pub fn examples(data: &[u8], setup: Setup, state: &mut State) -> Result<Vec<Examples>> {
-    Ok(decode_before(data, setup, state, |_, _, _| {})?.1)
+pub fn examples(data: &[u8], setup: Setup, state: &mut State) -> Result<Vec<[Examples; 4]>> {
+    let witnesses = decode_before(data, setup, state, Some(Witness::of_examples()), &mut |_, _, _| {})?.1;
+    Ok(witnesses.into_iter().filter_map(|witness| witness.examples).collect())
 }
 
 /// The mixture class of each coefficient of the first plane, from 1 (narrowest) to 64, or 0 where
@@ -181,8 +183,8 @@ pub fn class_map(data: &[u8], setup: Setup, state: &State) -> Result<Plane<u8>> 
             map.row_mut(y + top * orientation.min(1))[x + left * (1 - orientation % 2)] = 1 + class;
         }
     };
-    let witnesses = decode_before::<Classes>(data, setup, &mut state.clone(), &mut mark)?.1;
-    for (place, (x, y), classes) in witnesses.into_iter().flat_map(|witness| witness.runs) {
+    let witnesses = decode_before(data, setup, &mut state.clone(), Some(Witness::default()), &mut mark)?.1;
+    for (place, (x, y), classes) in witnesses.into_iter().flat_map(|witness| witness.classes) {
         (x..).zip(classes).for_each(|(x, class)| mark(place, (x, y), class));
     }
     Ok(map)

@@ -161,7 +161,7 @@ pub fn code(
     setup: Setup,
     carried: &mut Option<Arc<[u8]>>,
     source: Option<Source>,
-    mut seen: impl FnMut(Place, (usize, usize), u8),
+    seen: &mut dyn FnMut(Place, (usize, usize), u8),
 ) -> Vec<Plane<i16>> {
     let wanted = source.map_or_else(Method::default, |source| source.method);
     let method = Method {

@@ -6,6 +6,8 @@ use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
 /// The coefficients in a run.
 pub const RUN: usize = LANES;
+/// Fine units, in which guesses count, are this many bits finer than units.
+pub const FINE_BITS: u32 = 3;
 
 /// Four times the base-2 logarithm of a positive number, linear within each octave, rounded down.
 #[inline(always)]
@@ -29,6 +31,31 @@ pub struct Band {
 impl Band {
     pub fn new((width, height): (usize, usize)) -> Self {
         Self { values: Plane::new(width, height), activity: Plane::new(width.div_ceil(RUN), height) }
+    }
+
+    /// The top left of two planes, combined value by value.
+    pub fn combine(
+        size: (usize, usize),
+        planes: [&Plane<i16>; 2],
+        combine: impl Fn(i16, i16) -> i32,
+    ) -> Self {
+        let mut band = Self::new(size);
+        dispatch!(|simd| for y in 0..size.1 {
+            for ((target, &a), &b) in
+                band.values.row_mut(y).iter_mut().zip(planes[0].row(y)).zip(planes[1].row(y))
+            {
+                *target = combine(a, b).clamp(-32767, 32767) as i16;
+            }
+            band.summarise(simd, y);
+        });
+        band
+    }
+
+    #[inline(always)]
+    fn summarise<S: Simd>(&mut self, simd: S, y: usize) {
+        for (run, target) in self.activity.row_mut(y).iter_mut().enumerate() {
+            *target = activity(simd, self.values.at((run * RUN) as isize, y as isize));
+        }
     }
 
     /// The band with every column twice, as its children see it.
@@ -59,24 +86,22 @@ impl Band {
                     let product = to.wrapping_sub(from).wrapping_mul(reciprocal);
                     *target = (((product >> 15) + 1) >> 1).clamp(-4095, 4095) as i16;
                 }
-                for (run, target) in band.activity.row_mut(y).iter_mut().enumerate() {
-                    *target = activity(simd, band.values.at((run * RUN) as isize, y as isize));
-                }
+                band.summarise(simd, y);
             });
             band
         };
         rayon::join(|| slope((1, 0)), || slope((0, 1))).into()
     }
 
-    /// Writes the coefficients of a row over zeros, and says whether there were any.
+    /// Adds the coefficients of a row, whose values are `bits` finer than units, and says whether there were any.
     #[inline(always)]
-    pub fn dequantise(&self, units: &Units, y: usize, row: &mut [i32]) -> bool {
+    pub fn dequantise(&self, units: &Units, bits: u32, y: usize, row: &mut [i32]) -> bool {
         let mut any = false;
         for (run, _) in self.activity.row(y).iter().enumerate().filter(|&(_, &activity)| activity != 0) {
             let x = run * RUN;
             let sources = self.values.at(x as isize, y as isize)[..RUN].iter().zip(units.at(x, y));
             for (target, (&value, &unit)) in row[x..].iter_mut().zip(sources) {
-                *target = dequantise(value.into(), unit);
+                *target += dequantise(value.into(), unit) >> bits;
             }
             any = true;
         }

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::band::Band;
+use super::band::{Band, FINE_BITS};
 use crate::Plane;
 use crate::plane::MARGIN;
 
@@ -19,14 +19,19 @@ pub enum Source {
     /// The slopes of this level's low band, in key pictures.
     Across,
     Down,
+    /// The guess at this band and its expected error, in key pictures.
+    Guess,
+    Spread,
     /// The band of the same size and orientation in luma, for chroma, and in Cb, for Cr.
     Luma,
     Blue,
 }
 use Source::*;
 
+pub const SOURCES: usize = 10;
+
 /// The band of each source, if there is one and it is not all zero.
-pub type Surroundings<'a> = [Option<&'a Band>; 8];
+pub type Surroundings<'a> = [Option<&'a Band>; SOURCES];
 
 type Window = (Source, RangeInclusive<isize>, RangeInclusive<isize>);
 
@@ -39,8 +44,12 @@ const KEY_WINDOWS: &[Window] = &[
     (Parent, -1..=1, 0..=0),
     (Parent, 0..=0, -1..=-1),
     (Parent, 0..=0, 1..=1),
-    (Across, -1..=1, -1..=2),
+    (Across, -1..=1, 0..=1),
     (Down, 0..=1, -1..=1),
+    (Guess, -1..=1, 0..=0),
+    (Guess, 0..=0, -1..=-1),
+    (Guess, 0..=0, 1..=1),
+    (Spread, -1..=1, -1..=0),
     (Luma, -1..=1, -1..=1),
     (Blue, -1..=1, -1..=0),
 ];
@@ -68,12 +77,14 @@ const RUN_WINDOWS: &[Window] = &[
     (Parent, 0..=0, -2..=2),
     (Across, 0..=0, 0..=1),
     (Down, 0..=0, -1..=1),
+    (Guess, 0..=0, 0..=0),
+    (Spread, 0..=0, -1..=0),
     (Luma, 0..=0, -1..=1),
     (Blue, 0..=0, 0..=0),
 ];
 
 /// The most taps that any band has.
-pub const MAX_TAPS: usize = 72;
+pub const MAX_TAPS: usize = 76;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Tap {
@@ -82,13 +93,20 @@ pub struct Tap {
     down: isize,
 }
 
+impl Tap {
+    /// How many of what the tap reads make a unit.
+    pub fn scale(self) -> usize {
+        if matches!(self.source, Guess | Spread) { 1 << FINE_BITS } else { 1 }
+    }
+}
+
 /// The taps of coefficients and those of runs, for one kind of band.
 pub fn taps(key: bool, chroma: bool, orientation: usize) -> [Vec<Tap>; 2] {
     let used = |(source, ..): &&Window| match source {
         Own | Parent => true,
         First => orientation > 0,
         Second => orientation > 1,
-        Across | Down => key,
+        Across | Down | Guess | Spread => key,
         Luma | Blue => chroma,
     };
     let expand = |(source, columns, rows): Window| {
@@ -101,7 +119,7 @@ pub fn taps(key: bool, chroma: bool, orientation: usize) -> [Vec<Tap>; 2] {
 /// The values or the activities around a row.
 #[derive(Clone, Copy)]
 pub struct View<'a> {
-    pub planes: &'a [Option<&'a Plane<i16>>; 8],
+    pub planes: &'a [Option<&'a Plane<i16>>; SOURCES],
     /// The strip's rows above this one, with their margins.
     pub above: &'a [i16],
     pub stride: usize,

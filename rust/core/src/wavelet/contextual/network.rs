@@ -14,7 +14,7 @@ use crate::simd::{Simd, Words};
 /// The most outputs of any layer.
 const WIDEST: usize = 48;
 /// Facts about a band that are the same all over it.
-pub const FACTS: usize = 4;
+pub const FACTS: usize = 6;
 
 /// Everything trained, for each kind of plane: key luma, key chroma, residual luma, residual chroma.
 #[derive(Debug)]
@@ -48,9 +48,10 @@ impl Tables {
     }
 }
 
-/// For each orientation in a kind of plane, the numbers of taps of coefficients and of runs.
-pub fn tap_counts(kind: usize) -> [[usize; 2]; 3] {
-    [0, 1, 2].map(|orientation| taps(kind < 2, kind % 2 == 1, orientation).map(|taps| taps.len()))
+/// For each orientation in a kind of plane, the scale of each tap of coefficients, and the number of taps of runs.
+pub fn tap_scales(kind: usize) -> [(Vec<usize>, usize); 3] {
+    let all = [0, 1, 2].map(|orientation| taps(kind < 2, kind % 2 == 1, orientation));
+    all.map(|[taps, run_taps]| (taps.into_iter().map(Tap::scale).collect(), run_taps.len()))
 }
 
 /// What a network says of the coefficients of a run, before those to their left are known.
@@ -96,7 +97,7 @@ impl<S: Simd> Workspace<S> {
     pub fn new(simd: S, facts: [i16; FACTS]) -> Self {
         let zero = simd.splat(0);
         Self {
-            facts: [[simd.splat_pair([facts[0], facts[1]]); 2], [simd.splat_pair([facts[2], facts[3]]); 2]],
+            facts: std::array::from_fn(|n| [simd.splat_pair([facts[2 * n], facts[2 * n + 1]]); 2]),
             signed: [[zero; 2]; _],
             magnitudes: [[zero; 2]; _],
             projections: [zero; _],

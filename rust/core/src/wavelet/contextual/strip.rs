@@ -1,16 +1,16 @@
 //! Codes a strip of a subband, row by row: for each run whether it is empty, and if not its values.
 
 use super::super::steps::{Place, Units};
-use super::band::{RUN, activity};
+use super::band::{FINE_BITS, RUN, activity};
 use super::neighbours::{MAX_TAPS, Source, Surroundings, View};
 use super::network::{FACTS, Forecast, Network, Workspace};
 use super::symbols::{Channel, History, Magnitude, Prices, RUNS, STRIPS, TRANSITIONS};
 use super::trellis::{Search, Trellis};
-use super::witness::Witness;
+
 use crate::Plane;
 use crate::entropy::Coder;
 use crate::plane::MARGIN;
-use crate::simd::{Simd, Words};
+use crate::simd::{Simd, Words, dispatch};
 
 /// The runs searched between two looks at the chances. Fewer follow them better, at a cost in time.
 const REPRICING: usize = 256;
@@ -65,8 +65,11 @@ impl<S: Simd> Outlook<S> {
             if !std::mem::replace(&mut rows.found, true) {
                 rows.taps.iter_mut().zip(taps).for_each(|(row, &tap)| *row = rows.view.row(tap));
             }
-            let columns = (x, RUN.min(subband.place.size.0 - x));
-            subband.network.forecast(simd, &mut self.space, &rows.taps[..taps.len()], columns, forecast);
+            let (columns, taps) = ((x, RUN.min(subband.place.size.0 - x)), &rows.taps[..taps.len()]);
+            simd.apart(
+                #[inline(always)]
+                |simd| subband.network.forecast(simd, &mut self.space, taps, columns, forecast),
+            );
             let blue = simd.load(&rows.view.beside(Source::Blue)[x..]);
             let luma = simd.load(&rows.view.beside(Source::Luma)[x..]);
             let hint = if subband.place.plane == 2 { blue } else { luma };
@@ -79,55 +82,59 @@ impl<S: Simd> Outlook<S> {
 impl Subband<'_> {
     fn facts(&self) -> [i16; FACTS] {
         let level = self.place.level;
-        [level == 1, level == 2, level > 3, self.trellis].map(|fact| 256 * i16::from(fact))
+        let [guessed, spread] =
+            [Source::Guess, Source::Spread].map(|n| self.surroundings[n as usize].is_some());
+        [level == 1, level == 2, level > 3, self.trellis, guessed, spread].map(|fact| 256 * i16::from(fact))
     }
 
-    /// The coefficients of a run, in units.
+    /// The coefficients of a run less their guesses, in units.
     #[inline(always)]
     fn targets(&self, source: &Plane<i32>, run: usize, y: usize) -> [f32; RUN] {
         let values = &source.at((run * RUN) as isize, y as isize)[..RUN];
         let inverses = &self.units.inverses(run * RUN, y)[..RUN];
         let mut targets = [0.0; RUN];
         (0..RUN).for_each(|n| targets[n] = values[n] as f32 * inverses[n]);
+        if let Some(guess) = self.surroundings[Source::Guess as usize] {
+            let guesses = &guess.values.at((run * RUN) as isize, y as isize)[..RUN];
+            (0..RUN).for_each(|n| targets[n] -= f32::from(guesses[n]) / f32::from(1u8 << FINE_BITS));
+        }
         targets
     }
 
     /// Codes whether the strip holds anything, and then its rows. Says whether any value is not zero.
     #[inline(always)]
-    pub fn code<S: Simd, C: Coder + Clone, W: Witness>(
+    pub fn code<S: Simd, C: Coder + Clone>(
         &self,
         simd: S,
-        channel: &mut Channel<C, W>,
+        channel: &mut Channel<C>,
         mut strip: Strip,
     ) -> bool {
         let has_parent = self.surroundings[Source::Parent as usize].is_some();
         let context = STRIPS + 2 * (self.place.level - 1) + usize::from(has_parent);
-        let Some((source, search)) = self.source else {
-            return channel.bit(context, false) && self.code_rows(simd, channel, &mut strip);
-        };
+
+        let promising = self.source.is_some_and(|(source, search)| self.promising(source, search, &strip));
+        let before = promising.then(|| channel.clone());
+        let any = channel.bit(context, promising) && self.code_rows(simd, channel, &mut strip);
+        if let Some(before) = before.filter(|_| !any) {
+            *channel = before;
+            channel.bit(context, false);
+        }
+        any
+    }
+
+    /// Whether any run of a strip could be worth its bits.
+    fn promising(&self, source: &Plane<i32>, search: Search, strip: &Strip) -> bool {
         let (trellis, mut promising) = (Trellis::new(search), false);
-        for y in strip.top..strip.top + strip.values.len() / strip.strides[0] {
+        dispatch!(|_| for y in strip.top..strip.top + strip.values.len() / strip.strides[0] {
             for run in 0..self.place.size.0.div_ceil(RUN) {
                 promising = promising || trellis.promising(&self.targets(source, run, y), 6.0);
             }
-        }
-        if promising {
-            let before = channel.clone();
-            if channel.bit(context, true) && self.code_rows(simd, channel, &mut strip) {
-                return true;
-            }
-            *channel = before;
-        }
-        channel.bit(context, false)
+        });
+        promising
     }
 
     #[inline(always)]
-    fn code_rows<S: Simd, C: Coder, W: Witness>(
-        &self,
-        simd: S,
-        channel: &mut Channel<C, W>,
-        strip: &mut Strip,
-    ) -> bool {
+    fn code_rows<S: Simd, C: Coder>(&self, simd: S, channel: &mut Channel<C>, strip: &mut Strip) -> bool {
         let (runs, [stride, run_stride]) = (self.place.size.0.div_ceil(RUN), strip.strides);
         let mut outlook = Outlook {
             simd,
@@ -167,7 +174,9 @@ impl Subband<'_> {
                 searched += self.quantise_row(source, (trellis, prices), &mut outlook, &mut rows, values);
             }
             any |= self.code_row(channel, &mut outlook, &mut rows, values, activities);
-            channel.witness.runs(self.place, self.facts(), run_rows, activities);
+            if let Some(witness) = &mut channel.witness {
+                witness.runs(self.place, self.facts(), run_rows, activities);
+            }
         }
         any
     }
@@ -203,9 +212,9 @@ impl Subband<'_> {
     }
 
     #[inline(always)]
-    fn code_row<S: Simd, C: Coder, W: Witness>(
+    fn code_row<S: Simd, C: Coder>(
         &self,
-        channel: &mut Channel<C, W>,
+        channel: &mut Channel<C>,
         outlook: &mut Outlook<S>,
         rows: &mut Rows,
         values: &mut [i16],
@@ -234,12 +243,20 @@ impl Subband<'_> {
                     };
                     opening = false;
                 }
-                channel.witness.coefficient(history, class, *value);
+                if let Some(witness) = &mut channel.witness {
+                    witness.coefficient(history, class, *value);
+                }
                 history = history.then(History::compand((*value).into()));
                 state = if self.trellis { TRANSITIONS[state % 8][index as usize % 2].into() } else { 0 };
             }
-            let taps = &rows.taps[..self.network.taps.len()];
-            channel.witness.run(self.place, (run * RUN, rows.view.y), self.facts(), taps);
+            if let Some(witness) = &mut channel.witness {
+                witness.run(
+                    self.place,
+                    (run * RUN, rows.view.y),
+                    self.facts(),
+                    &rows.taps[..self.network.taps.len()],
+                );
+            }
             activities[run] = activity(outlook.simd, values);
             any |= !opening;
         }

@@ -18,6 +18,9 @@ const QUANTISERS: usize = 3;
 const BINS: usize = 12;
 const LEANS: usize = 12;
 
+/// A chance moves by 2 to the minus this of the way to each bit. More is steadier, and slower to follow.
+const INERTIA: u32 = 7;
+
 const OPENINGS: usize = QUANTISERS * CLASSES * BINS;
 const SIGNS: usize = OPENINGS + QUANTISERS * CLASSES;
 pub const RUNS: usize = SIGNS + 9 * LEANS;
@@ -45,12 +48,10 @@ impl Chances {
 
 /// One independent piece of the payload.
 #[derive(Clone)]
-pub struct Channel<C, W> {
+pub struct Channel<C> {
     pub coder: C,
     pub chances: Chances,
-    /// A chance moves by 2 to the minus this of the way to each bit.
-    pub inertia: u32,
-    pub witness: W,
+    pub witness: Option<Box<Witness>>,
 }
 
 /// The coefficients to the left in a row, as far as they matter.
@@ -114,13 +115,15 @@ impl Magnitude {
 /// The largest index, whose value still fits in 16 bits.
 pub const MAX_INDEX: u32 = 16383;
 
-impl<C: Coder, W: Witness> Channel<C, W> {
+impl<C: Coder> Channel<C> {
     #[inline(always)]
     pub fn bit(&mut self, context: usize, bit: bool) -> bool {
         let chance = &mut self.chances.0[context];
         let bit = self.coder.fixed(Chances::probability(*chance), bit);
-        *chance += ((i32::from(bit) << 24) - *chance) >> self.inertia;
-        self.witness.decision(context, bit);
+        *chance += ((i32::from(bit) << 24) - *chance) >> INERTIA;
+        if let Some(witness) = &mut self.witness {
+            witness.decision(context, bit);
+        }
         bit
     }
 

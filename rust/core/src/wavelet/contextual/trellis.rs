@@ -7,6 +7,7 @@
 use super::band::RUN;
 use super::network::Forecast;
 use super::symbols::{History, MAX_INDEX, Magnitude, Prices, TRANSITIONS};
+use crate::simd::dispatch;
 
 /// Nodes are the eight states, then the same for paths that are all zero so far in their run.
 const NODES: usize = 16;
@@ -20,8 +21,6 @@ pub struct Search {
     pub worth: f32,
     /// Paths this many bits behind the best are dropped.
     pub beam: f32,
-    /// Bits added to a value that is not zero, for what it costs the neighbours that it misleads.
-    pub toll: f32,
 }
 
 #[derive(Clone, Copy)]
@@ -80,7 +79,7 @@ impl Trellis {
     /// Whether a run could repay the `extra` bits of not being empty. `targets` are in units.
     #[inline(always)]
     pub fn promising(&self, targets: &[f32; RUN], extra: f32) -> bool {
-        let least = if self.search.trellis { 3.0 } else { 3.5 } + self.search.toll;
+        let least = if self.search.trellis { 3.0 } else { 3.5 };
         let mut gains = targets.map(|target| target * target * self.search.worth - least);
         gains.iter_mut().for_each(|gain| *gain = if *gain > 0.0 { *gain } else { 0.0 });
         for half in [8, 4, 2, 1] {
@@ -96,7 +95,6 @@ impl Trellis {
 
     /// Takes the search through a run. `flags[a][b]` is the price of its being empty (`b` 0) or not,
     /// after a run that is empty (`a` 0) or not.
-    #[inline(always)]
     pub fn advance(
         &mut self,
         run: usize,
@@ -118,9 +116,9 @@ impl Trellis {
         let steps = [[(0, 0); NODES]; RUN];
         let mut trace =
             Trace { run, steps, count: targets.len(), skipped_from: skipped_from as u8, after_empty };
-        for (lane, (&target, steps)) in targets.iter().zip(&mut trace.steps).enumerate() {
+        dispatch!(|_| for (lane, (&target, steps)) in targets.iter().zip(&mut trace.steps).enumerate() {
             front = self.step(&front, target, (forecast, lane), prices, steps);
-        }
+        });
         front.paths[OPENING..].copy_from_slice(&Front::EMPTY.paths[OPENING..]);
         front.paths[OPENING].cost = 0.0;
         self.front = front;
@@ -137,7 +135,7 @@ impl Trellis {
         prices: &Prices,
         steps: &mut [(i16, u8); NODES],
     ) -> Front {
-        let Search { trellis, worth, beam, toll } = self.search;
+        let Search { trellis, worth, beam } = self.search;
         let (size, negative) = (target.abs(), target < 0.0);
         // For the even and the odd quantiser, the two nearest indices above zero.
         let candidates = [0, 1].map(|odd| {
@@ -145,7 +143,7 @@ impl Trellis {
             [lower, lower + 1].map(|index| {
                 let magnitude = 2 * index as i32 - odd;
                 let value = if negative { -magnitude } else { magnitude };
-                let error = worth * magnitude as f32 * (magnitude as f32 - 2.0 * size) + toll;
+                let error = worth * magnitude as f32 * (magnitude as f32 - 2.0 * size);
                 (index, value as i16, History::compand(value), error)
             })
         });
@@ -188,7 +186,6 @@ impl Trellis {
     }
 
     /// Ends the search before an empty run of these prices, and writes the best values over the zeros of `row`.
-    #[inline(always)]
     pub fn finish(&mut self, added: [f32; 2], row: &mut [i16]) {
         let mut node = self.cheapest(added).0;
         for trace in self.traces.iter().rev() {

@@ -1,6 +1,9 @@
 //! Dense layers of small trained networks, in exact fixed point, on sixteen positions at a time.
 
+mod convolution;
+
 use crate::simd::{Simd, Sums, Words};
+pub use convolution::{Network, OUTPUT_BITS, Size};
 
 /// Two inputs at sixteen positions, interleaved.
 pub type Pair<S> = [<S as Simd>::Words; 2];
@@ -29,10 +32,20 @@ pub struct Layer {
 
 #[derive(Debug)]
 struct Group {
-    /// The biases at the scale of the sums, with the half that rounds.
-    starts: [i32; GROUP],
+    biases: [i16; GROUP],
     /// For each pair of inputs, for each output.
     weights: Vec<[[i16; 2]; GROUP]>,
+}
+
+/// A group's sums at sixteen positions.
+type Totals<S> = [[<S as Simd>::Sums; 2]; GROUP];
+
+#[inline(always)]
+fn accumulate<S: Simd>(simd: S, sums: &mut Totals<S>, input: Pair<S>, weights: &[[i16; 2]; GROUP]) {
+    for (sums, &weights) in sums.iter_mut().zip(weights) {
+        let weights = simd.splat_pair(weights);
+        *sums = [sums[0] + input[0].dot(weights), sums[1] + input[1].dot(weights)];
+    }
 }
 
 impl Layer {
@@ -41,9 +54,9 @@ impl Layer {
         let mut size = |limit| usize::try_from(table.next()?).ok().filter(|&size| size <= limit);
         let (inputs, outputs, shift) = (size(1024)?, size(64)?, size(15)? as i32);
         let mut read_group = |_| {
-            let mut group = Group { starts: [0; GROUP], weights: vec![[[0; 2]; GROUP]; inputs.div_ceil(2)] };
+            let mut group = Group { biases: [0; GROUP], weights: vec![[[0; 2]; GROUP]; inputs.div_ceil(2)] };
             for output in 0..GROUP {
-                group.starts[output] = (i32::from(table.next()?) << shift) + (1 << shift >> 1);
+                group.biases[output] = table.next()?;
                 for input in 0..inputs {
                     group.weights[input / 2][output][input % 2] = table.next()?;
                 }
@@ -57,23 +70,22 @@ impl Layer {
         self.groups.len() * GROUP
     }
 
-    /// One group of outputs: the weighted sums, wrapped to 32 bits, shifted and saturated to 16.
+    /// Sums that hold only the half that rounds.
+    #[inline(always)]
+    fn start<S: Simd>(&self, simd: S) -> Totals<S> {
+        [[simd.splat_sums(1 << self.shift >> 1); 2]; GROUP]
+    }
+
+    /// One group of outputs. Sums wrap at 32 bits, and saturate to 16 before the bias and after it.
     #[inline(always)]
     pub fn group<S: Simd>(&self, simd: S, index: usize, inputs: &[Pair<S>]) -> [S::Words; GROUP] {
-        let group = &self.groups[index];
-        let mut sums = [[simd.splat_sums(0); 2]; GROUP];
-        for (sums, &start) in sums.iter_mut().zip(&group.starts) {
-            *sums = [simd.splat_sums(start); 2];
-        }
-        for (input, weights) in inputs.iter().zip(&group.weights) {
-            for (sums, &weights) in sums.iter_mut().zip(weights) {
-                let weights = simd.splat_pair(weights);
-                *sums = [sums[0] + input[0].dot(weights), sums[1] + input[1].dot(weights)];
-            }
+        let (group, mut sums) = (&self.groups[index], self.start(simd));
+        for (&input, weights) in inputs.iter().zip(&group.weights) {
+            accumulate(simd, &mut sums, input, weights);
         }
         let mut outputs = [simd.splat(0); GROUP];
-        for (output, [low, high]) in outputs.iter_mut().zip(sums) {
-            *output = low.shr(self.shift).narrow(high.shr(self.shift));
+        for ((output, [low, high]), &bias) in outputs.iter_mut().zip(sums).zip(&group.biases) {
+            *output = low.shr(self.shift).narrow(high.shr(self.shift)).saturating_add(simd.splat(bias));
         }
         outputs
     }
