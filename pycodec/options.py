@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from pycodec.errors import InvalidTypeError, InvalidValueError
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
 Preset = Literal["fast", "medium", "slow"]
 MotionTool = Literal["block", "mvq", "lmvq", "ga", "dp", "block16", "lmvq-paper", "ga-plain", "ga-paper"]
 ResidualTool = Literal["auto", "mp", "dwt"]
-WaveletModel = Literal["contextual", "classified"]
 Role = Literal["key", "anchor", "between"]
 FramePlan = Callable[["Frame", int], Role | None]
 ImportanceMap = Callable[["Frame", int], "ArrayLike | None"]
@@ -28,9 +28,9 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "preset": get_args(Preset),
     "motion": get_args(MotionTool),
     "residual": get_args(ResidualTool),
-    "wavelet_model": get_args(WaveletModel),
 }
 DICTIONARIES = ("basic", "static", "dynamic", "dynamic-paper")
+WAVELET_MODELS = ("contextual", "classified")
 DEFAULT_QP = 27
 MAX_QP = 63
 MAX_THREADS = 1024
@@ -65,7 +65,8 @@ class Options:
     residual: ResidualTool = "auto"
     dictionary: "str | os.PathLike[str] | Dictionary" = "basic"
     """One of `DICTIONARIES`, a file that holds a dictionary, or a `Dictionary`."""
-    wavelet_model: WaveletModel = "contextual"
+    wavelet_model: str | os.PathLike[str] = "contextual"
+    """`"contextual"`, `"classified"`, or the file of a trained mixture, which the stream then carries."""
     frame_plan: FramePlan | None = None
     """Given a frame and its number, says its role, or None to leave that to the encoder."""
     importance: ImportanceMap | None = None
@@ -79,6 +80,7 @@ class Options:
         for name, allowed in CHOICES.items():
             if (value := getattr(self, name)) not in allowed:
                 raise InvalidValueError(f"{name} is one of {', '.join(allowed)}, not {value!r}")
+        check_model("wavelet_model", self.wavelet_model, WAVELET_MODELS)
         check_number("keyint", self.keyint, Integral, 1, (1 << 31) - 1)
         check_threads(self.threads)
         if self.qp is not None:
@@ -134,6 +136,13 @@ def as_bitrate(value: float | str | None) -> float:
             raise InvalidValueError(f"a bitrate is bits a second, such as 500k or 2.5M, not {value!r}")
         value = float(match[1]) * _BITRATE_UNITS[match[2]]
     return check_number("bitrate", value, Real, 1, 10**12)
+
+
+def check_model(name: str, value: str | os.PathLike[str], built_in: tuple[str, ...]) -> None:
+    if not isinstance(value, str | os.PathLike):
+        raise InvalidTypeError(f"{name} is a name or a path, not {value!r}")
+    if value not in built_in and not Path(value).exists():
+        raise InvalidValueError(f"{name} is {', '.join(built_in)} or a file, not {os.fspath(value)!r}")
 
 
 def check_threads(threads: int) -> None:

@@ -23,6 +23,7 @@ COMMANDS = {
     "info": "describe a .pcv file",
     "verify": "check that a .pcv file is whole, and true to its source",
     "compare": "measure the PSNR and SSIM of one video against another",
+    "train": "learn a model of your own from pictures or clips",
 }
 FAILED, MISUSED, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 

@@ -52,7 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_choice(coding, "motion", "the motion search")
     _add_choice(coding, "residual", "matching pursuit, wavelet, or the cheaper")
     coding.add_argument("--dictionary", metavar="NAME", help="basic, static, dynamic or a trained file")
-    _add_choice(coding, "wavelet_model", "how wavelet coefficients are modelled")
+    coding.add_argument(
+        "--wavelet-model", metavar="NAME", help="contextual (the default), classified or a trained file"
+    )
 
     inputs.add_selection(parser)
     inputs.add_headerless(parser)

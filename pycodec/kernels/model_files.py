@@ -28,7 +28,9 @@ def read(kind: str, path: str | os.PathLike[str]) -> bytes:
         raise UnsupportedFormatError(f"{name} is not a {kind} that `pycodec train {kind}` wrote")
     version, table = data[len(opening) : len(opening) + 1], data[len(opening) + 1 : -_CHECK_BYTES]
     if version > bytes([_VERSION]):
-        raise UnsupportedFormatError(f"{name} is a {kind} of version {version[0]}; this pycodec reads {_VERSION}")
+        raise UnsupportedFormatError(
+            f"{name} is a {kind} of version {version[0]}; this pycodec reads {_VERSION}"
+        )
     if wrap(kind, table) != data:
         raise UnsupportedFormatError(f"{name} is damaged: its checksum is wrong")
     return table

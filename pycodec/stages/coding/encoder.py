@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from pycodec import _core
 from pycodec.frame import Frame
+from pycodec.kernels import model_files
 from pycodec.media.inputs import until_failure
-from pycodec.options import DEFAULT_QP, Options
+from pycodec.options import DEFAULT_QP, WAVELET_MODELS, Options
 from pycodec.packet import Packet
 from pycodec.stages.coding.custom import Estimator
 from pycodec.stages.coding.groups import Shot, groups, shots
@@ -99,12 +100,21 @@ def _packet(shot: Shot, layer: int, max_error: int | None, closes_group: bool) -
     )
 
 
+def _wavelet_model(options: Options) -> tuple[str, bytes | None]:
+    """The model's name, and the table of a user's mixture."""
+    if options.wavelet_model in WAVELET_MODELS:
+        return str(options.wavelet_model), None
+    return "classified", model_files.read("mixture", options.wavelet_model)
+
+
 def _lossy_jobs(shots: Iterable[Shot], options: Options, control: "Control | None") -> Iterator[_Job]:
     preset = "fast" if control and control.is_draft else options.preset
+    wavelet_model, mixture = _wavelet_model(options)
     settings = _core.Settings(
         preset=preset,
         residual=options.residual,
-        wavelet_model=options.wavelet_model,
+        wavelet_model=wavelet_model,
+        mixture=mixture,
         motion=options.motion,
         dictionary=chosen_dictionary(options),
     )

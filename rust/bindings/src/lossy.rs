@@ -27,13 +27,14 @@ pub struct Settings(picture::Settings);
 #[pymethods]
 impl Settings {
     #[new]
-    #[pyo3(signature = (*, preset, residual, wavelet_model, motion = "block", dictionary = None))]
+    #[pyo3(signature = (*, preset, residual, wavelet_model, motion = "block", dictionary = None, mixture = None))]
     fn new(
         preset: &str,
         residual: &str,
         wavelet_model: &str,
         motion: &str,
         dictionary: Option<DictionaryChoice>,
+        mixture: Option<&[u8]>,
     ) -> PyResult<Self> {
         let unknown =
             |option: &str, value: &str| raise(Error::Invalid(format!("{option} cannot be {value:?}")));
@@ -43,9 +44,10 @@ impl Settings {
             "dwt" => Residual::Wavelet,
             other => return Err(unknown("residual", other)),
         };
+        let mixture = mixture.map(wavelet::Mixture::from_bytes).transpose().map_err(raise)?;
         let wavelet_model = match wavelet_model {
             "contextual" => wavelet::Model::Contextual,
-            "classified" => wavelet::Model::Classified(None),
+            "classified" => wavelet::Model::Classified(mixture.map(Into::into)),
             other => return Err(unknown("wavelet_model", other)),
         };
         let (motion, dictionary) = (MotionTool::named(motion).map_err(raise)?, policy(dictionary)?);

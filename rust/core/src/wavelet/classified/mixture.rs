@@ -1,6 +1,6 @@
 //! The mixture's classes, and their regularised training (equations 5 and 6, table 1).
 
-use std::sync::{Arc, LazyLock};
+use std::sync::LazyLock;
 
 use rayon::prelude::*;
 
@@ -67,10 +67,11 @@ impl Likelihood {
 }
 
 impl Mixture {
-    /// Remade by `pycodec train mixture --table`.
-    pub fn built_in() -> &'static Arc<Self> {
-        static MIXTURE: LazyLock<Arc<Mixture>> =
-            LazyLock::new(|| Arc::new(Mixture(include_bytes!("mixture.bin").into())));
+    /// The file is a model file, with 6 bytes before its table and 4 after. It is remade by
+    /// `pycodec train mixture IMAGE... --classes 128`.
+    pub fn built_in() -> &'static Self {
+        const FILE: &[u8] = include_bytes!("mixture.bin");
+        static MIXTURE: LazyLock<Mixture> = LazyLock::new(|| Mixture(FILE[6..FILE.len() - 4].into()));
         &MIXTURE
     }
 
