@@ -26,7 +26,7 @@ const SAMPLES_A_BIT: f32 = 8000.0;
 fn limits(effort: Effort) -> [usize; 2] {
     match effort {
         Effort::Fast => [1 << 17, 0],
-        Effort::Medium => [1 << 22, 1 << 19],
+        Effort::Medium => [1 << 22, 1 << 18],
         Effort::Slow => [usize::MAX, 1 << 22],
     }
 }
