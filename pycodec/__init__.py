@@ -30,6 +30,8 @@ _HOMES = {
     "decode": "stages.codec",
     "encode": "stages.codec",
     "transcode": "stages.codec",
+    "Inspection": "stages.inspection",
+    "inspect": "stages.inspection",
     "prefetch": "stages.flow",
     "tee": "stages.flow",
     "read_packets": "stages.pcv",
@@ -56,6 +58,7 @@ if TYPE_CHECKING:
     from pycodec.pixel_format import PixelFormat
     from pycodec.stages.codec import decode, encode, transcode
     from pycodec.stages.flow import prefetch, tee
+    from pycodec.stages.inspection import Inspection, inspect
     from pycodec.stages.pcv import read_packets
     from pycodec.stages.sinks import write
     from pycodec.stages.sources import read
@@ -87,6 +90,7 @@ __all__ = [
     "Dictionary",
     "Frame",
     "Gabor",
+    "Inspection",
     "InvalidTypeError",
     "InvalidValueError",
     "Options",
@@ -106,6 +110,7 @@ __all__ = [
     "decode",
     "encode",
     "filter_graph",
+    "inspect",
     "open",
     "prefetch",
     "read",

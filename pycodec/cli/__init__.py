@@ -24,6 +24,7 @@ COMMANDS = {
     "verify": "check that a .pcv file is whole, and true to its source",
     "compare": "measure the PSNR and SSIM of one video against another",
     "train": "learn a model of your own from pictures or clips",
+    "inspect": "draw what a .pcv file is made of, as a web page",
 }
 FAILED, MISUSED, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 

@@ -4,6 +4,7 @@
 mod align;
 mod arrays;
 mod errors;
+mod inspect;
 mod layout;
 mod lookahead;
 mod lossless;
@@ -35,6 +36,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<lossy::Picture>()?;
     module.add_function(wrap_pyfunction!(lossy::encode_lossy, module)?)?;
     module.add_function(wrap_pyfunction!(lossy::decode_lossy, module)?)?;
+    inspect::register(module)?;
     motion::register(module)?;
     pursuit::register(module)?;
     wavelet::register(module)?;

@@ -22,7 +22,7 @@ pub const LEVEL: f32 = (1 << (WORKING_DEPTH - 8)) as f32;
 /// Scale, frequency, phase and slant.
 type Parameters = (u8, u8, u8, i8);
 /// Position, the two functions, and amplitude.
-type AtomRow = (u16, u16, u8, u8, f32);
+pub type AtomRow = (u16, u16, u8, u8, f32);
 type Levels<'py> = Bound<'py, PyArray2<f32>>;
 
 #[pyclass(frozen, module = "pycodec._core")]

@@ -11,6 +11,7 @@ mod assembly;
 mod decode;
 mod encode;
 mod header;
+mod inspect;
 pub mod kernels;
 mod payload;
 mod presets;
@@ -22,6 +23,7 @@ use std::sync::{Arc, OnceLock};
 
 pub use decode::decode;
 pub use encode::{Residual, Settings, Task, encode};
+pub use inspect::wavelet_classes;
 pub use presets::Preset;
 pub use priors::Models;
 pub use tools::MotionTool;

@@ -1,0 +1,1 @@
+"""The page of `pycodec inspect`: HTML and SVG, with no script and nothing to fetch."""
