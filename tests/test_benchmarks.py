@@ -5,11 +5,15 @@ import os
 import re
 import runpy
 import sys
+import time
+from contextlib import redirect_stdout
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
 import pycodec
+from pycodec import cli
 
 ROOT = Path(__file__).parent.parent
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the benchmarks need wait4")
@@ -18,7 +22,28 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the benchmarks 
 @pytest.fixture(autouse=True)
 def importable(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    monkeypatch.setenv("PYTHONPATH", str(Path(pycodec.__file__).parent.parent), prepend=os.pathsep)
+
+
+def in_this_process(command, output=Path(os.devnull)):
+    """Stands in for `process.run`: starting Python dozens of times would be most of these tests' time."""
+    from process import Cost
+
+    words, started = [str(word) for word in command[1:]], time.perf_counter()
+    with output.open("w") as file, redirect_stdout(file), mock.patch("sys.argv", words):
+        if words[0] == "-m":
+            assert cli.run(words[2:]) == 0
+        else:
+            runpy.run_path(words[0], run_name="__main__")
+    return Cost(time.perf_counter() - started, 0, 50)
+
+
+def test_a_process_is_charged_for_its_own_memory_and_may_not_fail():
+    from process import run
+
+    small, large = (run([sys.executable, "-S", "-c", f"b'x' * {size}"]) for size in (1, 50_000_000))
+    assert large.megabytes - small.megabytes == pytest.approx(50, abs=12)
+    with pytest.raises(SystemExit, match="ZeroDivisionError"):
+        run([sys.executable, "-S", "-c", "1 / 0"])
 
 
 @pytest.fixture
@@ -27,6 +52,7 @@ def benchmark(folder, real_clips, monkeypatch, capsys):
     pycodec.write(pycodec.scale(frames, 72, 64), "tiny.y4m")
 
     def run(name, words):
+        monkeypatch.setattr("contenders.run", in_this_process)
         monkeypatch.setattr(sys, "argv", [name, "tiny.y4m", *words.split()])
         runpy.run_path(str(ROOT / "benchmarks" / name), run_name="__main__")
         return capsys.readouterr().out
@@ -49,7 +75,8 @@ def test_compression_reports_plots_and_keeps_its_points(benchmark, folder, monke
     report = benchmark("compression.py", "--peers --presets fast")
     assert len(re.findall(r"\| tiny \| [-+]\d+\.\d% \|", report)) == 2
     assert (folder / "results" / "psnr.png").read_bytes().startswith(b"\x89PNG")
-    monkeypatch.setattr("contenders.run", None)
+    monkeypatch.setattr("contenders.Ours.encode", None)
+    monkeypatch.setattr("contenders.Theirs.encode", None)
     assert benchmark("compression.py", "--peers --presets fast") == report
 
 
@@ -57,4 +84,4 @@ def test_speed_prints_every_table(benchmark):
     sizes = "--sizes 96x80 --size-frames 2 --lengths 7 --length-size 32x32 --memory-size 16x16"
     report = benchmark("speed.py", f"--runs 1 --presets fast --preset fast {sizes}")
     assert report.count("| --- |") == 5
-    assert re.search(r"\| fast \| \d\d+ MB", report)
+    assert re.search(r"\| fast \| x264-medium \| [\d.]+ s / [\d.]+ s = [\d.]+x", report)

@@ -46,8 +46,8 @@ def test_the_bitrate_is_met(bikes, options, tolerance):
 
 
 @pytest.mark.parametrize("options", [{}, {"low_delay": True}, {"two_pass": True}, {"keyint": 1}], ids=str)
-def test_the_buffer_holds_when_black_turns_to_noise(options):
-    frames = np.concatenate([np.zeros((20, 32, 48), np.uint8), noise(12)])
+def test_the_buffer_holds_when_black_turns_to_a_hard_scene(bikes, options):
+    frames = [np.zeros((40, 96), np.uint8)] * 20 + [frame.planes[0] for frame in bikes[30:66:3]]
     packets = list(pycodec.encode(frames, bitrate=30_000, buffer=0.2, **FAST, **options))
     assert 0.04 < fullest(packets, 30_000) <= 0.2
     assert len(list(pycodec.decode(packets))) == 32

@@ -11,6 +11,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cache
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -45,7 +46,8 @@ def run(words: Sequence[str]) -> int:
     """Runs one command line, and returns its exit status."""
     with warnings.catch_warnings():
         warnings.simplefilter("always", PycodecWarning)
-        warnings.showwarning = lambda message, *_, **__: say(f"pycodec: warning: {message}")
+        say_once = cache(say)  # A second pass over the source would repeat the warnings of the first.
+        warnings.showwarning = lambda message, *_, **__: say_once(f"pycodec: warning: {message}")
         try:
             arguments = _parser(words[0] if words else "").parse_args(words or ["--help"])
             status: int | None = arguments.run(arguments)

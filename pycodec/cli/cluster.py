@@ -22,7 +22,7 @@ def connected(address: str) -> Iterator[dict[str, Any]]:
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
         try:
-            client: Any = Client(address, set_as_default=False)  # type: ignore[no-untyped-call]
+            client = Client(address, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InvalidValueError(f"no Dask scheduler answers at {address}: {error}") from None
         with client:

@@ -7,6 +7,8 @@ import numpy as np
 from pycodec.kernels.dictionary import Dictionary, Gabor
 
 _MOST_SHOWN = 40
+# The degrees that a curve leans by for each unit of its slant.
+_LEAN = 10
 _POINT = Gabor(1)
 
 
@@ -30,7 +32,7 @@ class History:
             down = _strip(dictionary.vertical, before.vertical)
             rows.append(f"<tr><th>Frame {number}<td>{across}<br>{down}")
             before = dictionary
-        note = "Each atom is a horizontal function (above) times a vertical one (below)."
+        note = "Each atom is a horizontal function (above) times a vertical one (below), which may lean."
         if len(self._firsts) > 1:
             note += f" The stream has {len(self._firsts):,} dictionaries, here in coding order"
             note += f"{f' and one in {every}' if every > 1 else ''}; functions new to a row are in orange."
@@ -40,7 +42,7 @@ class History:
 def _strip(functions: tuple[Gabor, ...], before: tuple[Gabor, ...]) -> str:
     return "".join(
         f'<svg class="{"old" if gabor in before else "new"}" viewBox="-20 -12 40 24"><title>{gabor}</title>'
-        f'<path d="{_curve(gabor)}"/></svg>'
+        f'<path d="{_curve(gabor)}" transform="skewX({_LEAN * gabor.slant})"/></svg>'
         for gabor in functions
     )
 
