@@ -70,7 +70,10 @@ def test_static_learning_recovers_planted_atoms_on_any_number_of_threads():
 @pytest.mark.parametrize("dictionary", ["dynamic", "dynamic-paper", PLANTED])
 def test_a_fitting_dictionary_codes_planted_atoms_better_than_the_basic_one(dictionary):
     clip = planted_clip(12)
-    (size, quality), (basic_size, basic_quality) = size_and_quality(clip, dictionary=dictionary), size_and_quality(clip)
+    (size, quality), (basic_size, basic_quality) = (
+        size_and_quality(clip, dictionary=dictionary),
+        size_and_quality(clip),
+    )
     assert size < 0.9 * basic_size
     assert quality > basic_quality - 0.1
 
@@ -90,10 +93,15 @@ def test_the_command_trains_a_dictionary_that_only_the_encoder_needs(command, fo
     assert command("train", "dictionary", "clip.npy", "-o", "mine", "--iterations", 2).status == 0
     assert Dictionary.load("mine") != Dictionary.basic()
     for name in ("basic", "mine"):
-        assert command("encode", "clip.npy", f"{name}.pcv", "--residual", "mp", "--dictionary", name).status == 0
+        assert (
+            command("encode", "clip.npy", f"{name}.pcv", "--residual", "mp", "--dictionary", name).status == 0
+        )
     (folder / "mine").unlink()
     assert (folder / "mine.pcv").stat().st_size < (folder / "basic.pcv").stat().st_size
-    assert pycodec.compare("clip.npy", "mine.pcv").psnr[0] > pycodec.compare("clip.npy", "basic.pcv").psnr[0] - 0.1
+    assert (
+        pycodec.compare("clip.npy", "mine.pcv").psnr[0]
+        > pycodec.compare("clip.npy", "basic.pcv").psnr[0] - 0.1
+    )
 
 
 def test_a_dictionary_survives_its_file_and_any_damage_is_refused(folder):
@@ -103,7 +111,11 @@ def test_a_dictionary_survives_its_file_and_any_damage_is_refused(folder):
     data = (folder / "good").read_bytes()
     flipped = [data[:n] + bytes([data[n] ^ 4]) + data[n + 1 :] for n in range(len(data))]
     tables = [b"", b"\1\1\1\0\0\0", b"\1\1" + b"\1\x09\0\0" * 2]
-    for bad in [*flipped, *(data[:n] for n in range(len(data))), *(model_files.wrap("dictionary", t) for t in tables)]:
+    for bad in [
+        *flipped,
+        *(data[:n] for n in range(len(data))),
+        *(model_files.wrap("dictionary", t) for t in tables),
+    ]:
         (folder / "bad").write_bytes(bad)
         with pytest.raises(pycodec.UnsupportedFormatError, match=r"^bad is"):
             Dictionary.load("bad")

@@ -10,7 +10,15 @@ from pycodec.cli.console import progress, say
 from pycodec.errors import InvalidValueError
 from pycodec.media.files import name_of, suffix_of
 from pycodec.media.targets import FRAME_FORMATS
-from pycodec.options import CHOICES, DEFAULT_BUFFER, DEFAULT_QP, LOW_DELAY_BUFFER, MAX_QP, Options
+from pycodec.options import (
+    CHOICES,
+    DEFAULT_BUFFER,
+    DEFAULT_QP,
+    DICTIONARIES,
+    LOW_DELAY_BUFFER,
+    MAX_QP,
+    Options,
+)
 
 # A .pcv stream under one of these names would only puzzle whatever opened it.
 _OTHER_FORMATS = (*FRAME_FORMATS, "avi", "gif", "jpg", "jpeg", "tif", "webm")
@@ -51,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     coding.add_argument("--low-delay", action="store_true", help="code each frame before reading the next")
     _add_choice(coding, "motion", "the motion search")
     _add_choice(coding, "residual", "matching pursuit, wavelet, or the cheaper")
-    coding.add_argument("--dictionary", metavar="NAME", help="basic, static, dynamic or a trained file")
+    coding.add_argument("--dictionary", metavar="NAME", help=f"{', '.join(DICTIONARIES)} or a trained file")
     coding.add_argument(
         "--wavelet-model", metavar="NAME", help="contextual (the default), classified or a trained file"
     )

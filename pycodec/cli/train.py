@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from pycodec.cli import inputs, outputs
 from pycodec.cli.console import counted, say
 from pycodec.media.files import name_of
+from pycodec.options import DEFAULT_QP
 
 if TYPE_CHECKING:
     from pycodec.frame import Frame, Plane
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     kinds = parser.add_subparsers(title="models", metavar="MODEL", required=True)
     for name, summary, source, add_flags in [
+        ("dictionary", "a dictionary of matching pursuit, for --dictionary", "CLIP", _add_dictionary),
         ("mixture", "a classified wavelet mixture, for --wavelet-model", "IMAGE", _add_mixture),
     ]:
         kind = kinds.add_parser(name, help=summary, description=f"Train {summary}.", allow_abbrev=False)
@@ -40,6 +42,28 @@ def run(arguments: argparse.Namespace) -> None:
 def _frames(arguments: argparse.Namespace) -> Iterator["Frame"]:
     for source in arguments.sources:
         yield from inputs.read_selection(source, arguments)
+
+
+def _add_dictionary(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--qp", type=float, default=DEFAULT_QP, metavar="N", help="to train for; default %(default)s"
+    )
+    parser.add_argument(
+        "--iterations", type=int, default=4, metavar="N", help="the most rounds; default %(default)s"
+    )
+    parser.set_defaults(train=_train_dictionary)
+
+
+def _train_dictionary(arguments: argparse.Namespace) -> str:
+    from pycodec import Dictionary, train_dictionary
+
+    clips = (inputs.read_selection(source, arguments) for source in arguments.sources)
+    trained = train_dictionary(
+        *clips, qp=arguments.qp, iterations=arguments.iterations, threads=arguments.threads
+    )
+    trained.save(arguments.output)
+    old, new = (each.horizontal + each.vertical for each in (Dictionary.basic(), trained))
+    return f"{sum(a != b for a, b in zip(old, new, strict=True))} of {len(new)} functions moved"
 
 
 def _add_mixture(parser: argparse.ArgumentParser) -> None:

@@ -16,9 +16,8 @@ class Pair:
         check_threads(threads)
         a, b = as_samples(current), as_samples(reference)
         if a.ndim != 2 or (a.shape, a.itemsize) != (b.shape, b.itemsize):
-            raise InvalidValueError(
-                f"expected two grey pictures of one shape and type, not {a.shape} {a.dtype} and {b.shape} {b.dtype}"
-            )
+            found = f"{a.shape} {a.dtype} and {b.shape} {b.dtype}"
+            raise InvalidValueError(f"expected two grey pictures of one shape and type, not {found}")
         self._type = np.dtype(f"u{a.itemsize}")
         a, b = np.asarray(a, self._type), np.asarray(b, self._type)
         self.core = _core.Matching(a, b, 8 * a.itemsize, threads)
@@ -26,4 +25,4 @@ class Pair:
     def samples(self, levels: NDArray[np.float32]) -> NDArray[Any]:
         """Levels of 8 bits about zero, as samples of the pictures' own type."""
         peak = np.iinfo(self._type).max
-        return np.minimum((levels + 128) * ((peak + 1) // 256) + 0.5, peak).astype(self._type)
+        return np.array(np.minimum((levels + 128) * ((peak + 1) // 256) + 0.5, peak), self._type)

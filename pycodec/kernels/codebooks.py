@@ -37,7 +37,13 @@ class Quantised(NamedTuple):
 
 
 def match_blocks(
-    current: ArrayLike, reference: ArrayLike, *, block: int = 8, window: int = 7, half: bool = True, threads: int = 0
+    current: ArrayLike,
+    reference: ArrayLike,
+    *,
+    block: int = 8,
+    window: int = 7,
+    half: bool = True,
+    threads: int = 0,
 ) -> Matched:
     """The vector of least squared error among all up to `window` each way, in half or whole samples."""
     _check_blocks(block, window)

@@ -79,7 +79,9 @@ class Dictionary:
     def save(self, path: str | os.PathLike[str]) -> None:
         records = b"".join(_RECORD.pack(*gabor) for gabor in self.horizontal + self.vertical)
         with open_output(path) as file:
-            file.write(model_files.wrap("dictionary", bytes([len(self.horizontal), len(self.vertical)]) + records))
+            file.write(
+                model_files.wrap("dictionary", bytes([len(self.horizontal), len(self.vertical)]) + records)
+            )
 
     def atom(self, horizontal: int, vertical: int) -> NDArray[np.float32]:
         """The samples of one atom at amplitude one. Both sides are odd, and its position is the centre."""

@@ -45,4 +45,6 @@ def train(
 def adapt(residual: ArrayLike, dictionary: Dictionary | None = None, *, qp: float = DEFAULT_QP) -> Dictionary:
     """Dynamic learning: one round on one picture, in which a scale or frequency moves by at most 1."""
     check_number("qp", qp, Real, 0, MAX_QP)
-    return Dictionary(*_core.learn_dictionary([as_residual(residual)], to_core(dictionary), qp, True, 1).functions())
+    return Dictionary(
+        *_core.learn_dictionary([as_residual(residual)], to_core(dictionary), qp, True, 1).functions()
+    )

@@ -43,11 +43,15 @@ class Decomposition(NamedTuple):
     """What the range coder would spend on them."""
 
 
-def pursue(residual: ArrayLike, dictionary: Dictionary | None = None, *, qp: float = DEFAULT_QP) -> Decomposition:
+def pursue(
+    residual: ArrayLike, dictionary: Dictionary | None = None, *, qp: float = DEFAULT_QP
+) -> Decomposition:
     """Takes atoms, from the basic dictionary unless another is given, while one pays for its bits at `qp`."""
     check_number("qp", qp, Real, 0, MAX_QP)
     rows, approximation, bits = _core.pursue(as_residual(residual), to_core(dictionary), qp, 1)
-    return Decomposition(sorted(map(Atom._make, rows), key=lambda atom: -abs(atom.amplitude)), approximation, bits)
+    return Decomposition(
+        sorted(map(Atom._make, rows), key=lambda atom: -abs(atom.amplitude)), approximation, bits
+    )
 
 
 def as_residual(residual: ArrayLike) -> NDArray[np.float32]:

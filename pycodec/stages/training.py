@@ -26,7 +26,10 @@ _Residual = NDArray[np.float32]
 
 
 def train_dictionary(
-    *clips: "Location | Pictures", qp: float = DEFAULT_QP, iterations: int = learning.DEFAULT_ITERATIONS, threads: int = 0
+    *clips: "Location | Pictures",
+    qp: float = DEFAULT_QP,
+    iterations: int = learning.DEFAULT_ITERATIONS,
+    threads: int = 0,
 ) -> Dictionary:
     """A dictionary for `encode`, fitted to what motion leaves of some clips when they are coded at `qp`."""
     if not clips:

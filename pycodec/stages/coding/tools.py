@@ -25,5 +25,7 @@ def chosen_dictionary(options: Options) -> _core.Dictionary | str | None:
     if not isinstance(choice, str | os.PathLike):
         return to_core(choice)
     if not Path(choice).exists():
-        raise InvalidValueError(f"dictionary is {', '.join(DICTIONARIES)} or a file, not {os.fspath(choice)!r}")
+        raise InvalidValueError(
+            f"dictionary is {', '.join(DICTIONARIES)} or a file, not {os.fspath(choice)!r}"
+        )
     return to_core(Dictionary.load(choice))

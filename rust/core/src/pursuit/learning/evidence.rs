@@ -12,8 +12,8 @@ use crate::pursuit::gabor::MAX_RADIUS;
 use crate::pursuit::{Atom, Dictionary, Gabor, Wave, synthesise};
 
 /// What a step, and a jump, must gain over the uses in memory, in bits, to be worth a trial.
-const STEP_BITS: f32 = 12.0;
-const JUMP_BITS: f32 = 40.0;
+const STEP_BITS: f32 = 5.0;
+const JUMP_BITS: f32 = 30.0;
 
 /// Centred at `MAX_RADIUS`, and scaled so that the square of a product is in bits.
 type Line = [f32; 2 * MAX_RADIUS + 2];

@@ -15,6 +15,8 @@ use crate::entropy::Rehearsal;
 
 /// Uses of each function that a verified change is judged on. More are surer, and slower to follow.
 const MEMORY: usize = 128;
+/// The bits that a change must save: two pursuits differ by about this much by chance.
+const MARGIN: f64 = 10.0;
 
 /// Which dictionary each picture uses.
 #[derive(Debug, Clone)]
@@ -119,7 +121,7 @@ impl Learner {
                         lesson.cost(Arc::as_ref(dictionary), atoms)
                             + f64::from(models.price(inherited, dictionary))
                     };
-                    if cost(&proposal, &rivals) < cost(inherited, &atoms) {
+                    if cost(&proposal, &rivals) + MARGIN < cost(inherited, &atoms) {
                         evidence.forget_changed(inherited, &proposal);
                         return (proposal, rivals);
                     }
