@@ -50,7 +50,6 @@ class Source:
         planes: Sequence[NDArray[Any]],
         neighbours: Sequence[Sequence[NDArray[Any]]],
         qp: float,
-        strength: float,
         threads: int,
     ) -> Source: ...
 

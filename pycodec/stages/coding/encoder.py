@@ -16,7 +16,7 @@ from pycodec.packet import Packet
 from pycodec.stages.coding.custom import Estimator
 from pycodec.stages.coding.groups import Shot, groups, shots
 from pycodec.stages.coding.plan import Planned, plan
-from pycodec.stages.coding.presets import PLANNING, knob
+from pycodec.stages.coding.presets import PLANNING
 from pycodec.stages.coding.references import Held, ReferenceBuffer
 from pycodec.stages.coding.tools import chosen_dictionary, is_one_sided
 from pycodec.stages.coding.workers import Pending, Workers
@@ -124,10 +124,7 @@ def _lossy_jobs(shots: Iterable[Shot], options: Options, control: "Control | Non
         def work(workers: Workers, references: Sequence[Held[Pending]], result: Pending) -> bytes:
             frame = planned.shot.frame
             neighbours = [neighbour.planes for neighbour in planned.neighbours]
-            filter_qp = qp + knob("fq", 0.0) * float(planned.offsets.mean())
-            source = _core.Source(
-                frame.info.layout, frame.planes, neighbours, filter_qp, knob("fs", 0.5), threads
-            )
+            source = _core.Source(frame.info.layout, frame.planes, neighbours, qp, threads)
             pictures = workers.wait([held.value for held in references])
             distances = [planned.shot.number - held.number for held in references]
             ready = list(zip(pictures, distances, strict=True))

@@ -11,7 +11,7 @@ from pycodec.container.pictures import MAX_LEAD
 from pycodec.frame import Frame
 from pycodec.options import Options, Role
 from pycodec.stages.coding.custom import importance_offsets, role_of
-from pycodec.stages.coding.presets import PLANNING, knob
+from pycodec.stages.coding.presets import PLANNING
 
 # A scene cut leaves more than this much of a picture unexplained, and several times what is usual.
 _CUT_NOVELTY = 0.5

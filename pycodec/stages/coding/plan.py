@@ -11,14 +11,14 @@ from pycodec import _core
 from pycodec.frame import Frame
 from pycodec.options import Options
 from pycodec.stages.coding.groups import Group, Shot
-from pycodec.stages.coding.presets import PLANNING, knob
+from pycodec.stages.coding.presets import PLANNING
 from pycodec.stages.coding.references import ReferenceBuffer
 
 # The qp of an area that nothing reuses, less the stream's.
-UNUSED_OFFSET = knob("top", 5)
+UNUSED_OFFSET = 5
 # With no look-ahead to go by: the offset of a key frame, and those of the frames after it in turn.
-_LOW_DELAY_KEY = knob("ldk", -5)
-_LOW_DELAY_CYCLE = (knob("ld0", -1), knob("ld1", 3), knob("ld2", 2), knob("ld1", 3))
+_LOW_DELAY_KEY = -5
+_LOW_DELAY_CYCLE = (-1, 3, 2, 3)
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,11 +1,6 @@
 """What each preset spends on planning. The searches' settings are in the core's own table."""
 
-import os
 from dataclasses import dataclass
-
-
-def knob(name: str, default: float) -> float:
-    return float(os.environ.get("K_" + name, default))
 
 
 @dataclass(frozen=True)
@@ -20,9 +15,8 @@ class Planning:
     """For each of the lowest layers, the neighbours on each side that its pictures are blended with."""
 
 
-def _p(group: int, ahead: int, gs: int, pre: str) -> Planning:
-    reach = tuple(int(c) for c in os.environ.get("K_pre", pre))
-    return Planning(int(knob("group", group)), int(knob("ahead", ahead)), int(knob("gs", gs)), reach)
-
-
-PLANNING = {"fast": _p(16, 16, 110_000, "1"), "medium": _p(16, 32, 300_000, "321"), "slow": _p(16, 48, 600_000, "4321")}
+PLANNING = {
+    "fast": Planning(group=16, look_ahead=16, glance_samples=110_000, prefilter_reach=(1,)),
+    "medium": Planning(group=16, look_ahead=32, glance_samples=300_000, prefilter_reach=(3, 2, 1)),
+    "slow": Planning(group=16, look_ahead=48, glance_samples=600_000, prefilter_reach=(4, 3, 2, 1)),
+}

@@ -77,7 +77,6 @@ impl Source {
         planes: Vec<Samples<'_>>,
         neighbours: Vec<Vec<Samples<'_>>>,
         qp: f32,
-        strength: f32,
         threads: usize,
     ) -> PyResult<Self> {
         let views: Vec<Vec<_>> = [&planes]
@@ -91,7 +90,7 @@ impl Source {
                 views.iter().map(|views| to_working(&layout, views)).collect::<Result<Vec<_>>>()?;
             let mut planes = neighbours.remove(0);
             if !neighbours.is_empty() {
-                lookahead::prefilter(&layout, &mut planes, &neighbours, Step::from_qp(qp), strength);
+                lookahead::prefilter(&layout, &mut planes, &neighbours, Step::from_qp(qp));
             }
             Ok(Self { layout, planes })
         })
@@ -135,14 +134,6 @@ impl Picture {
 
     fn priors(&self) -> Vec<i16> {
         self.0.legacy.models.as_priors()
-    }
-
-    fn counts(&self) -> (f32, usize, Vec<usize>) {
-        (
-            self.0.steps.base.qp(),
-            self.0.trail.as_ref().map_or(0, |t| t.field.leaves().len()),
-            self.0.atoms.iter().map(Vec::len).collect(),
-        )
     }
 }
 

@@ -53,7 +53,7 @@ fn in_samples(vector: Vector) -> [f32; 2] {
 
 impl Matching {
     fn with_pair<T>(&self, work: impl FnOnce(Pair) -> T) -> T {
-        work(Pair { source: &self.source[0], reference: &Lattice::new(&self.reference[0], false) })
+        work(Pair { source: &self.source[0], reference: &Lattice::new(&self.reference[0]) })
     }
 
     fn found<'py>(

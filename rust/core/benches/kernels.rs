@@ -23,7 +23,8 @@ fn picture(time: u64) -> Plane<i16> {
     let mut random = fastrand::Rng::with_seed(time);
     let mut plane = Plane::from_fn(SIZE.0, SIZE.1, |x, y| {
         let u = x as f32 + time as f32 * if y < SIZE.1 / 2 { 1.5 } else { -2.25 };
-        (900.0 * (u / 7.0 + (y as f32 / 23.0).sin() * 4.0).sin() * (u / 90.0).cos()) as i16 + random.i16(-40..40)
+        (900.0 * (u / 7.0 + (y as f32 / 23.0).sin() * 4.0).sin() * (u / 90.0).cos()) as i16
+            + random.i16(-40..40)
     });
     plane.extend_edges();
     plane
@@ -42,7 +43,8 @@ fn time<T>(level: Level, threads: usize, work: &(impl Fn() -> T + Sync)) -> f64 
 fn report<T>(name: &str, work: impl Fn() -> T + Sync) {
     let levels = Level::available();
     let (portable, best) = (levels[0], levels[levels.len() - 1]);
-    let [plain, one, two] = [(portable, 1), (best, 1), (best, 2)].map(|(level, threads)| time(level, threads, &work));
+    let [plain, one, two] =
+        [(portable, 1), (best, 1), (best, 2)].map(|(level, threads)| time(level, threads, &work));
     println!("| {name} | {plain:.1} | {one:.1} | {two:.1} | {:.1}x | {:.1}x |", plain / one, one / two);
 }
 
@@ -52,29 +54,44 @@ fn main() {
     println!("| Kernel | Portable, ms | Vector, ms | Two threads, ms | Vector gain | Thread gain |");
     println!("|---|---|---|---|---|---|");
 
-    let [lines, earlier] = [&source, &reference].map(|[plane]| [plane.map(|sample| (sample + 2048) as u16 >> 4)]);
+    let [lines, earlier] =
+        [&source, &reference].map(|[plane]| [plane.map(|sample| (sample + 2048) as u16 >> 4)]);
     let options = align::Options { window: Window { x: 7, y: 0 }, turn: 4, pinned: false };
     report("DP alignment", || align::align(&lines, &earlier, options));
 
     // The two kernels that work on one core are given two pictures, as the encoder gives them.
-    let lattice = Lattice::new(&reference[0], false);
-    let learn = |_| Choices::search(Pair { source: &source[0], reference: &lattice }, Shape::usual(Rule::Competing), &|_| step.lambda());
-    report("Codebook search and update, two pictures", || (0..2).into_par_iter().map(learn).collect::<Vec<_>>());
+    let lattice = Lattice::new(&reference[0]);
+    let learn = |_| {
+        Choices::search(
+            Pair { source: &source[0], reference: &lattice },
+            Shape::usual(Rule::Competing),
+            &|_| step.lambda(),
+        )
+    };
+    report("Codebook search and update, two pictures", || {
+        (0..2).into_par_iter().map(learn).collect::<Vec<_>>()
+    });
 
     let residual = source[0].zip_map(&reference[0], |now, before| (now - before) / 3);
     let pursue = |_| kernels::pursue(&residual, &Dictionary::basic(), step);
     report("Pursuit search, two pictures", || (0..2).into_par_iter().map(pursue).collect::<Vec<_>>());
 
     let settings = genetic::Settings { generations: 1, range: 3, ..genetic::Settings::IMPROVED };
-    report("GA set-up and one generation", || kernels::segment(&layout, [&source, &reference], step, &settings, false));
+    report("GA set-up and one generation", || {
+        kernels::segment(&layout, [&source, &reference], step, &settings, false)
+    });
 
-    let setup = wavelet::Setup { layout: &layout, steps: &[StepMap::uniform(step, SIZE.0, SIZE.1)], key: true };
+    let setup =
+        wavelet::Setup { layout: &layout, steps: &[StepMap::uniform(step, SIZE.0, SIZE.1)], key: true };
     let settings = wavelet::Settings { effort: wavelet::Effort::Medium, model: wavelet::Model::Contextual };
     report("Wavelet quantisation", || wavelet::encode(&source, setup, &mut Default::default(), &settings));
 
     let field = Field::from_cells(SIZE, |column, row| {
         let vector = Vector::new((column / 4 % 13) as i32, (row / 4 % 11) as i32);
-        Motion::two(Hypothesis { reference: 0, vector }, Hypothesis { reference: 1, vector: Vector::ZERO - vector })
+        Motion::two(
+            Hypothesis { reference: 0, vector },
+            Hypothesis { reference: 1, vector: Vector::ZERO - vector },
+        )
     });
     report("Motion compensation", || compensate(&layout, &field, &[&reference, &source], 4));
 }

@@ -9,9 +9,13 @@ pub mod entropy;
 pub mod error;
 pub mod layout;
 pub mod linear;
+pub mod lookahead;
 pub mod lossless;
+pub mod motion;
 mod neural;
+pub mod picture;
 pub mod plane;
+pub mod pursuit;
 pub mod quantiser;
 pub mod restore;
 pub mod simd;
@@ -20,17 +24,3 @@ pub mod wavelet;
 pub use error::{Error, Result};
 pub use layout::Layout;
 pub use plane::Plane;
-pub mod lookahead;
-pub mod motion;
-pub mod picture;
-pub mod pursuit;
-
-#[macro_export]
-macro_rules! knob {
-    ($name:literal, $default:expr) => {{
-        static VALUE: std::sync::LazyLock<f32> = std::sync::LazyLock::new(|| {
-            std::env::var(concat!("K_", $name)).ok().and_then(|v| v.parse().ok()).unwrap_or($default)
-        });
-        *VALUE
-    }};
-}

@@ -93,7 +93,8 @@ impl StepMap {
     /// The map nearest to a qp for each area. An area keeps the offset of the one to its left or above
     /// while that is near enough, which saves bits.
     pub fn fitted(layout: &Layout, qps: &Plane<f32>) -> Result<Self> {
-        let slack = crate::knob!("slack", 0.8);
+        /// In units of offset. More saves bits of the map, and fits the importance less well.
+        const SLACK: f32 = 0.6;
         let [columns, rows] = [layout.width, layout.height].map(|side| side.div_ceil(1 << Self::AREA_SHIFT));
         if qps.size() != (columns, rows) || !qps.rows().flatten().all(|qp| qp.abs() < 1000.0) {
             return Err(Error::Invalid(format!("a step map needs {columns}x{rows} finite qps")));
@@ -106,7 +107,7 @@ impl StepMap {
                 .clamp(-Self::MAX_OFFSET as f32, Self::MAX_OFFSET as f32);
             let above = n.checked_sub(columns).map_or(0, |n| offsets[n]);
             let left = if n % columns > 0 { offsets[n - 1] } else { above };
-            let near = [left, above].into_iter().find(|&offset| (f32::from(offset) - wanted).abs() <= slack);
+            let near = [left, above].into_iter().find(|&offset| (f32::from(offset) - wanted).abs() <= SLACK);
             offsets.push(near.unwrap_or(wanted.round() as i8));
         }
         Ok(Self { base, columns, offsets })

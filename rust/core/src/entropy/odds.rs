@@ -9,8 +9,6 @@ use bytemuck::{Pod, Zeroable};
 pub struct Term(pub i32);
 
 impl Term {
-    const LIMIT: i32 = 16 << 20;
-
     /// The probability, in 65536ths, of the sum of some terms.
     #[inline(always)]
     pub(super) fn probability(terms: &[&mut Self]) -> u16 {
@@ -25,7 +23,7 @@ impl Term {
             tail[240] = 2;
             tail
         };
-        let sum: i32 = terms.iter().map(|term| term.0).sum();
+        let sum = terms.iter().fold(0i32, |sum, term| sum.wrapping_add(term.0));
         let tail = TAIL[(((sum.unsigned_abs() + (1 << 15)) >> 16) as usize).min(240)];
         if sum < 0 { tail } else { tail.wrapping_neg() }
     }
@@ -33,10 +31,9 @@ impl Term {
     /// A gradient step. The first term learns faster: it follows what differs between pictures.
     #[inline(always)]
     pub(super) fn update(terms: &mut [&mut Self], probability: u16, bit: bool, haste: u32) {
-        let error = (i32::from(bit) << 16) - i32::from(probability);
+        let step = ((i32::from(bit) << 16) - i32::from(probability)) >> 1;
         for (n, term) in terms.iter_mut().enumerate() {
-            let step = if n == 0 { error << haste } else { error } >> crate::knob!("lr", 1.0) as u32;
-            term.0 = (term.0 + step).clamp(-Self::LIMIT, Self::LIMIT);
+            term.0 = term.0.wrapping_add(if n == 0 { step << haste } else { step });
         }
     }
 }

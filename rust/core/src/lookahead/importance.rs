@@ -5,10 +5,15 @@
 //! area that counts `w` times gets a lambda `w` times smaller.
 
 use super::Link;
+use crate::Plane;
 use crate::motion::Vector;
 use crate::motion::flow::{Pyramid, SIDE};
 use crate::quantiser::{Step, StepMap};
-use crate::{Plane, knob};
+
+/// The squared error of a prediction, in squared steps, from which its residual starts to be coded.
+const TOLERANCE: f32 = 0.3;
+/// Lambda goes with the square of the step, so three qp halve it.
+const QP_PER_DOUBLING: f32 = 3.0;
 
 /// A picture in the window of the look-ahead.
 pub struct Node<'a> {
@@ -29,22 +34,18 @@ pub struct Importance {
 /// The importance of pictures of one shape, in coding order, when a weight of one gets `step`.
 pub fn propagate(window: &[Node], step: Step) -> Vec<Importance> {
     let mut all: Vec<_> = window.iter().map(|node| Importance::even(node.pyramid)).collect();
-    let tolerance = knob!("tol", 0.3) * step.samples().powi(2);
+    let tolerance = TOLERANCE * step.samples().powi(2);
     for (place, node) in window.iter().enumerate().rev() {
         let (earlier, [own, ..]) = all.split_at_mut(place) else { continue };
         let (link, columns) = (node.link, own.weights.width());
         for (n, block) in link.blocks.iter().enumerate() {
             let (x, y) = (n % columns, n / columns);
             let weight = own.weights.row(y)[x];
-            let explained = (1.0 - block.error / (block.variance + 1.0)).max(0.0).powf(knob!("expl", 1.0));
-            let kept = knob!("decay", 1.0) * explained
-                / (1.0 + block.error * weight.powf(knob!("wa", 1.0)) / tolerance).powf(knob!("wg", 0.5));
-            for (r, (reference, share)) in node
-                .references
-                .iter()
-                .take(link.flows.len())
-                .zip([block.first_share, 1.0 - block.first_share])
-                .enumerate()
+            let explained = (1.0 - block.error / (block.variance + 1.0)).max(0.0);
+            let kept = explained / (1.0 + block.error * weight / tolerance).sqrt();
+            let references = node.references.iter().take(link.flows.len());
+            for (r, (reference, share)) in
+                references.zip([block.first_share, 1.0 - block.first_share]).enumerate()
             {
                 if let Some(target) =
                     reference.and_then(|place| earlier.get_mut(place)).filter(|_| share > 0.0)
@@ -89,7 +90,7 @@ impl Importance {
             };
             let weight: f32 =
                 (0..4).map(|n| self.weights.clamped(block(column, n % 2), block(row, n / 2))).sum();
-            -knob!("strength", 3.0) * (weight / 4.0).log2()
+            -QP_PER_DOUBLING * (weight / 4.0).log2()
         })
     }
 }

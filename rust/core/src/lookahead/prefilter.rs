@@ -7,17 +7,16 @@ use crate::motion::flow::{Flow, Pyramid, SIDE};
 use crate::motion::{CELL, Field, Hypothesis, Motion, compensate};
 use crate::quantiser::Step;
 use crate::simd::dispatch;
-use crate::{Layout, Plane, knob};
+use crate::{Layout, Plane};
+
+/// The weight of a neighbour that matches exactly. More takes out more noise, and more detail.
+const STRENGTH: f32 = 0.4;
+/// For luma and for the other planes, the mean difference, in steps, that cuts a weight to a third.
+const TOLERANCES: [f32; 2] = [0.42, 0.3];
 
 /// Blends a source with its neighbours in time, all in the working range with edges extended.
 /// Differences that are large for `step` are taken for real change, and are kept.
-pub fn prefilter(
-    layout: &Layout,
-    source: &mut [Plane<i16>],
-    neighbours: &[Vec<Plane<i16>>],
-    step: Step,
-    strength: f32,
-) {
+pub fn prefilter(layout: &Layout, source: &mut [Plane<i16>], neighbours: &[Vec<Plane<i16>>], step: Step) {
     let pyramid = Pyramid::new(source[0].clone(), 0);
     let align = |neighbour: &Vec<Plane<i16>>| {
         let flow = Flow::estimate(&pyramid, &Pyramid::new(neighbour[0].clone(), 0));
@@ -30,15 +29,15 @@ pub fn prefilter(
     let aligned: Vec<_> = neighbours.par_iter().map(align).collect();
     source.par_iter_mut().enumerate().for_each(|(plane, samples)| {
         let aligned: Vec<_> = aligned.iter().map(|planes| &planes[plane]).collect();
-        let tolerance = step.samples() * if plane == 0 { knob!("ft", 0.5) } else { knob!("ftc", 0.3) };
-        *samples = dispatch!(|_| blend(samples, &aligned, tolerance, strength));
+        let tolerance = step.samples() * TOLERANCES[plane.min(1)];
+        *samples = dispatch!(|_| blend(samples, &aligned, tolerance));
         samples.extend_edges();
     });
 }
 
 /// A weighted mean in which a neighbour counts less the more it differs over 5x5 samples.
 #[inline(always)]
-fn blend(source: &Plane<i16>, aligned: &[&Plane<i16>], tolerance: f32, strength: f32) -> Plane<i16> {
+fn blend(source: &Plane<i16>, aligned: &[&Plane<i16>], tolerance: f32) -> Plane<i16> {
     let (width, height) = source.size();
     let mut blended = Plane::new(width, height);
     let (mut pulls, mut weights, mut columns) =
@@ -60,7 +59,7 @@ fn blend(source: &Plane<i16>, aligned: &[&Plane<i16>], tolerance: f32, strength:
             for x in 0..width {
                 let around = columns[x] + columns[x + 1] + columns[x + 2] + columns[x + 3] + columns[x + 4];
                 let fall = (1.0 - (f32::from(around) * scale).powi(2) / 4.0).max(0.0);
-                let weight = strength * (fall * fall) * (fall * fall);
+                let weight = STRENGTH * (fall * fall) * (fall * fall);
                 pulls[x] += weight * f32::from(other[x] - own[x]);
                 weights[x] += weight;
             }

@@ -4,8 +4,8 @@
 use super::search::matcher::Matcher;
 use super::search::walk::Walk;
 use super::{Block, Vector};
+use crate::Plane;
 use crate::simd::dispatch;
-use crate::{Plane, knob};
 
 /// The side of a block at every level.
 pub const SIDE: usize = 16;
@@ -13,6 +13,8 @@ pub const SIDE: usize = 16;
 const KNEE: i16 = 32;
 /// The loss that a bit of vector is worth: keeps flat and noisy areas from wandering.
 const LAMBDA: f32 = 4000.0;
+/// A block with more loss than this, about twelve 8-bit levels a sample, is looked for further away.
+const LOST: f32 = 3e6;
 
 /// A luma plane at successive halvings, with edges extended.
 #[derive(Debug, Clone)]
@@ -100,10 +102,9 @@ impl Flow {
             let seeds =
                 [left, above, coarse(0, 0), coarse(1, 0), coarse(0, 1), Vector::ZERO].map(Vector::rounded);
             matcher.load(source, block, KNEE);
-            let mut walk =
-                Walk::new(|vector| matcher.loss(reference, vector), left, knob!("fl", LAMBDA), &seeds);
+            let mut walk = Walk::new(|vector| matcher.loss(reference, vector), left, LAMBDA, &seeds);
             walk.descend(Vector::UNIT);
-            if coarsest || walk.cost > knob!("fwide", 3e6) {
+            if coarsest || walk.cost > LOST {
                 walk.widen(8);
             }
             if finest {

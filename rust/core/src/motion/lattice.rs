@@ -1,7 +1,7 @@
 //! A reference plane interpolated once, so that a search reads any position with two loads.
 //!
-//! The coarse lattice holds the half-sample planes, and takes a quarter position as the mean of two
-//! of them. The fine one holds all sixteen, and is exact at four times the memory.
+//! It holds the four half-sample planes, and takes a quarter position as the mean of two of them. That
+//! blurs a little, but searching on exact samples measures no better.
 
 use super::interpolate::{FETCH_AHEAD, Interpolator, Row, SHARP};
 use crate::Plane;
@@ -15,8 +15,6 @@ const BAND: usize = 64;
 
 #[derive(Debug, Clone)]
 pub struct Lattice {
-    /// Phases to a sample: 2 or 4.
-    phases: usize,
     stride: usize,
     height: usize,
     /// One bordered plane after another, every sample doubled.
@@ -31,16 +29,14 @@ pub struct Strip<'a> {
 }
 
 impl Lattice {
-    pub fn new(plane: &Plane<i16>, fine: bool) -> Self {
-        let phases = if fine { 4 } else { 2 };
+    pub fn new(plane: &Plane<i16>) -> Self {
         let stride = plane.width().next_multiple_of(LANES) + 2 * BORDER + LANES;
         let height = plane.height() + 2 * BORDER;
-        let mut samples = vec![0; phases * phases * stride * height];
+        let mut samples = vec![0; 4 * stride * height];
         let mut interpolator = Interpolator::default();
         let mut strip: [Row; BAND] = [[0; LANES]; BAND];
         for (phase, samples) in samples.chunks_exact_mut(stride * height).enumerate() {
-            let place =
-                |n: usize, phase: usize| 16 * (n as isize - BORDER as isize) + (16 / phases * phase) as isize;
+            let place = |n: usize, phase: usize| 16 * (n as isize - BORDER as isize) + (8 * phase) as isize;
             for (top, band) in (0..).step_by(BAND).zip(samples.chunks_mut(BAND * stride)) {
                 let strip = &mut strip[..band.len() / stride];
                 dispatch!(|simd| for x in (0..stride).step_by(LANES) {
@@ -48,7 +44,7 @@ impl Lattice {
                         simd,
                         &SHARP,
                         plane,
-                        (place(x, phase % phases), place(top, phase / phases)),
+                        (place(x, phase % 2), place(top, phase / 2)),
                         strip,
                     );
                     for (row, out) in strip.iter().zip(band.chunks_exact_mut(stride)) {
@@ -58,7 +54,7 @@ impl Lattice {
                 });
             }
         }
-        Self { phases, stride, height, samples }
+        Self { stride, height, samples }
     }
 
     /// The strip of `rows` rows whose top left is at a position in sixteenths.
@@ -68,16 +64,11 @@ impl Lattice {
             (((sixteenths + 2) >> 2) + 4 * BORDER as isize).max(0).min(4 * last as isize) as usize
         };
         let (x, y) = (quarters(x, self.stride - LANES), quarters(y, self.height - rows));
-        let run = |x: usize, y: usize, bits: usize| {
-            let phase = (y & ((1 << bits) - 1)) << bits | x & ((1 << bits) - 1);
-            let start = (phase * self.height + (y >> bits)) * self.stride + (x >> bits);
+        let run = |x: usize, y: usize| {
+            let start = ((y % 2 * 2 + x % 2) * self.height + y / 2) * self.stride + x / 2;
             &self.samples[start..][..(rows - 1) * self.stride + LANES]
         };
-        let runs = match self.phases {
-            4 => [run(x, y, 2); 2],
-            _ => [run(x / 2, y / 2, 1), run(x.div_ceil(2), y.div_ceil(2), 1)],
-        };
-        Strip { runs, stride: self.stride }
+        Strip { runs: [run(x / 2, y / 2), run(x.div_ceil(2), y.div_ceil(2))], stride: self.stride }
     }
 }
 

@@ -16,16 +16,20 @@ pub mod kernels;
 mod payload;
 mod presets;
 mod priors;
+mod residual;
+#[cfg(test)]
+mod tests;
 mod tools;
 pub mod working;
 
 use std::sync::{Arc, OnceLock};
 
 pub use decode::decode;
-pub use encode::{Residual, Settings, Task, encode};
+pub use encode::{Settings, Task, encode};
 pub use inspect::wavelet_classes;
 pub use presets::Preset;
 pub use priors::Models;
+pub use residual::Residual;
 pub use tools::MotionTool;
 
 use crate::motion::warp::Paths;

@@ -12,55 +12,126 @@ pub struct Preset {
     /// A picture between two references is restored only if the nearer is this many frames away: few
     /// pictures inherit from the others, and restoration takes a third of their time to decode.
     pub restore_from: u32,
+    /// Whether pursuit codes what the wavelet leaves, in key pictures too.
+    pub atoms_after_wavelet: bool,
     /// The residual's density, in strong samples to a thousand, from which the wavelet is tried, and
     /// that up to which pursuit is. Between the two, both are coded and the cheaper kept.
     pub wavelet_from: f32,
     pub pursuit_up_to: f32,
 }
 
+const FAST: Preset = Preset {
+    motion: search::Effort {
+        passes: 1,
+        reach: 0,
+        chroma: false,
+        smallest: 16,
+        halves: 0,
+        candidates: 3,
+        references: 2,
+        match_rows: 8,
+        far_bits: 0.3,
+        wide_bits: 3.0,
+        polish: 0,
+        polish_bits: f32::MAX,
+        settle_bits: 60.0,
+        whole_bits: 300.0,
+    },
+    pursuit: pursuit::Effort {
+        functions: 5,
+        scouts: 5,
+        scout_bits: 0.0,
+        finalists: 1,
+        rows: 3,
+        quiet_bits: 130.0,
+        swaps: 0,
+        refit: false,
+    },
+    wavelet: wavelet::Effort::Fast,
+    restore: restore::Effort::Fast,
+    restore_from: 8,
+    atoms_after_wavelet: false,
+    wavelet_from: 60.0,
+    pursuit_up_to: 60.0,
+};
+
+const MEDIUM: Preset = Preset {
+    motion: search::Effort {
+        passes: 1,
+        reach: 4,
+        chroma: false,
+        smallest: 8,
+        halves: 9,
+        candidates: 6,
+        references: 3,
+        match_rows: 16,
+        far_bits: 0.1,
+        wide_bits: 0.8,
+        polish: 3,
+        polish_bits: 100.0,
+        settle_bits: 30.0,
+        whole_bits: 100.0,
+    },
+    pursuit: pursuit::Effort {
+        functions: 32,
+        scouts: 4,
+        scout_bits: 0.0,
+        finalists: 3,
+        rows: 16,
+        quiet_bits: 30.0,
+        swaps: 0,
+        refit: true,
+    },
+    wavelet: wavelet::Effort::Medium,
+    restore: restore::Effort::Medium,
+    restore_from: 4,
+    atoms_after_wavelet: true,
+    wavelet_from: 55.0,
+    pursuit_up_to: 55.0,
+};
+
+const SLOW: Preset = Preset {
+    motion: search::Effort {
+        passes: 2,
+        reach: 4,
+        chroma: true,
+        smallest: 4,
+        halves: 12,
+        candidates: 6,
+        references: 4,
+        match_rows: 16,
+        far_bits: 0.1,
+        wide_bits: 0.5,
+        polish: 6,
+        polish_bits: 30.0,
+        settle_bits: 10.0,
+        whole_bits: 30.0,
+    },
+    pursuit: pursuit::Effort {
+        functions: 32,
+        scouts: 32,
+        scout_bits: 0.0,
+        finalists: 4,
+        rows: 32,
+        quiet_bits: 20.0,
+        swaps: 2,
+        refit: true,
+    },
+    wavelet: wavelet::Effort::Slow,
+    restore: restore::Effort::Slow,
+    restore_from: 1,
+    atoms_after_wavelet: true,
+    wavelet_from: 20.0,
+    pursuit_up_to: 150.0,
+};
+
 impl Preset {
     pub fn named(name: &str) -> Result<Self> {
-        let column = ["fast", "medium", "slow"].iter().position(|&known| known == name);
-        let column = column
-            .ok_or_else(|| Error::Invalid(format!("a preset is fast, medium or slow, not {name:?}")))?;
-        let k = |name: &str, row: [f32; 3]| {
-            std::env::var(format!("K_{name}")).ok().and_then(|v| v.parse().ok()).unwrap_or(row[column])
-        };
-        Ok(Self {
-            motion: search::Effort {
-                passes: k("passes", [1.0, 1.0, 2.0]) as usize,
-                reach: k("sreach", [0.0, 16.0, 16.0]) as usize,
-                chroma: k("chroma", [0.0, 0.0, 1.0]) > 0.0,
-                smallest: k("smallest", [16.0, 8.0, 4.0]) as usize,
-                halves: k("halves", [0.0, 9.0, 12.0]) as usize,
-                candidates: k("cands", [3.0, 6.0, 6.0]) as usize,
-                references: k("refs", [2.0, 3.0, 4.0]) as usize,
-                exact: k("exact", [0.0, 0.0, 0.0]) > 0.0,
-                match_rows: k("mrows", [8.0, 16.0, 16.0]) as usize,
-                far_bits: k("far", [0.3, 0.1, 0.1]),
-                wide_bits: k("wide", [3.0, 0.8, 0.5]),
-                polish: k("polish", [0.0, 3.0, 6.0]) as usize,
-                polish_bits: k("pbits", [1000.0, 100.0, 30.0]),
-                settle_bits: k("settle", [60.0, 30.0, 10.0]),
-                whole_bits: k("whole", [300.0, 100.0, 30.0]),
-                whole_bits_per_sample: k("wps", [0.0, 0.0, 0.0]),
-            },
-            pursuit: pursuit::Effort {
-                functions: k("funcs", [6.0, 32.0, 32.0]) as usize,
-                scouts: k("scouts", [32.0, 4.0, 32.0]) as usize,
-                scout_bits: k("sbits", [0.0, -2.0, 0.0]),
-                finalists: k("fin", [1.0, 3.0, 4.0]) as usize,
-                rows: k("rows", [4.0, 16.0, 32.0]) as usize,
-                quiet_bits: k("quiet", [100.0, 30.0, 20.0]),
-                swaps: k("swaps", [0.0, 0.0, 1.0]) as usize,
-            },
-            wavelet: [wavelet::Effort::Fast, wavelet::Effort::Medium, wavelet::Effort::Slow]
-                [k("weff", [0.0, 1.0, 2.0]) as usize],
-            restore: [restore::Effort::Fast, restore::Effort::Medium, restore::Effort::Slow]
-                [k("reff", [0.0, 1.0, 2.0]) as usize],
-            restore_from: k("rfrom", [8.0, 4.0, 1.0]) as u32,
-            wavelet_from: k("wfrom", [100.0, 100.0, 30.0]),
-            pursuit_up_to: k("pto", [100.0, 100.0, 200.0]),
-        })
+        match name {
+            "fast" => Ok(FAST),
+            "medium" => Ok(MEDIUM),
+            "slow" => Ok(SLOW),
+            _ => Err(Error::Invalid(format!("a preset is fast, medium or slow, not {name:?}"))),
+        }
     }
 }

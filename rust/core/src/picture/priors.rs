@@ -4,10 +4,13 @@ use bytemuck::{Pod, Zeroable};
 
 use super::header;
 use crate::entropy::{Bit, Term};
-use crate::{knob, motion, pursuit};
+use crate::{motion, pursuit};
 
 /// One signed 16-bit number for each model, low byte first; `benchmarks/train_priors.py` remakes it.
 const PRIORS: &[u8] = include_bytes!("priors.bin");
+/// How firmly a model holds its trained and its inherited value, in bits seen.
+const FIRST_SEEN: u16 = 24;
+const INHERITED_SEEN: u16 = 60;
 
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -30,21 +33,16 @@ impl Models {
 
     pub(super) fn trained() -> Box<Self> {
         let mut models: Box<Self> = bytemuck::zeroed_box();
-        let file = std::env::var("K_priors").ok().map(|p| std::fs::read(p).unwrap());
-        let mut values =
-            file.as_deref().unwrap_or(PRIORS).as_chunks().0.iter().map(|&bytes| i16::from_le_bytes(bytes));
+        let mut values = PRIORS.as_chunks().0.iter().map(|&bytes| i16::from_le_bytes(bytes));
         let (bits, terms) = models.parts();
-        bits.zip(&mut values)
-            .for_each(|(bit, value)| *bit = Bit::primed(value as u16 ^ 0x8000, knob!("seen0", 12.0) as u16));
+        bits.zip(&mut values).for_each(|(bit, value)| *bit = Bit::primed(value as u16 ^ 0x8000, FIRST_SEEN));
         terms.iter_mut().zip(values).for_each(|(term, value)| *term = Term(i32::from(value) << 10));
         models
     }
 
     /// Makes the bit models quick to learn again, for a new picture.
     pub(super) fn loosen(&mut self) {
-        self.parts().0.for_each(|bit| {
-            *bit = Bit::primed(bit.probability(), bit.seen().min(knob!("seen", 24.0) as u16))
-        });
+        self.parts().0.for_each(|bit| *bit = Bit::primed(bit.probability(), bit.seen().min(INHERITED_SEEN)));
     }
 
     /// The models as they would stand in the table of priors.

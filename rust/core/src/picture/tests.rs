@@ -24,12 +24,16 @@ fn scene(layout: &Layout, number: i32) -> Vec<Plane<i16>> {
 }
 
 fn references<'a>(pictures: &'a [Picture], number: i32, places: &[usize]) -> Vec<Reference<'a>> {
-    places.iter().map(|&place| Reference { picture: &pictures[place], distance: number - ORDER[place].0 }).collect()
+    places
+        .iter()
+        .map(|&place| Reference { picture: &pictures[place], distance: number - ORDER[place].0 })
+        .collect()
 }
 
 fn encode_all(layout: &Layout, preset: &str, residual: Residual, qp: f32) -> (Vec<Vec<u8>>, Vec<Picture>) {
     let settings = Settings { residual, ..Settings::new(Preset::named(preset).unwrap()) };
-    let steps = &StepMap::from_fn(Step::from_qp(qp), layout.width, layout.height, |x, y| x as i32 % 3 - y as i32 % 2);
+    let steps =
+        &StepMap::from_fn(Step::from_qp(qp), layout.width, layout.height, |x, y| x as i32 % 3 - y as i32 % 2);
     let (mut payloads, mut pictures) = (Vec::new(), Vec::new());
     for (number, places) in ORDER {
         let (source, references) = (&scene(layout, number), &references(&pictures, number, places));
@@ -61,7 +65,8 @@ fn the_decoder_makes_the_encoders_pictures_at_every_level_and_thread_count() {
     for case in 0..36 {
         let ((width, height), (planes, chroma_shift)) = (sizes[case % 9], shapes[case % 7]);
         let layout = &Layout { planes, chroma_shift, ..Layout::grey(width, height, 8) };
-        let (preset, qp) = (["fast", "medium", "slow"][case / 9 % 3], [24.0, 36.0, 63.0, 18.0, 30.0][case % 5]);
+        let (preset, qp) =
+            (["fast", "medium", "slow"][case / 9 % 3], [24.0, 36.0, 63.0, 18.0, 30.0][case % 5]);
         same_everywhere(|| {
             let (payloads, pictures) = encode_all(layout, preset, tools[case % 4], qp);
             assert!(samples(decode_all(layout, &payloads).unwrap()) == samples(pictures), "case {case}");
@@ -87,10 +92,14 @@ fn overlap_weights_sum_to_one_however_the_field_is_cut() {
     let layout = Layout::yuv420(150, 140, 8);
     let reference = scene(&layout, 0);
     // Two references that show the same make different motions with one prediction.
-    let motion = |x: usize, y: usize| Motion::one(Hypothesis { reference: ((x * x / 7 + y / 3) % 2) as u8, vector: Vector::ZERO });
+    let motion = |x: usize, y: usize| {
+        Motion::one(Hypothesis { reference: ((x * x / 7 + y / 3) % 2) as u8, vector: Vector::ZERO })
+    };
     let field = Field::from_cells((150, 140), motion);
     for reach in [0, 1, 4, 16] {
-        for (predicted, exact) in compensate(&layout, &field, &[&reference, &reference], reach).iter().zip(&reference) {
+        for (predicted, exact) in
+            compensate(&layout, &field, &[&reference, &reference], reach).iter().zip(&reference)
+        {
             let errors = predicted.zip_map(exact, i16::abs_diff);
             assert!(errors.rows().flatten().all(|&error| error <= 2), "reach {reach}");
         }
@@ -111,7 +120,9 @@ fn damaged_payloads_decode_or_fail_alike_at_every_level() {
             1 => payload[place..].fill(0xFF),
             _ => payload[place] ^= random.u8(1..),
         }
-        changed += usize::from(same_everywhere(|| decode_all(layout, &damaged).map(samples).ok()).as_ref() != Some(&whole));
+        changed += usize::from(
+            same_everywhere(|| decode_all(layout, &damaged).map(samples).ok()).as_ref() != Some(&whole),
+        );
     }
     assert!(changed > 250, "the damage reached only {changed} streams");
 }

@@ -8,8 +8,9 @@ use crate::{Layout, Plane};
 
 /// Planes in the working range, with edges extended.
 pub fn from_samples(layout: &Layout, samples: &[Plane<u16>]) -> Vec<Plane<i16>> {
+    let depth = layout.depth;
     let mut planes: Vec<_> =
-        samples.par_iter().map(|plane| dispatch!(|_| plane.map(|s| from_sample(s, layout.depth)))).collect();
+        samples.par_iter().map(|plane| dispatch!(|_| plane.map(|s| from_sample(s, depth)))).collect();
     if layout.rgb {
         mix(&mut planes, |[red, green, blue]| {
             [(red + 2 * green + blue + 2) >> 2, (red - blue) >> 1, (2 * green - red - blue + 1) >> 2]

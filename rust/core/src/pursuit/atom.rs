@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::{Dictionary, Wave};
+use crate::Plane;
 use crate::quantiser::{Step, StepMap};
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
-use crate::{Plane, knob};
 
 /// One term of the paper's equation 1.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -22,20 +22,16 @@ pub struct Atom {
 
 /// The first amplitude and the gap between the others, in 16ths of the step. An atom costs so many
 /// bits that small ones never pay.
-fn first() -> i64 {
-    knob!("a0", 24.0) as i64
-}
-fn gap() -> i64 {
-    knob!("a1", 13.0) as i64
-}
+const FIRST: i64 = 31;
+const GAP: i64 = 20;
 
 impl Atom {
     /// The amplitude of a level, in working samples.
     #[inline]
     pub fn amplitude(level: i16, step: Step) -> i32 {
-        let sixteenths = first() + gap() * (i64::from(level).abs() - 1);
+        let sixteenths = FIRST + GAP * (i64::from(level).abs() - 1);
         let magnitude =
-            (sixteenths * i64::from(step.size()) >> (4 + Step::FRACTION_BITS)).min(i16::MAX.into());
+            ((sixteenths * i64::from(step.size())) >> (4 + Step::FRACTION_BITS)).min(i16::MAX.into());
         magnitude as i32 * i32::from(level.signum())
     }
 
@@ -43,7 +39,7 @@ impl Atom {
     #[inline]
     pub fn nearest_level(product: f32, step: Step) -> i16 {
         let sixteenths = 16.0 * product.abs().min(i16::MAX.into()) / step.samples();
-        let magnitude = (((sixteenths - first() as f32) / gap() as f32 + 1.5) as i16).max(1);
+        let magnitude = (((sixteenths - FIRST as f32) / GAP as f32 + 1.5) as i16).max(1);
         if product < 0.0 { -magnitude } else { magnitude }
     }
 
@@ -66,7 +62,7 @@ impl Atom {
     #[inline(always)]
     fn origin(self, (horizontal, vertical): (&Wave, &Wave), tap: usize) -> (isize, usize) {
         (
-            self.x as isize - horizontal.radius as isize + vertical.lean(tap),
+            self.x as isize - horizontal.vectors().1 as isize + vertical.lean(tap),
             usize::from(self.y) + tap - vertical.radius,
         )
     }
@@ -76,13 +72,11 @@ impl Atom {
     pub fn add<S: Simd>(self, simd: S, dictionary: &Dictionary, amplitude: i32, plane: &mut Plane<i16>) {
         let waves @ (horizontal, vertical) = self.waves(dictionary);
         for tap in self.taps_inside(vertical, plane.height()) {
-            let gain = simd.splat(((amplitude * i32::from(vertical.padded[tap]) + (1 << 14)) >> 15) as i16);
+            let gain = simd.splat(((amplitude * i32::from(vertical.taps()[tap]) + (1 << 14)) >> 15) as i16);
             let (x, y) = self.origin(waves, tap);
             let row = plane.at_mut(x, y);
-            for start in (0..=2 * horizontal.radius).step_by(LANES) {
-                let sum = simd
-                    .load(&row[start..])
-                    .saturating_add(simd.load(&horizontal.padded[start..]).scale(gain));
+            for (start, taps) in [0, LANES].into_iter().zip(horizontal.vectors().0) {
+                let sum = simd.load(&row[start..]).saturating_add(simd.load(taps).scale(gain));
                 sum.store(&mut row[start..]);
             }
         }
@@ -95,10 +89,9 @@ impl Atom {
         let mut sums = simd.splat_sums(0);
         for tap in self.taps_inside(vertical, plane.height()) {
             let (x, y) = self.origin(waves, tap);
-            let (row, gain) = (plane.at(x, y as isize), simd.splat(vertical.padded[tap]));
-            for start in (0..=2 * horizontal.radius).step_by(LANES) {
-                sums =
-                    sums + simd.load(&row[start..]).dot(simd.load(&horizontal.padded[start..]).scale(gain));
+            let (row, gain) = (plane.at(x, y as isize), simd.splat(vertical.taps()[tap]));
+            for (start, taps) in [0, LANES].into_iter().zip(horizontal.vectors().0) {
+                sums = sums + simd.load(&row[start..]).dot(simd.load(taps).scale(gain));
             }
         }
         sums.total() as f32 / 32768.0

@@ -79,12 +79,8 @@ impl Dictionary {
 
     /// The built-in dictionary.
     pub fn basic() -> Arc<Self> {
-        static SHARED: LazyLock<Arc<Dictionary>> = LazyLock::new(|| {
-            Arc::new(Dictionary::of(
-                &BASIC,
-                &[&BASIC, &SLANTED[..crate::knob!("slants", 8.0) as usize]].concat(),
-            ))
-        });
+        static SHARED: LazyLock<Arc<Dictionary>> =
+            LazyLock::new(|| Arc::new(Dictionary::of(&BASIC, &[BASIC, SLANTED].concat())));
         Arc::clone(&SHARED)
     }
 

@@ -8,8 +8,8 @@ use std::cmp::Reverse;
 
 use super::gabor::MAX_RADIUS;
 use super::{Atom, Dictionary, Wave};
+use crate::Plane;
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
-use crate::{Plane, knob};
 
 /// The side of a tile.
 pub const TILE: usize = LANES;
@@ -17,6 +17,10 @@ pub const TILE: usize = LANES;
 const BESIDE: usize = 2 * LANES;
 const WIDTH: usize = TILE + 2 * BESIDE;
 const HEIGHT: usize = TILE + 2 * MAX_RADIUS;
+/// The search stops at a row that cannot beat the best find if its functions cost this many bits.
+const FUNCTION_BITS: f32 = 10.0;
+/// A row below this share of its neighbour's energy mostly shows the same atom, out of place.
+const NEAR_PEAK: f32 = 0.8;
 
 /// Weights of the columns in a row's energy: a half over the tile, and fading to either side.
 const TAPER: [i16; 2 * LANES] = {
@@ -95,11 +99,11 @@ impl Finder {
             let mut best = 0.0f32;
             for n in 0..self.rows.len() {
                 let (Reverse(energy), vertical, y) = self.rows[n];
-                if (energy as f32) < knob!("bound", 1.0) * best {
+                if (energy as f32) < best {
                     break;
                 }
                 let find = self.search_row(simd, dictionary, (vertical, y.into()), self.room.0, quest);
-                best = best.max(find.merit + quest.lambda * knob!("bb", 10.0));
+                best = best.max(find.merit + quest.lambda * FUNCTION_BITS);
                 self.finds.push(find);
             }
         });
@@ -109,14 +113,14 @@ impl Finder {
     /// Copies a tile, and what lies around it, from a residual whose margins are zero.
     pub fn load(&mut self, residual: &Plane<i16>, (x, y): (usize, usize)) {
         self.room = (residual.width() - x, residual.height() - y);
-        for (n, row) in self.samples.chunks_exact_mut(WIDTH).enumerate() {
+        dispatch!(|_| for (n, row) in self.samples.as_chunks_mut::<WIDTH>().0.iter_mut().enumerate() {
             match (y + n).checked_sub(MAX_RADIUS).filter(|&y| y < residual.height()) {
                 Some(y) => {
                     row.copy_from_slice(&residual.at(x as isize - BESIDE as isize, y as isize)[..WIDTH])
                 }
                 None => row.fill(0),
             }
-        }
+        });
     }
 
     /// Where the row of a vertical tap begins in `samples`, for an atom in a row of the tile.
@@ -140,10 +144,7 @@ impl Finder {
             for (n, around) in
                 energies.windows(3).enumerate().take(height.min(TILE).div_ceil(1 << wave.spacing))
             {
-                // A row well below its neighbour mostly shows the same atom, out of place.
-                if around[1] > floor
-                    && around[1] as f32 >= knob!("peak", 0.8) * around[0].max(around[2]) as f32
-                {
+                if around[1] > floor && around[1] as f32 >= NEAR_PEAK * around[0].max(around[2]) as f32 {
                     self.rows.push((Reverse(around[1] - price), index as u8, (n << wave.spacing) as u8));
                 }
             }

@@ -1,5 +1,9 @@
 //! One-dimensional Gabor functions (the paper's equation 7), in integer arithmetic.
 
+use crate::simd::LANES;
+
+/// A function stands at every second, and every fourth, sample if its roughness is below these.
+const SMOOTH: [i64; 2] = [110, 35];
 /// The most taps on either side of the centre.
 pub const MAX_RADIUS: usize = 15;
 
@@ -43,8 +47,8 @@ pub struct Wave {
     pub gabor: Gabor,
     /// Taps on either side of the centre.
     pub radius: usize,
-    /// Fractions of 2^15 from the first tap on, then zeros.
-    pub padded: [i16; 2 * MAX_RADIUS + 2],
+    /// Fractions of 2^15, with the centre at `MAX_RADIUS` and zeros to both sides.
+    padded: [i16; 2 * MAX_RADIUS + 2],
     /// Atoms stand at multiples of 2 to this power: a smooth function loses little by it.
     pub spacing: u32,
 }
@@ -68,19 +72,25 @@ impl Wave {
         }
         let energy: i64 = taps.iter().map(|tap| tap * tap).sum();
         let mut padded = [0; 2 * MAX_RADIUS + 2];
-        for (out, tap) in padded.iter_mut().zip(&taps) {
+        for (out, tap) in padded[MAX_RADIUS - radius..].iter_mut().zip(&taps) {
             *out = (tap * 32767 / energy.isqrt()) as i16;
         }
         // One less the correlation with itself a sample along, in 1024ths.
         let roughness = 1024 - 1024 * taps.windows(2).map(|pair| pair[0] * pair[1]).sum::<i64>() / energy;
-        let spacing = u32::from(roughness < crate::knob!("sp1", 60.0) as i64)
-            + u32::from(roughness < crate::knob!("sp2", 18.0) as i64);
+        let spacing = SMOOTH.iter().map(|&bound| u32::from(roughness < bound)).sum();
         Self { gabor, radius, padded, spacing }
     }
 
     #[inline(always)]
     pub fn taps(&self) -> &[i16] {
-        &self.padded[..=2 * self.radius]
+        &self.padded[MAX_RADIUS - self.radius..=MAX_RADIUS + self.radius]
+    }
+
+    /// The taps in one or two whole vectors, and how many samples before the centre those begin.
+    #[inline(always)]
+    pub(super) fn vectors(&self) -> (&[[i16; LANES]], usize) {
+        let before = if self.radius < LANES / 2 { LANES / 2 - 1 } else { MAX_RADIUS };
+        (self.padded[MAX_RADIUS - before..].as_chunks().0, before)
     }
 
     /// How far to the right the row of a tap lies.

@@ -5,14 +5,26 @@ use std::collections::BinaryHeap;
 
 use super::context::{AREA, AREA_CELLS, CELL, Texture};
 use super::finder::{Finder, Quest, TILE, energy};
-use super::syntax::{Cell, MAX_PER_CELL, UNDER_WAY, coding_order};
+use super::models::{Cell, UNDER_WAY};
+use super::syntax::{MAX_PER_CELL, coding_order};
 use super::{Atom, Heat, Models, Site};
+use crate::Plane;
 use crate::entropy::Counter;
 use crate::plane::MARGIN;
 use crate::simd::dispatch;
-use crate::{Plane, knob};
 
 const MAX_FINALISTS: usize = 4;
+/// An atom within this many bits' worth of a tile's strongest may win once it is priced exactly.
+const FINALIST_BITS: f32 = 3.0;
+/// About the least that an atom costs besides its functions: a weaker row or find cannot pay.
+const LEAST_ROW_BITS: f32 = 6.0;
+const SCOUT_ROWS: usize = 4;
+/// An offer that still gains this share of what it did is taken without another search.
+const UNSPOILT: f32 = 0.8;
+/// An atom's share of the flags of its area and region: beside others, and alone.
+const FLAG_BITS: [f32; 2] = [1.0, 2.0];
+/// Caps the price of a cell, so that the models can learn that atoms have come back.
+const MOST_CELL_BITS: f32 = 10.0;
 
 /// How hard the pursuit works.
 #[derive(Debug, Clone, Copy)]
@@ -30,6 +42,8 @@ pub struct Effort {
     pub quiet_bits: f32,
     /// Passes in which each atom may be swapped for a better one.
     pub swaps: usize,
+    /// Whether each atom's level is fitted again at the end.
+    pub refit: bool,
 }
 
 /// An atom and what it gains: the fall in squared error, less lambda times its bits.
@@ -96,11 +110,9 @@ pub fn pursue(
     pursuit.gather();
     for _ in 0..effort.swaps {
         pursuit.refit(true);
-        if knob!("regather", 1.0) > 0.0 {
-            pursuit.gather();
-        }
+        pursuit.gather();
     }
-    for _ in 0..knob!("refits", 1.0) as usize {
+    if effort.refit {
         pursuit.refit(false);
     }
     pursuit.atoms.sort_by_key(coding_order);
@@ -128,8 +140,7 @@ impl Pursuit<'_> {
         }
         while let Some((_, tile)) = queue.pop() {
             let Some(offer) = self.tiles[tile].offer else { continue };
-            if let Some(now) = self.offer(offer.atom).filter(|now| now.gain > knob!("keep", 0.8) * offer.gain)
-            {
+            if let Some(now) = self.offer(offer.atom).filter(|now| now.gain > UNSPOILT * offer.gain) {
                 self.take(now.atom);
             }
             queue.extend(self.search(tile).map(|offer| (offer.gain.to_bits(), tile)));
@@ -192,26 +203,26 @@ impl Pursuit<'_> {
     /// The strongest atoms of the tile at a corner, if any is likely to pay.
     fn finalists(&mut self, corner: (usize, usize)) -> [Option<Atom>; MAX_FINALISTS] {
         let (effort, dictionary) = (self.effort, self.site.dictionary);
-        let lambda = self.site.step(corner.0, corner.1).lambda() * knob!("pl", 1.0);
+        let lambda = self.site.step(corner.0, corner.1).lambda();
         let mut finalists = [None; MAX_FINALISTS];
         if energy(&self.residual, corner) <= effort.quiet_bits * lambda {
             return finalists;
         }
         let quest = |functions: usize, rows: usize| {
             let bits = self.function_bits.each_ref().map(|bits| &bits[..bits.len().min(functions)]);
-            Quest { corner, rows, floor: knob!("floor", 6.0) * lambda, lambda, bits }
+            Quest { corner, rows, floor: LEAST_ROW_BITS * lambda, lambda, bits }
         };
         self.finder.load(&self.residual, corner);
         if effort.scouts < effort.functions {
-            let finds = self.finder.search(dictionary, quest(effort.scouts, knob!("srows", 4.0) as usize));
+            let finds = self.finder.search(dictionary, quest(effort.scouts, SCOUT_ROWS));
             if !finds.iter().any(|find| find.merit > effort.scout_bits * lambda) {
                 return finalists;
             }
         }
         let finds = self.finder.search(dictionary, quest(effort.functions, effort.rows));
         finds.sort_unstable_by(|a, b| b.merit.total_cmp(&a.merit));
-        let near = finds.first().map_or(0.0, |find| find.merit - knob!("near", 3.0) * lambda);
-        let strong = finds.iter().take_while(|find| find.merit >= near.max(knob!("least", 2.0) * lambda));
+        let near = finds.first().map_or(0.0, |find| find.merit - FINALIST_BITS * lambda);
+        let strong = finds.iter().take_while(|find| find.merit >= near.max(LEAST_ROW_BITS * lambda));
         for (finalist, find) in finalists.iter_mut().zip(strong).take(effort.finalists) {
             *finalist = Some(find.atom);
         }
@@ -225,15 +236,13 @@ impl Pursuit<'_> {
         if count == MAX_PER_CELL {
             return None;
         }
-        let (cell, step) = (self.cell(x, y), self.site.step(x, y));
+        let step = self.site.step(x, y);
         let product = dispatch!(|simd| shape.product(simd, self.site.dictionary, &self.residual));
-        let models = &mut self.models;
+        let (cell, models) = (self.cell(x, y), &mut self.models);
         let mut presence =
             |more| Counter::measure(|c| models.code_more(c, cell, UNDER_WAY + count.min(2), more));
-        let place_bits = knob!("pc", 0.0)
-            + if cell.heat == 0 { knob!("lone", 2.0) } else { 0.0 }
-            + knob!("ps", 1.0)
-                * (presence(true) - presence(false)).clamp(knob!("pmin", 0.0), knob!("pmax", 10.0));
+        let flag_bits = FLAG_BITS[usize::from(cell.heat == 0)];
+        let place_bits = flag_bits + (presence(true) - presence(false)).clamp(0.0, MOST_CELL_BITS);
         let shape_bits =
             Counter::measure(|c| models.code_shape(c, self.site.dictionary, cell, (0, 0), shape));
         let nearest = Atom::nearest_level(product, step);
@@ -241,10 +250,7 @@ impl Pursuit<'_> {
             [nearest, nearest - nearest.signum()].into_iter().filter(|&level| level != 0).map(|level| {
                 let (atom, amplitude) = (Atom { level, ..shape }, Atom::amplitude(level, step) as f32);
                 let bits = place_bits + shape_bits + Counter::measure(|c| models.code_level(c, cell, atom));
-                Offer {
-                    atom,
-                    gain: amplitude * (2.0 * product - amplitude) - step.lambda() * knob!("pl", 1.0) * bits,
-                }
+                Offer { atom, gain: amplitude * (2.0 * product - amplitude) - step.lambda() * bits }
             });
         offers.max_by(|a, b| a.gain.total_cmp(&b.gain)).filter(|offer| offer.gain > 0.0)
     }

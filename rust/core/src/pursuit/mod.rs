@@ -10,6 +10,7 @@ mod finder;
 mod gabor;
 mod greedy;
 pub mod learning;
+mod models;
 mod syntax;
 
 pub use atom::{Atom, synthesise};
@@ -17,4 +18,5 @@ pub use context::{Heat, Site};
 pub use dictionary::Dictionary;
 pub use gabor::{Gabor, Wave};
 pub use greedy::{Effort, pursue};
-pub use syntax::{Models, code_atoms};
+pub use models::Models;
+pub use syntax::code_atoms;

@@ -2,9 +2,17 @@
 
 use super::walk::{AROUND, Walk};
 use super::{Search, Seeds};
-use crate::knob;
 use crate::motion::candidates::Candidates;
 use crate::motion::{Block, Hypothesis, Leaf, MAX_REFERENCES, Motion, Vector};
+
+/// Chroma is priced only for motions that can win if its loss falls to this share.
+const CHROMA_FLOOR: f32 = 0.85;
+/// A motion that is no candidate is priced only if it can win at this many bits.
+const LEAST_SPELT_BITS: f32 = 4.0;
+/// The largest ring, in samples, that is tried around a poor match.
+const WIDE_RANGE: i32 = 16;
+/// A further reference whose match cost this many times the best is not searched in a block's parts.
+const POOR: f32 = 1.3;
 
 /// A block's chosen motion.
 pub struct Decision {
@@ -99,10 +107,9 @@ impl Search<'_> {
         }
         self.tried.push(motion.key());
         let bar = contest.loss + contest.price;
-        // Chroma is priced only for motions that can win if it gains this little.
-        let chroma_floor = knob!("cfloor", 0.85) * contest.chroma_loss;
+        let chroma_floor = CHROMA_FLOOR * contest.chroma_loss;
         let luma_loss = self.probes[0].loss(motion);
-        let least_bits = if contest.candidates.index(motion).is_some() { 0.0 } else { knob!("lb", 4.0) };
+        let least_bits = if contest.candidates.index(motion).is_some() { 0.0 } else { LEAST_SPELT_BITS };
         if luma_loss + chroma_floor + least_bits * contest.lambda >= bar {
             return false;
         }
@@ -137,14 +144,14 @@ impl Search<'_> {
             .for_each(|(start, motion)| *start = toward(motion));
         let skip = (block.height / self.effort.match_rows).max(1);
         let loss = |vector| self.matcher.lattice_loss(&self.scene.references[index][0], vector, skip);
-        let mut walk = Walk::new(loss, starts[0], contest.lambda * knob!("pen", 1.0), &starts);
+        let mut walk = Walk::new(loss, starts[0], contest.lambda, &starts);
         let seed = walk.best;
         let bits_per_sample = walk.cost / (contest.lambda * (block.width * block.height) as f32);
         if bits_per_sample > self.effort.far_bits {
             walk.descend(Vector::UNIT);
         }
         if block.width >= 16 && bits_per_sample > self.effort.wide_bits {
-            walk.widen(knob!("range", 16.0) as i32);
+            walk.widen(WIDE_RANGE);
         }
         if walk.best != seed || walk.step(1) {
             walk.step(2);
@@ -161,8 +168,7 @@ impl Search<'_> {
         let least = seeds[..count].iter().map(|seed| seed.1).fold(f32::MAX, f32::min);
         let mut ranked = [(f32::MAX, 0); MAX_REFERENCES];
         for reference in 0..count {
-            // A further reference that matched the parent poorly is not searched again.
-            let is_poor = reference >= 2 && seeds[reference].1 > knob!("poor", 1.3) * least;
+            let is_poor = reference >= 2 && seeds[reference].1 > POOR * least;
             seeds[reference] = if is_poor {
                 (seeds[reference].0, f32::MAX)
             } else {
@@ -190,7 +196,7 @@ impl Search<'_> {
     /// Enters the block's mean colour where the prediction is poor enough for that to win.
     fn enter_flat(&mut self, contest: &mut Contest) {
         let Block { x, y, width, height } = contest.block;
-        if contest.loss < knob!("flat", 0.5) * f32::from(contest.knee).powi(2) * (width * height) as f32 {
+        if contest.loss < f32::from(contest.knee).powi(2) * (width * height) as f32 {
             return;
         }
         let mut levels = [0; 4];

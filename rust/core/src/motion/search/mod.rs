@@ -14,7 +14,14 @@ use super::syntax::{QUARTERS, WHOLE};
 use super::{Block, Field, Lattice, Leaf, MAX_REFERENCES, Motion, ROOT, Syntax, Vector};
 use crate::entropy::{Counter, Rehearsal};
 use crate::quantiser::StepMap;
-use crate::{Layout, Plane, knob};
+use crate::{Layout, Plane};
+
+/// The loss that a bit is worth, in squared steps. More gives smoother fields and larger residuals.
+const LAMBDA: f32 = 0.11;
+/// The knee of the loss, in steps.
+const KNEE: f32 = 0.22;
+/// How many times a block's own gain counts toward cutting it.
+const PROMISE: f32 = 10.0;
 
 /// How hard the search works.
 #[derive(Debug, Clone, Copy)]
@@ -33,8 +40,6 @@ pub struct Effort {
     pub candidates: usize,
     /// How many references are searched.
     pub references: usize,
-    /// Whether references are searched on the fine lattice.
-    pub exact: bool,
     /// How many rows of a block, at most, plain matching looks at.
     pub match_rows: usize,
     /// A match whose loss is worth more bits than this for each sample is walked a sample at a time.
@@ -49,19 +54,13 @@ pub struct Effort {
     pub settle_bits: f32,
     /// A block whose loss is worth fewer bits than this is not cut.
     pub whole_bits: f32,
-    /// What each of its samples adds to that.
-    pub whole_bits_per_sample: f32,
 }
 
 impl Effort {
     /// What the search needs of a reference.
     pub fn lattices(&self, planes: &[Plane<i16>]) -> Vec<Lattice> {
         let counted = if self.chroma && planes.len() >= 3 { 3 } else { 1 };
-        planes[..counted]
-            .iter()
-            .enumerate()
-            .map(|(n, plane)| Lattice::new(plane, self.exact && n == 0))
-            .collect()
+        planes[..counted].iter().map(Lattice::new).collect()
     }
 }
 
@@ -156,7 +155,7 @@ impl Search<'_> {
             (block.x + block.width * (1 + n % 2 * 2) / 4, block.y + block.height * (1 + n / 2 * 2) / 4)
         };
         let step = (0..4).map(inset).map(|(x, y)| self.scene.steps.at(x, y).samples()).sum::<f32>() / 4.0;
-        (knob!("ml", 0.13) * step * step, ((knob!("knee", 0.3) * step) as i16).clamp(1, MAX_KNEE))
+        (LAMBDA * step * step, ((KNEE * step) as i16).clamp(1, MAX_KNEE))
     }
 
     /// Decides a node that now moves by `standing`. Returns the change in loss plus the price of its bits.
@@ -169,10 +168,8 @@ impl Search<'_> {
         };
         let whole_price = whole.price + cut_price(self, WHOLE);
         // Where a block gained by leaving its parent's motion, its own parts are likely to gain too.
-        let promise = whole.loss - knob!("gain", 10.0) * whole.change.min(0.0);
-        let bar =
-            self.effort.whole_bits + self.effort.whole_bits_per_sample * (node.width * node.height) as f32;
-        if node.width <= self.effort.smallest || promise < bar * lambda {
+        let promise = whole.loss - PROMISE * whole.change.min(0.0);
+        if node.width <= self.effort.smallest || promise < self.effort.whole_bits * lambda {
             return whole.change + whole_price;
         }
         let uncut = self.save(node);
@@ -197,10 +194,7 @@ impl Search<'_> {
             if cut == QUARTERS {
                 quarters = self.field.leaves()[start..].to_vec();
                 let is_plain = quarters.iter().all(|leaf| leaf.motion == whole.motion);
-                if is_plain
-                    || quarters.len() > self.effort.halves
-                    || cost > whole_price + lambda * knob!("hlim", 100.0)
-                {
+                if is_plain || quarters.len() > self.effort.halves {
                     break;
                 }
             }

@@ -1,0 +1,130 @@
+//! The encoder's choice of what codes the residual: atoms alone, or a wavelet and then atoms.
+
+use super::Settings;
+use super::assembly::Assembly;
+use crate::entropy::Encoder;
+use crate::quantiser::{Step, StepMap};
+use crate::simd::dispatch;
+use crate::{Plane, Result, pursuit, wavelet};
+
+/// The tool that codes what motion leaves.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Residual {
+    /// Pursuit where the residual is sparse, the wavelet where it is dense, and between them whichever
+    /// costs less.
+    Auto,
+    Pursuit,
+    Wavelet,
+}
+
+/// One way of coding the picture, as far as it has got.
+#[derive(Clone)]
+pub struct Draft<'a> {
+    pub assembly: Assembly<'a>,
+    pub coder: Encoder,
+    pub wavelet: Option<Vec<u8>>,
+}
+
+impl Draft<'_> {
+    pub fn with_residual(self, source: &[Plane<i16>], settings: &Settings) -> Result<Self> {
+        let preset = &settings.preset;
+        let (by_wavelet, by_pursuit) = match settings.residual {
+            _ if self.assembly.is_key() => (true, false),
+            Residual::Wavelet => (true, false),
+            Residual::Pursuit => (false, true),
+            Residual::Auto => {
+                let density = self.density(source);
+                (density > preset.wavelet_from, density <= preset.pursuit_up_to)
+            }
+        };
+        let wavelet = |draft: Self| {
+            let is_mixed = preset.atoms_after_wavelet && settings.residual != Residual::Wavelet;
+            let effort = is_mixed.then_some(&preset.pursuit);
+            draft.with_wavelet(source, settings)?.with_atoms(source, settings, effort)
+        };
+        let pursuit = |draft: Self| draft.with_atoms(source, settings, Some(&preset.pursuit));
+        if !(by_wavelet && by_pursuit) {
+            return if by_wavelet { wavelet(self) } else { pursuit(self) };
+        }
+        let copy = self.clone();
+        let (wavelet, pursuit) = rayon::join(|| wavelet(copy), || pursuit(self));
+        let (wavelet, pursuit) = (wavelet?, pursuit?);
+        Ok(if wavelet.cost(source) < pursuit.cost(source) { wavelet } else { pursuit })
+    }
+
+    fn residual(&self, source: &[Plane<i16>], plane: usize) -> Plane<i16> {
+        dispatch!(|_| source[plane].zip_map(&self.assembly.planes()[plane], i16::wrapping_sub))
+    }
+
+    fn with_wavelet(mut self, source: &[Plane<i16>], settings: &Settings) -> Result<Self> {
+        let signal: Vec<_> = (0..source.len()).map(|plane| self.residual(source, plane)).collect();
+        let settings =
+            wavelet::Settings { effort: settings.preset.wavelet, model: settings.wavelet_model.clone() };
+        self.wavelet = Some(
+            self.assembly
+                .add_wavelet(|setup, state| Ok(wavelet::encode(&signal, setup, state, &settings)))?,
+        );
+        Ok(self)
+    }
+
+    /// Codes the dictionary and each plane's atoms; without an effort, that there are none.
+    fn with_atoms(
+        mut self,
+        source: &[Plane<i16>],
+        settings: &Settings,
+        effort: Option<&pursuit::Effort>,
+    ) -> Result<Self> {
+        let luma = effort.map(|effort| (self.residual(source, 0), effort));
+        let atoms = self.assembly.settle_dictionary(&mut self.coder, &settings.dictionary, luma)?;
+        self.assembly.code_atoms(&mut self.coder, &atoms);
+        for plane in 1..source.len() {
+            let (site, models, guide) = self.assembly.site();
+            let atoms = effort.map_or(Vec::new(), |effort| {
+                pursuit::pursue(self.residual(source, plane), &site, models, guide, effort)
+            });
+            self.assembly.code_atoms(&mut self.coder, &atoms);
+        }
+        Ok(self)
+    }
+
+    /// Sums a measure over runs of one plane's source and draft samples that share a step.
+    fn sum_by_step(
+        &self,
+        source: &[Plane<i16>],
+        plane: usize,
+        skip: usize,
+        measure: impl Fn(&[i16], &[i16], Step) -> f32,
+    ) -> f32 {
+        let (shift, steps) = (self.assembly.layout.plane_shift(plane), &self.assembly.steps[plane]);
+        let run = 1 << (StepMap::AREA_SHIFT - shift.0);
+        let rows = source[plane].rows().zip(self.assembly.planes()[plane].rows()).enumerate().step_by(skip);
+        let row_sum = |(y, (a, b)): (usize, (&[i16], &[i16]))| {
+            let runs = a.chunks(run).zip(b.chunks(run)).enumerate();
+            f64::from(
+                runs.map(|(n, (a, b))| measure(a, b, steps.at(n << StepMap::AREA_SHIFT, y << shift.1)))
+                    .sum::<f32>(),
+            )
+        };
+        rows.map(row_sum).sum::<f64>() as f32
+    }
+
+    /// How many luma samples in a thousand are off by more than a step.
+    fn density(&self, source: &[Plane<i16>]) -> f32 {
+        const SKIP: usize = 5;
+        let strong = self.sum_by_step(source, 0, SKIP, |a, b, step| {
+            let step = step.samples() as i16;
+            a.iter().zip(b).map(|(a, b)| u16::from((a - b).abs() > step)).sum::<u16>().into()
+        });
+        1000.0 * strong / (source[0].width() * source[0].height().div_ceil(SKIP)) as f32
+    }
+
+    /// The bits so far, plus the squared error at its worth in bits.
+    fn cost(&self, source: &[Plane<i16>]) -> f32 {
+        let error =
+            |a: &[i16], b: &[i16]| a.iter().zip(b).map(|(a, b)| i32::from(a - b).pow(2)).sum::<i32>() as f32;
+        let distortion: f32 = (0..source.len())
+            .map(|plane| self.sum_by_step(source, plane, 1, |a, b, step| error(a, b) / step.lambda()))
+            .sum();
+        distortion + 8.0 * (self.coder.position() + self.wavelet.as_ref().map_or(0, Vec::len)) as f32
+    }
+}
