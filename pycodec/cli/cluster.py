@@ -19,7 +19,8 @@ def connected(address: str) -> Iterator[dict[str, Any]]:
         raise PycodecError("--scheduler needs the package `distributed`: install the extra `dask`") from None
 
     # Dask would log a traceback beside each error, and warn of the size of every segment sent as frames.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
         try:
             client = Client(address, set_as_default=False)
