@@ -96,6 +96,7 @@ def test_dp_pays_when_each_line_moves_on_its_own():
     jittered = np.array([np.roll(line, random.integers(-1, 2)) for line in first])
     block, dp = (size([first, jittered], lossless=True, motion=motion) for motion in ("block", "dp"))
     assert dp < 0.7 * block
+    assert size([first, jittered], lossless=True, preset="slow") < 0.7 * block
 
 
 def test_the_checksum_catches_a_wrong_reference(carphone):

@@ -1,7 +1,7 @@
 """Per-pixel motion by dynamic programming (DP).
 
-After Uchida and Sakoe, "A preliminary study of pixel-based motion compensation" (IEICE technical
-report). Every pixel of a line has its own displacement, which differs from its neighbour's by at most
+After Uchida and Sakoe, "A preliminary study of pixel-based motion compensation" (Kyushu
+University). Every pixel of a line has its own displacement, which differs from its neighbour's by at most
 one, so that the line is stretched and squeezed but never torn.
 
 A picture is an array of uint8 or uint16, of shape (height, width) or (height, width, components).

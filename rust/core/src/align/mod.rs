@@ -1,7 +1,7 @@
 //! Per-pixel motion by dynamic programming.
 //!
-//! After Uchida and Sakoe, "A preliminary study of pixel-based motion compensation" (IEICE technical
-//! report): every pixel of a line has its own displacement, which differs from its neighbour's by
+//! After Uchida and Sakoe, "A preliminary study of pixel-based motion compensation" (Kyushu
+//! University): every pixel of a line has its own displacement, which differs from its neighbour's by
 //! at most one, so that the mapping is monotone and continuous (equation 3). [`Trellis`] finds the
 //! cheapest such path for any costs, [`align`] applies it to pictures as in the paper's figure 3,
 //! and [`PathModel`] codes a path.

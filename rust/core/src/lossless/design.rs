@@ -2,7 +2,7 @@
 //! and each class is fitted to its blocks, starting from where the last picture left off.
 
 use super::canvas::Canvas;
-use super::fit::{Equations, Example};
+use super::fit::{Equations, Example, Sampling};
 use super::neighbours::{match_bits, sample_bits};
 use super::predictors::{BLOCK, CLASS, COPY, DIFFERENCE, Predictors, WEIGHT_BITS};
 use super::settings::Effort;
@@ -16,6 +16,10 @@ const BLOCKS_PER_CLASS: usize = 64;
 const MEMORY: f32 = 0.6;
 /// Further rounds when there are no fitted predictors to start from.
 const FIRST_ROUNDS: usize = 2;
+/// The least samples for each tap in a class's matrix, with and without earlier pictures to lean on.
+/// Fewer are faster, and make steps overshoot.
+const SAMPLES_PER_TAP: usize = 6;
+const FIRST_SAMPLES_PER_TAP: usize = 24;
 /// About what a mode costs that none of its neighbours has.
 const NEW_MODE_BITS: f32 = 5.5;
 
@@ -79,11 +83,17 @@ impl Designer {
                 design.revive_a_class();
             }
             self.turn += 1;
+            let sampling = Sampling {
+                matrix_every: effort.matrix_every,
+                per_tap: if fresh { FIRST_SAMPLES_PER_TAP } else { SAMPLES_PER_TAP },
+                slopes_every: (!fresh || round + 1 == rounds).then_some(effort.slopes_every),
+                turn: self.turn,
+            };
             self.classes.clone_from(&remembered);
             for ((equations, examples), class) in self.classes.iter_mut().zip(design.examples()).zip(0..) {
                 let predictor = &mut design.predictors.classes[class];
                 if !examples.is_empty() {
-                    equations.add(canvas, &examples, predictor, effort, self.turn);
+                    equations.add(canvas, &examples, predictor, sampling);
                     *predictor = equations.solve(canvas.pairs, previous.classes[class]);
                 }
             }

@@ -8,7 +8,7 @@
 use super::canvas::Canvas;
 use super::neighbours::sample_bits;
 use super::predictors::{BLOCK, Predictor, WEIGHT_BITS, free_taps};
-use super::settings::Effort;
+
 use super::taps::{CURRENT, Pair, RESIDUAL};
 use crate::linear::{dot, solve};
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
@@ -19,8 +19,6 @@ const TILE: (usize, usize) = (16, 4);
 const BATCH: usize = 64;
 /// The pull towards the old weights. More steadies small classes, and slows their learning.
 const RIDGE: f64 = 30.0;
-/// The matrix is taken from at least so many samples for each tap, where there are that many.
-const SAMPLES_PER_TAP: usize = 6;
 const ONE: f32 = (1 << WEIGHT_BITS) as f32;
 
 /// Sums of products of the taps. The sample being predicted takes the place of the one to its left,
@@ -35,6 +33,19 @@ pub struct Equations {
 
 /// A block to learn from, wholly inside the plane: its index in the canvas, and its mean error.
 pub type Example = (usize, f32);
+
+/// How much of the blocks a fit looks at.
+#[derive(Debug, Clone, Copy)]
+pub struct Sampling {
+    /// One sample in this many goes into the matrix, but at least `per_tap` for each tap.
+    pub matrix_every: usize,
+    pub per_tap: usize,
+    /// One block in this many goes into the slopes. Without, they come from the matrix's own samples,
+    /// which is noisier but does not overshoot from a poor start.
+    pub slopes_every: Option<usize>,
+    /// Varies the choice.
+    pub turn: usize,
+}
 
 /// The weight of a sample's squared error, as under a Student's t distribution, so that neither busy
 /// blocks nor outliers decide the fit.
@@ -53,24 +64,18 @@ impl Equations {
         self.matrix.iter_mut().for_each(|sum| *sum *= factor);
     }
 
-    /// Adds blocks that `predictor` predicts at present. `turn` varies the samples that are looked at.
-    pub fn add(
-        &mut self,
-        canvas: &Canvas,
-        blocks: &[Example],
-        predictor: &Predictor,
-        effort: &Effort,
-        turn: usize,
-    ) {
-        let (area, wanted) = (BLOCK * BLOCK, SAMPLES_PER_TAP * 2 * canvas.pairs.len());
+    /// Adds blocks that `predictor` predicts at present.
+    pub fn add(&mut self, canvas: &Canvas, blocks: &[Example], predictor: &Predictor, sampling: Sampling) {
+        let Sampling { matrix_every, per_tap, slopes_every, turn } = sampling;
+        let (area, wanted) = (BLOCK * BLOCK, per_tap * 2 * canvas.pairs.len());
         // An odd step comes round to every place in a block.
-        let every = (effort.matrix_every.min(blocks.len() * area / wanted).max(1) - 1) | 1;
+        let every = (matrix_every.min(blocks.len() * area / wanted).max(1) - 1) | 1;
         let sample =
             |n: usize| (blocks[n / area].0 + canvas.index(n % BLOCK, n % area / BLOCK), blocks[n / area].1);
         let samples: Vec<_> = (turn % every..blocks.len() * area).step_by(every).map(sample).collect();
-        self.add_matrix(canvas, &samples, predictor, every as f32);
+        self.add_matrix(canvas, &samples, predictor, every as f32, slopes_every.is_none());
 
-        let every = effort.slopes_every.min(every.div_ceil(8));
+        let Some(every) = slopes_every.map(|most| most.min(every.div_ceil(8))) else { return };
         let slopes = dispatch!(|simd| slopes(
             simd,
             canvas,
@@ -83,8 +88,15 @@ impl Equations {
         }
     }
 
-    /// Adds samples that each stand for `worth` of them, as though the predictor had made no error.
-    fn add_matrix(&mut self, canvas: &Canvas, examples: &[Example], predictor: &Predictor, worth: f32) {
+    /// Adds samples that each stand for `worth` of them, with the predictor's errors or as if exact.
+    fn add_matrix(
+        &mut self,
+        canvas: &Canvas,
+        examples: &[Example],
+        predictor: &Predictor,
+        worth: f32,
+        with_errors: bool,
+    ) {
         let (side, data) = (self.side, &canvas.values[..]);
         let (mut weights, mut of_samples) = (vec![0.0; side], vec![0.0; side]);
         for (tap, &weight) in predictor.weights(canvas.pairs).as_flattened().iter().enumerate() {
@@ -113,7 +125,7 @@ impl Equations {
                 }
                 let error: f32 = errors.iter().sum();
                 let scale = (worth * influence(error, spread)).sqrt();
-                row[1] += error;
+                row[1] += if with_errors { 0.0 } else { error };
                 row.iter_mut().for_each(|value| *value *= scale);
             }
             self.add_products(&batch[..examples.len() * side]);

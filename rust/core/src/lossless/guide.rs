@@ -1,28 +1,25 @@
 //! What a finished plane tells the colour planes that follow it.
 
-use super::samples::{Outcome, middle};
+use super::samples::Outcome;
 use crate::Plane;
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
 /// All at the size of the planes that it guides.
 pub struct Guide {
     pub errors: Plane<i16>,
-    /// The plane less its prediction from the nearest reference, or less its middle level.
+    /// The plane less its prediction from the nearest reference, or less its mean.
     pub changes: Plane<i16>,
     pub magnitudes: Plane<i16>,
 }
 
 impl Guide {
     /// `shift` is the subsampling of the guided planes relative to this one.
-    pub fn new(
-        outcome: &Outcome,
-        compensated: Option<&Plane<u16>>,
-        top: u16,
-        shift: (u32, u32),
-    ) -> Option<Self> {
-        let (errors, middles) = (outcome.errors.as_ref()?, vec![middle(top); outcome.samples.stride()]);
-        let (size, zeros) = (errors.size(), vec![0; middles.len()]);
-        let base = |y| compensated.map_or(&middles[..], |plane| bytemuck::cast_slice(plane.at(0, y)));
+    pub fn new(outcome: &Outcome, compensated: Option<&Plane<u16>>, shift: (u32, u32)) -> Option<Self> {
+        let (errors, level) =
+            (outcome.errors.as_ref()?, compensated.map_or_else(|| mean(&outcome.samples), |_| 0));
+        let means = vec![level as i16; outcome.samples.stride()];
+        let (size, zeros) = (errors.size(), vec![0; means.len()]);
+        let base = |y| compensated.map_or(&means[..], |plane| bytemuck::cast_slice(plane.at(0, y)));
         Some(dispatch!(|simd| Self {
             errors: shrunk(simd, size, shift, 0, |y| [errors.at(0, y), &zeros]),
             changes: shrunk(simd, size, shift, 0, |y| [
@@ -35,6 +32,11 @@ impl Guide {
             ]),
         }))
     }
+}
+
+fn mean(plane: &Plane<u16>) -> u16 {
+    let sum: u64 = plane.rows().flatten().map(|&sample| u64::from(sample)).sum();
+    (sum / (plane.width() * plane.height()) as u64) as u16
 }
 
 /// Sums, with saturation, the values that each subsampled sample covers, and drops some low bits.

@@ -2,7 +2,7 @@
 //!
 //! Each sample is predicted by a least-squares filter over its coded neighbours, motion-compensated
 //! references and the planes before it; each block chooses a filter or is a copy. The residual is
-//! range-coded under a distribution chosen by the errors around it. A picture is cut into stripes
+//! coded under a distribution chosen by the errors around it. A picture is cut into stripes
 //! that are coded in parallel. All that one picture hands on to the next is in [`Decoded`].
 
 mod canvas;
@@ -45,6 +45,8 @@ use crate::{Error, Layout, Plane, Result};
 pub const MAX_REFERENCES: usize = 3;
 /// A stripe's side information, tokens and plain bits.
 const PIECES_PER_STRIPE: usize = 3;
+/// DP paths are tried on one picture in this many, and then for as long as they pay.
+const DP_TRIAL_EVERY: usize = 16;
 
 /// A picture as the decoder has it, with the models that the next picture starts from.
 #[derive(Debug)]
@@ -54,6 +56,8 @@ pub struct Decoded {
     stripes: Vec<Stripe>,
     side_bits: [f64; KINDS.len()],
     bytes: usize,
+    /// The pictures that the encoder has coded since the key picture.
+    age: usize,
 }
 
 /// A coded stripe: its new state, its decoded planes and its bits of each kind of side information.
@@ -63,7 +67,7 @@ impl Decoded {
     fn new(layout: Layout, planes: Vec<Plane<u16>>, stripes: Vec<Stripe>, bytes: usize) -> Self {
         let reference = |(index, plane)| Reference::new(plane, layout.plane_shift(index), layout.peak());
         let planes = planes.into_par_iter().enumerate().map(reference).collect();
-        Self { layout, planes, stripes, side_bits: [0.0; KINDS.len()], bytes }
+        Self { layout, planes, stripes, side_bits: [0.0; KINDS.len()], bytes, age: 0 }
     }
 
     fn from_stripes(layout: Layout, coded: Vec<Coded>, bytes: usize) -> Self {
@@ -118,6 +122,21 @@ fn stored_bytes(layout: Layout) -> usize {
     (samples * layout.depth as usize).div_ceil(8)
 }
 
+/// The body of a picture, and what each stripe leaves.
+fn encode_stripes(picture: Picture) -> Result<(Vec<u8>, Vec<Coded>)> {
+    let layout = picture.layout;
+    let code = |mut stripe: Stripe| {
+        let mut side = Tally::new(Encoder::default());
+        let mut tokens = TokenEncoder::with_capacity(layout.planes * layout.width * stripe.rows.len());
+        let decoded = stripe.code(picture, &mut side, &mut tokens)?;
+        let [tokens, plain] = tokens.finish();
+        Ok(([side.coder.finish(), tokens, plain], (stripe, decoded, side.bits)))
+    };
+    let stripes = starting_stripes(layout, picture.references)?.into_par_iter().with_max_len(1);
+    let (parts, coded): (Vec<_>, Vec<_>) = stripes.map(code).collect::<Result<_>>()?;
+    Ok((pieces::join(parts.as_flattened()), coded))
+}
+
 /// Codes a picture after `references`, the pictures before it since the key picture, nearest first.
 pub fn encode(
     layout: Layout,
@@ -128,24 +147,23 @@ pub fn encode(
     layout.checked()?.check_planes(&planes)?;
     let effort = &if references.is_empty() { settings.effort.for_key_picture() } else { settings.effort };
     let references = &references[..references.len().min(effort.references)];
-    let shape = effort.shape;
-    let header = Header { references: references.len(), shape, dp: settings.dp, ..Header::default() };
-    let source = Some(Source { planes: &planes, effort });
-    let picture = Picture { layout, header, max_error: settings.max_error, references, source };
-    let code = |mut stripe: Stripe| {
-        let mut side = Tally::new(Encoder::default());
-        let mut tokens = TokenEncoder::with_capacity(layout.planes * layout.width * stripe.rows.len());
-        let decoded = stripe.code(picture, &mut side, &mut tokens)?;
-        let [tokens, plain] = tokens.finish();
-        Ok(([side.coder.finish(), tokens, plain], (stripe, decoded, side.bits)))
+    let attempt = |dp| {
+        let header = Header { references: references.len(), shape: effort.shape, dp, ..Header::default() };
+        let source = Some(Source { planes: &planes, effort });
+        let (body, coded) =
+            encode_stripes(Picture { layout, header, max_error: settings.max_error, references, source })?;
+        Ok((header, body, coded))
     };
-    let stripes = starting_stripes(layout, references)?.into_par_iter().with_max_len(1);
-    let (parts, coded): (Vec<_>, Vec<_>) = stripes.map(code).collect::<Result<_>>()?;
-    let body = pieces::join(parts.as_flattened());
+    let is_due = |last: &&Decoded| last.age.is_multiple_of(DP_TRIAL_EVERY) || last.stripes[0].paths.is_some();
+    let mut best = attempt(settings.dp)?;
+    if effort.try_dp && !settings.dp && references.first().is_some_and(is_due) {
+        best = std::cmp::min_by_key(best, attempt(true)?, |attempt| attempt.1.len());
+    }
 
+    let (header, body, coded) = best;
     let (header, body, decoded) = if body.len() < stored_bytes(layout) {
         let decoded = Decoded::from_stripes(layout, coded, HEADER_BYTES + body.len());
-        (header, body, decoded)
+        (header, body, Decoded { age: references.first().map_or(0, |last| last.age + 1), ..decoded })
     } else {
         let mut writer = BitWriter::default();
         planes

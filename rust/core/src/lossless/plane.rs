@@ -135,8 +135,7 @@ impl PlaneState {
             Outcome { samples: Plane::new(width, height), magnitudes: Plane::new(width, height), errors };
         Window::with(|window| dispatch!(|simd| coder.code(simd, tokens, window, &mut outcome)));
 
-        let guide =
-            job.guided_shift.and_then(|shift| Guide::new(&outcome, job.compensated.first(), top, shift));
+        let guide = job.guided_shift.and_then(|shift| Guide::new(&outcome, job.compensated.first(), shift));
         self.magnitudes = Some(outcome.magnitudes.into());
         self.levels.to_samples(&mut outcome.samples);
         Ok((outcome.samples, guide))

@@ -13,7 +13,9 @@ const ERROR_WEIGHT: f32 = 0.25;
 /// The worth, in bits, of a cell that matches exactly and so needs no residual at all.
 const EXACT_BONUS: f32 = 8.0;
 /// One block in this many looks along both axes for scrolling, and passes it on to its neighbours.
-const SCROLL_EVERY: usize = 61;
+const SCROLL_EVERY: usize = 48;
+/// An exact match is a sign of a screen, and counts as this many blocks toward the next look.
+const SCREEN_HINT: usize = 16;
 /// How far it looks, in samples.
 const SCROLL_REACH: i16 = 192;
 /// The least step between two samples for which a row can tell where it has scrolled to.
@@ -176,7 +178,7 @@ pub fn search(
             field.0.clamped(column + 2, row - 1),
             guess.0.clamped(column + 2, row + 2),
         ]);
-        until_scroll = until_scroll.saturating_sub(1);
+        until_scroll = until_scroll.saturating_sub(if block.exact { SCREEN_HINT } else { 1 });
         if until_scroll == 0
             && !block.exact
             && let Some(scrolls) = dispatch!(|simd| block.scrolls(simd))

@@ -20,6 +20,8 @@ pub struct Effort {
     pub(super) references: usize,
     /// The row of [`SHAPES`] that gives the predictors' taps.
     pub(super) shape: usize,
+    /// Whether some pictures are also coded with DP paths, to keep the smaller.
+    pub(super) try_dp: bool,
     /// The most classes in one plane of a stripe.
     pub(super) classes: usize,
     /// Rounds of assigning blocks to classes and fitting the classes' predictors.
@@ -51,9 +53,9 @@ const fn search(step: i16, diagonal_step: i16, quarter_step: i16) -> Search {
 
 #[rustfmt::skip]
 const PRESETS: [(&str, Effort); 3] = [
-    ("fast",   Effort { references: 1, shape: 0, classes: 1,  rounds: 1, assign_rows: 2, matrix_every: 128, slopes_every: 8, nearest_search: search(2, 0, 0),   older_search: search(0, 0, 0) }),
-    ("medium", Effort { references: 3, shape: 1, classes: 6,  rounds: 1, assign_rows: 8, matrix_every: 48,  slopes_every: 1, nearest_search: search(16, 1, 1),  older_search: search(1, 0, 0) }),
-    ("slow",   Effort { references: 3, shape: 2, classes: 16, rounds: 2, assign_rows: 8, matrix_every: 6,   slopes_every: 1, nearest_search: search(64, 64, 2), older_search: search(8, 1, 1) }),
+    ("fast",   Effort { references: 1, shape: 0, try_dp: false, classes: 1,  rounds: 1, assign_rows: 2, matrix_every: 128, slopes_every: 8, nearest_search: search(2, 0, 0),   older_search: search(0, 0, 0) }),
+    ("medium", Effort { references: 3, shape: 1, try_dp: false, classes: 6,  rounds: 1, assign_rows: 8, matrix_every: 48,  slopes_every: 1, nearest_search: search(16, 1, 1),  older_search: search(1, 0, 0) }),
+    ("slow",   Effort { references: 3, shape: 2, try_dp: true,  classes: 16, rounds: 2, assign_rows: 8, matrix_every: 6,   slopes_every: 1, nearest_search: search(64, 64, 2), older_search: search(8, 1, 1) }),
 ];
 
 impl Effort {

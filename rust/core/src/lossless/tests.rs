@@ -131,7 +131,8 @@ fn unused_levels_and_repeated_planes_cost_little() {
     let plain = size(grey, 1);
     assert!(size(grey, 16) < plain + plain / 20);
     assert!(size(grey, 257) < plain + plain / 20);
-    assert!(size(Layout { planes: 3, rgb: true, ..grey }, 1) < plain + plain / 4);
+    let thrice = size(Layout { planes: 3, rgb: true, ..grey }, 1);
+    assert!(thrice < plain + plain / 4, "{thrice} against {plain}");
 }
 
 #[test]
