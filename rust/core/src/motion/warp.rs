@@ -120,9 +120,10 @@ fn losses(source: &Plane<i16>, prediction: &Plane<i16>, steps: &StepMap, top: us
     let (width, lines) = (source.width(), TALLEST.min(source.height() - top));
     let mut losses = vec![vec![vec![0.0; width]; WINDOW.rows() * WINDOW.columns()]; lines];
     let mut resampler = Resampler::new(prediction, (0, 0));
-    for state in 0..WINDOW.rows() * WINDOW.columns() {
-        let (x, y) = (state % WINDOW.columns(), state / WINDOW.columns());
-        let by = Displacement { x: x as i16 - WINDOW.x as i16, y: y as i16 - WINDOW.y as i16 };
+    let axis = |reach: usize| -(reach as i16)..=reach as i16;
+    for (state, by) in
+        axis(WINDOW.y).flat_map(|y| axis(WINDOW.x).map(move |x| Displacement { x, y })).enumerate()
+    {
         for x in (0..width).step_by(LANES) {
             let (knee, worth) = (steps.at(x, top).samples() / 2.0, steps.at(x, top).lambda().recip());
             for (line, moved) in resampler.strip((x, top), by, lines).iter().enumerate() {

@@ -15,6 +15,8 @@ use crate::quantiser::StepMap;
 
 /// In steps: an error past this is coded, at a price that grows more slowly than its square.
 const KNEE: f32 = 0.3;
+/// The same without overlap, where the edges of regions take back much of what a better match saves.
+const HARD_KNEE: f32 = 0.04;
 /// In squared steps: the loss that a bit is worth.
 const LAMBDA: f32 = 0.13;
 /// A change is not spelt out if it loses more than it could save: so much for each leaf that it
@@ -22,9 +24,16 @@ const LAMBDA: f32 = 0.13;
 const LEAF_BITS: f32 = 14.0;
 const CUT_BITS: f32 = 4.0;
 
+/// What turns an error into bits.
+#[derive(Clone, Copy)]
+struct Trade<'a> {
+    steps: &'a StepMap,
+    knee: f32,
+}
+
 pub struct Judge<'a> {
     syntax: Syntax<'a>,
-    steps: &'a StepMap,
+    trade: Trade<'a>,
     /// Holds the error of the accepted roots, and elsewhere that of the backdrop.
     probe: Probe<'a>,
     /// The leaves of each root before any is accepted.
@@ -44,13 +53,13 @@ fn intersection(a: Block, b: Block) -> Option<Block> {
 }
 
 /// Puts new leaves in place of old ones where they differ. Returns the change in loss, in bits.
-fn replace(probe: &mut Probe, steps: &StepMap, old: &[Leaf], new: &[Leaf]) -> f32 {
+fn replace(probe: &mut Probe, trade: Trade, old: &[Leaf], new: &[Leaf]) -> f32 {
     let mut change = 0.0;
     for old in old {
         for new in new {
             if let Some(block) = intersection(old.block, new.block).filter(|_| old.motion != new.motion) {
-                let step = steps.at(block.x + block.width / 2, block.y + block.height / 2);
-                let knee = ((KNEE * step.samples()) as i16).clamp(1, MAX_KNEE);
+                let step = trade.steps.at(block.x + block.width / 2, block.y + block.height / 2);
+                let knee = ((trade.knee * step.samples()) as i16).clamp(1, MAX_KNEE);
                 let before = probe.open(block, Some(old.motion), knee);
                 change += (probe.loss(new.motion) - before) / (LAMBDA * step.samples().powi(2));
                 probe.commit(Some(new.motion));
@@ -71,8 +80,9 @@ impl<'a> Judge<'a> {
             probe.commit(Some(leaf.motion));
             backdrop[root_number(leaf.block, field.size())].push(leaf);
         }
+        let trade = Trade { steps: scene.steps, knee: if scene.reach == 0 { HARD_KNEE } else { KNEE } };
         let accepted = Field::new(field.size());
-        Self { syntax: syntax.clone(), steps: scene.steps, probe, backdrop, accepted, saved: Vec::new() }
+        Self { syntax: syntax.clone(), trade, probe, backdrop, accepted, saved: Vec::new() }
     }
 
     /// Of a chromosome whose area follows the accepted roots. Higher is better.
@@ -128,7 +138,7 @@ impl<'a> Judge<'a> {
         for _ in 0..trials {
             let new = propose(chromosome, &leaves);
             let before = self.save(new.block);
-            let change = replace(&mut self.probe, self.steps, &leaves, &[new]);
+            let change = replace(&mut self.probe, self.trade, &leaves, &[new]);
             let swallowed = leaves.iter().filter(|old| intersection(old.block, new.block) == Some(old.block));
             if change != 0.0 && change < LEAF_BITS * swallowed.count() as f32 - CUT_BITS {
                 let mut mutant = chromosome.clone();
@@ -158,7 +168,7 @@ impl<'a> Judge<'a> {
     }
 
     fn replace_backdrop(&mut self, root: Block, leaves: &[Leaf]) -> f32 {
-        replace(&mut self.probe, self.steps, &self.backdrop[root_number(root, self.accepted.size())], leaves)
+        replace(&mut self.probe, self.trade, &self.backdrop[root_number(root, self.accepted.size())], leaves)
     }
 
     /// Settles the area of a chromosome that has been judged.
