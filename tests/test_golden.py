@@ -3,10 +3,12 @@
 import hashlib
 import json
 import os
+import random
 import subprocess
 import sys
 from pathlib import Path
 
+import fuzz_models
 import pytest
 
 import pycodec
@@ -53,6 +55,15 @@ def test_golden_models_still_load_and_are_used(option, model, stream):
 def test_the_golden_dictionary_holds_its_functions():
     dictionary = pycodec.Dictionary.load(GOLDEN / "dictionary.model")
     assert dictionary.horizontal[2] == (9, 1, 4, 0) and dictionary.vertical[-1] == (7, 0, 0, -3)
+
+
+def test_mutated_models_are_refused_or_work(tmp_path):
+    chance, used = random.Random(3), []
+    for seed in 50 * fuzz_models.seeds():
+        data = bytearray(seed)
+        data[chance.randrange(len(data))] ^= 1 << chance.randrange(8)
+        used.append(fuzz_models.exercise(bytes(data), tmp_path / "model"))
+    assert 0 in used and 1 in used
 
 
 if __name__ == "__main__":

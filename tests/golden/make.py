@@ -87,7 +87,7 @@ def add_models(folder):
         pycodec.Dictionary(functions, [*functions, (7, 0, 0, -3)]).save(DICTIONARY)
     if not MIXTURE.exists():
         pycodec.write(scene(1, 256, 256, "gray"), folder / "picture.png")
-        assert cli.run(["train", "mixture", str(folder / "picture.png"), "-o", str(MIXTURE)]) == 0
+        assert cli.run(["train", "mixture", str(folder / "picture.png"), "--classes", "4", "-o", str(MIXTURE)]) == 0
 
 
 if __name__ == "__main__":

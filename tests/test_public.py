@@ -1,0 +1,65 @@
+"""The names, arguments and flags that programs may rely on. `public.txt` only ever grows.
+
+`PYTHONPATH=. python tests/test_public.py` adds the new ones to it.
+"""
+
+import argparse
+import dataclasses
+import inspect
+from importlib import import_module
+from pathlib import Path
+
+from pycodec import cli
+
+PINNED = Path(__file__).with_name("public.txt")
+MODULES = ["pycodec", *(f"pycodec.kernels.{name}" for name in "align codebooks genetic learning pursuit wavelet".split())]
+
+
+def parameters(name, function):
+    """A line for each, with its place if it can be passed by place, and whether it can be left out."""
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        where = f"{place}:" if parameter.kind < parameter.VAR_POSITIONAL else ""
+        yield f"{name}({where}{parameter.name}{'' if parameter.default is parameter.empty else '='})"
+
+
+def members(name, thing):
+    yield name
+    if inspect.isfunction(thing):
+        yield from parameters(name, thing)
+    elif inspect.isclass(thing) and not issubclass(thing, BaseException):
+        if dataclasses.is_dataclass(thing):
+            yield from (f"{name}.{field.name}" for field in dataclasses.fields(thing) if field.name[0] != "_")
+        for member in vars(thing):
+            if member[0] != "_" and (name, member) != ("pycodec.VideoInfo", "layout"):
+                yield from members(f"{name}.{member}", getattr(thing, member))
+
+
+def flags(name, parser):
+    for action in parser._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for word, inner in action.choices.items():
+                yield from flags(f"{name} {word}", inner)
+        for flag in action.option_strings:
+            yield from (f"{name} {flag} {choice}".strip() for choice in action.choices or [""])
+
+
+def surface():
+    lines = set()
+    for module in map(import_module, MODULES):
+        for name in module.__all__:
+            lines.update(members(f"{module.__name__}.{name}", getattr(module, name)))
+    for command in cli.COMMANDS:
+        lines.update(flags("$ pycodec", cli._parser(command)))
+    return lines
+
+
+def test_nothing_public_is_lost():
+    assert sorted(set(PINNED.read_text().splitlines()) - surface()) == []
+
+
+def test_nothing_becomes_public_by_accident():
+    assert sorted(surface() - set(PINNED.read_text().splitlines())) == []
+
+
+if __name__ == "__main__":
+    PINNED.write_text("\n".join(sorted(surface() | set(PINNED.read_text().splitlines()))) + "\n")
