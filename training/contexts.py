@@ -42,7 +42,7 @@ class CoefficientNetwork:
         (inside, value, last, second, trail), facts, taps = np.split(batch, [5, 5 + FACTS])
         taps = taps / self.scales[:, None]
         linear = np.vstack([self.projections.forward(taps), self.sums.forward(np.abs(taps))])
-        companded = sum(slope * linear.clip(-limit, limit) for limit, slope in KNEES)
+        companded = np.asarray(sum(slope * linear.clip(-limit, limit) for limit, slope in KNEES))
         count = self.projections.weights.shape[1]
         hidden = np.maximum(self.hidden.forward(np.vstack([facts / ONE, np.abs(companded)])), 0)
         outputs = self.output.forward(hidden)
@@ -105,4 +105,4 @@ class RunNetwork:
 
 
 def _softplus(values: Floats) -> Floats:
-    return np.log1p(np.exp(values.clip(max=60)))
+    return np.asarray(np.log1p(np.exp(values.clip(max=60))))

@@ -38,8 +38,10 @@ class Kind:
         self.counts = np.zeros((QUANTISERS * CLASSES * (BINS + 1) + SIGNS + RUN_CLASSES + STRIPS, 2))
 
     def table(self) -> list[int]:
-        networks = itertools.chain(*zip(self.coefficients, self.runs, strict=True))
-        return [number for network in networks for number in network.table()] + chances(self.counts)
+        pairs = zip(self.coefficients, self.runs, strict=True)
+        return [number for values, runs in pairs for number in values.table() + runs.table()] + chances(
+            self.counts
+        )
 
 
 def chances(counts: NDArray[np.float64]) -> list[int]:
@@ -84,9 +86,9 @@ def play_round(
                 planes = residual(planes, decoded, random)
     for (number, orientation), pairs in sorted(records.items()) if steps else []:
         kind, share = kinds[number], int(steps * ATTENTION[number])
-        coefficients, runs = (np.vstack([p for p in parts if len(p)]) for parts in zip(*pairs, strict=True))
-        value_bits = kind.coefficients[orientation].train(coefficients, share)
-        run_bits = kind.runs[orientation].train(runs, share // 2)
+        values, flags = (np.vstack([p for p in parts if len(p)]) for parts in zip(*pairs, strict=True))
+        value_bits = kind.coefficients[orientation].train(values, share)
+        run_bits = kind.runs[orientation].train(flags, share // 2)
         print(f"kind {number}, band {orientation}: {value_bits:.4f} and {run_bits:.4f} bits", flush=True)
 
 

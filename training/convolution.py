@@ -32,7 +32,7 @@ def gathered(stack: Floats, distance: int) -> Floats:
     before, rows, after = stack.reshape(3, -1, stack.shape[1])
     rows[:, :-distance] += before[:, distance:]
     rows[:, distance:] += after[:, :-distance]
-    return rows  # type: ignore[no-any-return]
+    return rows
 
 
 class Convolution(Layer):

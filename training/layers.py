@@ -38,7 +38,7 @@ class Layer:
     def backward(self, slopes: Floats) -> Floats:
         """The same, and returns the slopes at the inputs."""
         self.blame(slopes)
-        return self.weights[:-1] @ slopes
+        return np.asarray(self.weights[:-1] @ slopes)
 
     def learn(self, rate: float) -> None:
         gradient = self.gradient

@@ -30,7 +30,7 @@ def variations(paths: Sequence[Path], random: np.random.Generator) -> Iterator[P
         for index in random.permutation(len(paths)):
             image = Image.open(paths[index]).convert("RGB")
             if random.random() < 0.875:
-                image = image.transpose(Image.Transpose(random.integers(7)))
+                image = image.transpose(Image.Transpose(int(random.integers(7))))
             if random.random() < 0.25:
                 image = _tilted(image, random.uniform(10, 45))
             if random.random() < 0.06:

@@ -40,7 +40,8 @@ def examples(planes: Planes, qp: float) -> tuple[Example, Example]:
 
     def example(seen: Planes, wanted: Planes) -> Example:
         inputs, errors = cells(seen), cells(wanted) - cells(seen[: len(wanted)])
-        return np.pad(inputs, [(0, 0), (1, 1), (1, 1)], "edge") / step_of(qp), errors / step_of(qp)
+        padded = np.pad(inputs, [(0, 0), (1, 1), (1, 1)], "edge")
+        return np.asarray(padded / step_of(qp), np.float32), np.asarray(errors / step_of(qp), np.float32)
 
     return example(decoded[:1], planes[:1]), example([*decoded[1:], guide], planes[1:])
 

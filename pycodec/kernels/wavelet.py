@@ -109,7 +109,9 @@ def subbands(picture: ArrayLike, levels: int = 6) -> Subbands:
     """The transform of a picture less mid-grey, scaled so that each band keeps its energy."""
     check_number("levels", levels, Integral, 0, 6)
     lowest, details = _core.wavelet_subbands(_working(picture), levels)
-    return Subbands(lowest / _LEVEL, [[band / _LEVEL for band in level] for level in details])
+    for band in (lowest, *(band for level in details for band in level)):
+        band /= _LEVEL
+    return Subbands(lowest, details)
 
 
 def encode_classified(

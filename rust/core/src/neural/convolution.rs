@@ -72,7 +72,8 @@ impl Network {
         (step, step_shift): (impl Fn(usize, usize) -> i32 + Sync, u32),
     ) -> Vec<Plane<i16>> {
         let ((width, height), reach) = (inputs[0].size(), self.layers.len() - 1);
-        let span = width.div_ceil(width.div_ceil(COLUMNS - 2 * reach));
+        let least = width.div_ceil(COLUMNS - 2 * reach);
+        let span = width.div_ceil(least.next_multiple_of(rayon::current_num_threads().min(least)));
         let mut outputs: Vec<_> = (0..count).map(|_| Plane::new(width, height)).collect();
         let mut stripes: Vec<Vec<&mut [i16]>> = (0..width.div_ceil(span)).map(|_| Vec::new()).collect();
         for row in outputs.iter_mut().flat_map(Plane::rows_mut) {
