@@ -1,21 +1,44 @@
 //! A coder for tokens from an alphabet of 32, for data too dense to code a bit at a time.
 //!
-//! It is Duda's range variant of asymmetric numeral systems, with four states that take turns so that
-//! the processor can work on four tokens at once. The decoder finds a token with two vector
-//! comparisons. Bits at even odds go to a second, plain stream. Both read as zeros past their ends.
+//! It is Duda's range variant of asymmetric numeral systems, with a state for each of sixteen lanes, so
+//! that the arithmetic is done in vectors. The decoder finds a token with two vector comparisons. Bits
+//! at even odds go to a second, plain stream. Both read as zeros past their ends.
 
-use std::hint::select_unpredictable;
-
-use crate::simd::{LANES, Simd, Words};
+use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
 pub const TOKENS: usize = 32;
 /// Probabilities are fractions of 2 to this power.
-const PRECISION: u32 = 15;
-const SLOTS: u32 = 1 << PRECISION;
-/// Between tokens a state is at least this, and less than 2^16 times as much.
-const LEAST_STATE: u64 = 1 << 24;
-const STATE_BYTES: usize = 5;
-const STATES: usize = 4;
+const PRECISION: i32 = 15;
+const SLOTS: i32 = 1 << PRECISION;
+/// Between tokens a state is at least this.
+const LEAST_STATE: i32 = 1 << 16;
+
+/// The slot before a token's first in the low half, and its last in the high half.
+type Span = i32;
+/// The span of a lane without a token, which leaves its state as it is.
+const CERTAIN: Span = i32::MAX;
+/// Where the two vectors of a row of lanes begin.
+const HALVES: [usize; 2] = [0, LANES / 2];
+
+/// The first slots of eight spans, and their numbers of slots.
+#[inline(always)]
+fn slots<S: Simd>(simd: S, spans: &[Span]) -> (S::Sums, S::Sums) {
+    let spans = simd.load_sums(spans);
+    let before = spans.shift_left(16).shr(16);
+    (before + simd.splat_sums(1), spans.shr(16) - before)
+}
+
+/// States are unsigned.
+#[inline(always)]
+fn shifted_down<S: Simd>(simd: S, states: S::Sums, bits: i32) -> S::Sums {
+    states.shr(bits) & simd.splat_sums((u32::MAX >> bits) as i32)
+}
+
+/// The mask of the lanes that are negative.
+#[inline(always)]
+fn negatives<S: Simd>(simd: S, [low, high]: [S::Sums; 2]) -> u32 {
+    low.narrow(high).negatives(simd.splat(0))
+}
 
 /// A histogram of the tokens seen, and the probabilities that were last derived from it.
 #[derive(Debug, Clone)]
@@ -51,7 +74,7 @@ impl Histogram {
     #[cold]
     fn refresh(&mut self) {
         let total: u32 = self.counts.iter().sum();
-        let scale = (u64::from(SLOTS - TOKENS as u32) << 32) / u64::from(total);
+        let scale = ((SLOTS as u64 - TOKENS as u64) << 32) / u64::from(total);
         let mut below = 0;
         for (token, &count) in self.counts.iter().enumerate() {
             self.lasts[token] = ((below * scale) >> 32) as i16 + token as i16 - 1;
@@ -64,11 +87,9 @@ impl Histogram {
         }
     }
 
-    /// The first slot of a token and their number.
     #[inline(always)]
-    fn slots(&self, token: usize) -> (u32, u32) {
-        let (before, last) = (i32::from(self.lasts[token]), i32::from(self.lasts[token + 1]));
-        ((before + 1) as u32, (last - before) as u32)
+    fn span(&self, token: usize) -> Span {
+        i32::from(self.lasts[token] as u16) | i32::from(self.lasts[token + 1]) << 16
     }
 }
 
@@ -156,39 +177,43 @@ impl<'a> BitReader<'a> {
     }
 }
 
-/// Tokens are written last to first, so it only notes their slots until it finishes.
+/// Tokens are written last to first, so it only notes their spans until it finishes.
 #[derive(Debug)]
 pub struct TokenEncoder {
-    slots: Vec<[u16; 2]>,
+    spans: Vec<[Span; LANES]>,
+    /// The lanes that have had a token.
+    used: u32,
     plain: BitWriter,
 }
 
 impl TokenEncoder {
     pub fn with_capacity(tokens: usize) -> Self {
-        Self { slots: Vec::with_capacity(tokens + LANES), plain: BitWriter::default() }
+        Self { spans: Vec::with_capacity(tokens / LANES), used: 0, plain: BitWriter::default() }
     }
+
     /// The stream of tokens and the plain stream.
-    pub fn finish(mut self) -> [Vec<u8>; 2] {
-        // Words take the place of the slots that have been dealt with.
-        let (mut states, mut next) = ([LEAST_STATE; STATES], self.slots.len());
-        for number in (0..self.slots.len()).rev() {
-            let [start, count] = self.slots[number];
-            let (state, count) = (states[STATES - 1], u64::from(count));
-            let full = state >= count * (LEAST_STATE << 16 >> PRECISION);
-            self.slots[next - 1][0] = state as u16;
-            next -= usize::from(full);
-            let state = select_unpredictable(full, state >> 16, state);
-            // Exact for numbers this small, and several times faster than dividing integers.
-            let quotient = (state as i64 as f64 / count as f64) as i32 as u64;
-            let state = state + quotient * (u64::from(SLOTS) - count) + u64::from(start);
-            states = [state, states[0], states[1], states[2]];
-        }
-        let used = states.iter().take(self.slots.len());
-        let mut bytes: Vec<u8> =
-            used.flat_map(|state| state.to_le_bytes().into_iter().take(STATE_BYTES)).collect();
-        let words: Vec<_> = self.slots[next..].iter().map(|word| word[0].to_le_bytes()).collect();
-        bytes.extend_from_slice(words.as_flattened());
-        [bytes, self.plain.finish()]
+    pub fn finish(self) -> [Vec<u8>; 2] {
+        let (mut states, mut words) = ([LEAST_STATE; LANES], Vec::new());
+        dispatch!(|simd| for spans in self.spans.iter().rev() {
+            let (before, mut excess) = (states, [simd.splat_sums(0); 2]);
+            for (half, excess) in HALVES.into_iter().zip(&mut excess) {
+                let (state, (start, count)) = (simd.load_sums(&states[half..]), slots(simd, &spans[half..]));
+                // A state that would overflow first gives up its low word.
+                *excess = count - shifted_down(simd, state, 32 - PRECISION) - simd.splat_sums(1);
+                let state = state + ((shifted_down(simd, state, 16) - state) & excess.shr(31));
+                (state + state.quotient(count) * (simd.splat_sums(SLOTS) - count) + start)
+                    .store(&mut states[half..]);
+            }
+            let mut spilt = negatives(simd, excess);
+            while let Some(lane) = spilt.checked_ilog2() {
+                words.push(before[lane as usize % LANES] as u16);
+                spilt ^= 1 << lane;
+            }
+        });
+        let states = lanes_of(self.used).flat_map(|lane| [states[lane] as u16, (states[lane] >> 16) as u16]);
+        let opening = (self.used != 0).then_some(self.used as u16).into_iter().chain(states);
+        let words: Vec<_> = opening.chain(words.into_iter().rev()).map(u16::to_le_bytes).collect();
+        [words.into_flattened(), self.plain.finish()]
     }
 }
 
@@ -204,17 +229,16 @@ impl TokenCoder for TokenEncoder {
         mask: u32,
         tokens: &mut [i16; LANES],
     ) {
-        let (mut slots, mut coded) = ([[0; 2]; LANES], 0);
+        let number = self.spans.len();
+        self.spans.push([CERTAIN; LANES]);
+        let spans = &mut self.spans[number];
         for lane in lanes_of(mask) {
             let (histogram, token) =
                 (&mut histograms[contexts[lane] as usize], tokens[lane] as usize % TOKENS);
-            let (start, count) = histogram.slots(token);
-            slots[coded % LANES] = [start as u16, count as u16];
-            coded += 1;
+            spans[lane] = histogram.span(token);
             histogram.count(token);
         }
-        self.slots.extend_from_slice(&slots);
-        self.slots.truncate(self.slots.len() - LANES + coded);
+        self.used |= mask;
     }
 
     #[inline(always)]
@@ -226,24 +250,24 @@ impl TokenCoder for TokenEncoder {
 
 #[derive(Debug)]
 pub struct TokenDecoder<'a> {
-    /// The state of the next token comes first.
-    states: [u64; STATES],
-    words: &'a [[u8; 2]],
-    position: usize,
+    states: [i32; LANES],
+    words: std::slice::Iter<'a, [u8; 2]>,
     plain: BitReader<'a>,
 }
 
 impl<'a> TokenDecoder<'a> {
     pub fn new(bytes: &'a [u8], plain: &'a [u8]) -> Self {
-        let state = |number| {
-            bytes
-                .iter()
-                .skip(number * STATE_BYTES)
-                .take(STATE_BYTES)
-                .rfold(0, |state, &byte| state << 8 | u64::from(byte))
-        };
-        let words = bytes.get(STATES * STATE_BYTES..).unwrap_or_default().as_chunks().0;
-        Self { states: std::array::from_fn(state), words, position: 0, plain: BitReader::new(plain) }
+        let words = bytes.as_chunks().0.iter();
+        let mut decoder = Self { states: [LEAST_STATE; LANES], words, plain: BitReader::new(plain) };
+        for lane in lanes_of(decoder.word() as u32) {
+            decoder.states[lane] = decoder.word() | decoder.word() << 16;
+        }
+        decoder
+    }
+
+    #[inline(always)]
+    fn word(&mut self) -> i32 {
+        self.words.next().map_or(0, |&bytes| u16::from_le_bytes(bytes).into())
     }
 }
 
@@ -259,34 +283,26 @@ impl TokenCoder for TokenDecoder<'_> {
         mask: u32,
         tokens: &mut [i16; LANES],
     ) {
-        // A copy of all the words that may be needed spares the loop a test for the end.
-        let (rest, mut words) = (self.words.get(self.position..).unwrap_or_default(), [[0; 2]; LANES]);
-        match rest.first_chunk() {
-            Some(chunk) => words = *chunk,
-            None => words[..rest.len()].copy_from_slice(rest),
-        }
-        let (mut states, mut read) = (self.states, 0);
+        let (mut spans, mut excess) = ([CERTAIN; LANES], [simd.splat_sums(0); 2]);
         for lane in lanes_of(mask) {
-            let state = states[0];
-            let (histogram, slot) = (&mut histograms[contexts[lane] as usize], state as u32 % SLOTS);
-            let (target, lasts) = (simd.splat(slot as i16), &histogram.lasts[1..]);
+            let histogram = &mut histograms[contexts[lane] as usize];
+            let (target, lasts) =
+                (simd.splat((self.states[lane] & (SLOTS - 1)) as i16), &histogram.lasts[1..]);
             let passed = (simd.load(lasts) - target).negatives(simd.load(&lasts[LANES..]) - target);
             let token = passed.trailing_ones() as usize % TOKENS;
-            let (start, count) = histogram.slots(token);
-            let next = (state >> PRECISION) * u64::from(count) + u64::from(slot - start);
-            let (low, word) = (next < LEAST_STATE, u16::from_le_bytes(words[read % LANES]));
-            states = [
-                states[1],
-                states[2],
-                states[3],
-                select_unpredictable(low, next << 16 | u64::from(word), next),
-            ];
-            read += usize::from(low);
-            tokens[lane] = token as i16;
+            (spans[lane], tokens[lane]) = (histogram.span(token), token as i16);
             histogram.count(token);
         }
-        self.states = states;
-        self.position += read;
+        for (half, excess) in HALVES.into_iter().zip(&mut excess) {
+            let (state, (start, count)) = (simd.load_sums(&self.states[half..]), slots(simd, &spans[half..]));
+            let state =
+                shifted_down(simd, state, PRECISION) * count + (state & simd.splat_sums(SLOTS - 1)) - start;
+            *excess = shifted_down(simd, state, 16) - simd.splat_sums(1);
+            state.store(&mut self.states[half..]);
+        }
+        for lane in lanes_of(negatives(simd, excess) & mask) {
+            self.states[lane] = self.states[lane] << 16 | self.word();
+        }
     }
 
     #[inline(always)]

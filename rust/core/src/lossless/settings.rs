@@ -53,7 +53,7 @@ const fn search(step: i16, diagonal_step: i16, quarter_step: i16) -> Search {
 
 #[rustfmt::skip]
 const PRESETS: [(&str, Effort); 3] = [
-    ("fast",   Effort { references: 1, shape: 0, try_dp: false, classes: 1,  rounds: 1, assign_rows: 2, matrix_every: 128, slopes_every: 8, nearest_search: search(2, 0, 0),   older_search: search(0, 0, 0) }),
+    ("fast",   Effort { references: 1, shape: 0, try_dp: false, classes: 1,  rounds: 1, assign_rows: 2, matrix_every: 128, slopes_every: 8, nearest_search: search(1, 0, 0),   older_search: search(0, 0, 0) }),
     ("medium", Effort { references: 3, shape: 1, try_dp: false, classes: 6,  rounds: 1, assign_rows: 8, matrix_every: 48,  slopes_every: 1, nearest_search: search(16, 1, 1),  older_search: search(1, 0, 0) }),
     ("slow",   Effort { references: 3, shape: 2, try_dp: true,  classes: 16, rounds: 2, assign_rows: 8, matrix_every: 6,   slopes_every: 1, nearest_search: search(64, 64, 2), older_search: search(8, 1, 1) }),
 ];

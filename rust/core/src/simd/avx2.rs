@@ -115,6 +115,7 @@ macro_rules! operators {
 
 operators!(Avx2Words: Add add _mm256_add_epi16, Sub sub _mm256_sub_epi16, Mul mul _mm256_mullo_epi16);
 operators!(Avx2Words: BitAnd bitand _mm256_and_si256);
+operators!(Avx2Sums: BitAnd bitand _mm256_and_si256);
 operators!(Avx2Sums: Add add _mm256_add_epi32, Sub sub _mm256_sub_epi32, Mul mul _mm256_mullo_epi32);
 
 impl Words for Avx2Words {
@@ -225,6 +226,17 @@ impl Sums for Avx2Sums {
         // The conversion is exact, and a float starts with its exponent.
         Self(unsafe { _mm256_castps_si256(_mm256_cvtepi32_ps(self.0)) }).shr(21)
             - Self(unsafe { _mm256_set1_epi32(4 * 127) })
+    }
+    #[inline(always)]
+    fn quotient(self, divisors: Self) -> Self {
+        // Rounded to nearest, the floats' quotient is right or one too large.
+        let nearest = Self(unsafe {
+            let half = _mm256_srli_epi32::<1>(self.0);
+            let dividends = _mm256_add_ps(_mm256_cvtepi32_ps(half), _mm256_cvtepi32_ps(half));
+            let odd = _mm256_cvtepi32_ps(_mm256_and_si256(self.0, _mm256_set1_epi32(1)));
+            _mm256_cvtps_epi32(_mm256_div_ps(_mm256_add_ps(dividends, odd), _mm256_cvtepi32_ps(divisors.0)))
+        });
+        nearest + (self - nearest * divisors).shr(31)
     }
     #[inline(always)]
     fn total(self) -> i64 {

@@ -79,7 +79,9 @@ pub trait Words:
 }
 
 /// Eight 32-bit lanes. The operators wrap.
-pub trait Sums: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> {
+pub trait Sums:
+    Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + BitAnd<Output = Self>
+{
     type Words;
 
     fn store(self, values: &mut [i32]);
@@ -95,6 +97,8 @@ pub trait Sums: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Se
     fn magnitude(self) -> Self;
     /// For lanes from 4 to 2^24: four times the place of the highest set bit, plus the next two bits.
     fn quarter_octaves(self) -> Self;
+    /// The lanes, taken as unsigned, over divisors from 1 to 2^15, where that is less than 2^17.
+    fn quotient(self, divisors: Self) -> Self;
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -212,6 +216,12 @@ mod tests {
             (b & simd.splat(7)).look_up(table),
             (sums * sums - sums).shr(15).narrow((sums + simd.splat_sums(9)).shr(14)),
         ];
+        let (divisors, low) =
+            ((sums & simd.splat_sums(0x7FFF)) + simd.splat_sums(1), simd.splat_sums(0x1FFFF));
+        let wanted = b.dot(b) & low;
+        for dividends in [wanted * divisors, (wanted + simd.splat_sums(1)) * divisors - simd.splat_sums(1)] {
+            assert_eq!((dividends.quotient(divisors) - wanted).magnitude().total(), 0);
+        }
         let mut results = vec![sums.total(), a.largest().into()];
         for vector in words {
             let mut lanes = [0; LANES];

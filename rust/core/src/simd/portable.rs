@@ -93,6 +93,7 @@ macro_rules! operators {
 
 operators!(PortableWords: Add add i16::wrapping_add, Sub sub i16::wrapping_sub, Mul mul i16::wrapping_mul);
 operators!(PortableWords: BitAnd bitand i16::bitand);
+operators!(PortableSums: BitAnd bitand i32::bitand);
 operators!(PortableSums: Add add i32::wrapping_add, Sub sub i32::wrapping_sub, Mul mul i32::wrapping_mul);
 
 impl Words for PortableWords {
@@ -197,6 +198,10 @@ impl Sums for PortableSums {
     #[inline]
     fn quarter_octaves(self) -> Self {
         Self(from_fn(|n| ((self.0[n] as f32).to_bits() as i32 >> 21) - 4 * 127))
+    }
+    #[inline]
+    fn quotient(self, divisors: Self) -> Self {
+        Self(from_fn(|n| (f64::from(self.0[n] as u32) / f64::from(divisors.0[n])) as i32))
     }
     #[inline]
     fn total(self) -> i64 {
