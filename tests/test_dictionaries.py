@@ -63,8 +63,11 @@ def test_static_learning_recovers_planted_atoms_on_any_number_of_threads():
     trained = learning.train(residuals, FIRST_GUESS, threads=1)
     assert trained == learning.train(residuals, FIRST_GUESS, threads=3)
     assert PLANTED.horizontal[0] in trained.horizontal
-    assert PLANTED.vertical[0] in trained.vertical
-    assert pursuit.pursue(planted(7), trained).bits < 0.5 * pursuit.pursue(planted(7), FIRST_GUESS).bits
+    # Downward it may settle on another phase a row away, which is nearly the same function.
+    learned, ideal, guessed = (
+        pursuit.pursue(planted(7), each).bits for each in (trained, PLANTED, FIRST_GUESS)
+    )
+    assert learned < 1.25 * ideal < guessed / 4
 
 
 @pytest.mark.parametrize("dictionary", ["dynamic", "dynamic-paper", PLANTED])

@@ -15,6 +15,7 @@ from functools import cache
 from importlib import import_module
 from typing import Any, NoReturn
 
+from pycodec.cli.allocator import keep_freed_memory
 from pycodec.cli.console import explain, say
 from pycodec.errors import PycodecError, PycodecWarning
 
@@ -33,6 +34,7 @@ FAILED, MISUSED, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 def main() -> NoReturn:
     # NumPy's BLAS would start a thread for each core as it loads, and nothing here has a use for them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    keep_freed_memory()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     status = run(sys.argv[1:])
     for stream in (sys.stdout, sys.stderr):

@@ -29,16 +29,16 @@ class Picture(NamedTuple):
 
 def usual_order(first: int, count: int, layer: int) -> list[tuple[int, int]]:
     """Numbers and layers of a group: its last frame, then each middle before its two halves."""
-
-    def between(low: int, high: int, layer: int) -> Iterator[tuple[int, int]]:
-        if high - low > 1:
-            middle = (low + high) // 2
-            yield middle, min(layer, LAYERS - 1)
-            yield from between(low, middle, layer + 1)
-            yield from between(middle, high, layer + 1)
-
     last = first + count - 1
-    return [(last, layer), *between(first - 1, last, layer + 1)]
+    return [(last, layer), *_middles(first - 1, last, layer + 1)]
+
+
+def _middles(low: int, high: int, layer: int) -> Iterator[tuple[int, int]]:
+    if high - low > 1:
+        middle = (low + high) // 2
+        yield middle, min(layer, LAYERS - 1)
+        yield from _middles(low, middle, layer + 1)
+        yield from _middles(middle, high, layer + 1)
 
 
 class Timeline:

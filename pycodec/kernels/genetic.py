@@ -58,7 +58,8 @@ def segment(
     """The defaults are the paper's table 1; `qp` sets its k, the worth of distortion in bits.
 
     `ga-paper` evolves the whole picture as published. `ga-plain` evolves each square of 64 on its own, and
-    mutates whole blocks. `ga` does so from the quadtree search, in quarter samples.
+    mutates whole blocks. `ga` does so from the quadtree search, in quarter samples. In streams, those
+    two have a `mutation` of 0.1.
 
     The search ends after `generations`, or when the elite has stood for `patience`. A share `mutation` of
     a duplicate's genes becomes one of its cell's `shortlist` best vectors, of those up to `window` samples.

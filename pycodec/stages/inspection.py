@@ -1,7 +1,6 @@
 """`inspect`: what each picture of a stream is made of."""
 
 from collections.abc import Generator, Iterable, Sequence
-from concurrent.futures import Future
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +15,6 @@ from pycodec.media.files import Location, is_location
 from pycodec.media.inputs import consuming
 from pycodec.options import check_threads
 from pycodec.packet import Packet
-from pycodec.stages.coding import lossless
 from pycodec.stages.coding.references import Held, ReferenceBuffer
 from pycodec.stages.pcv import read_packets
 
@@ -47,15 +45,14 @@ class Inspection:
         if packet.max_error is None:
             self._picture = self._lossy = _core.decode_lossy(layout, packet.data, self._sources, threads)
         else:
-            ready = [_done(held.value) for held in references]
-            self._planes, self._picture = lossless.decode(
+            ready = [held.value for held in references]
+            self._picture = _core.LosslessPicture.decode(
                 layout, packet.data, ready, max_error=packet.max_error, threads=threads
             )
 
     @property
     def frame(self) -> Frame:
-        planes = self._lossy.planes(self._threads) if self._lossy else self._planes
-        return Frame(self.packet.info, tuple(planes), self.packet.timing)
+        return Frame(self.packet.info, tuple(self._picture.planes(self._threads)), self.packet.timing)
 
     @property
     def bits(self) -> dict[str, float]:
@@ -123,9 +120,3 @@ def _inspect(packets: Iterable[object], threads: int) -> Generator[Inspection, N
             inspection = Inspection(packet, buffer.select(packet.number, packet.layer, packet.key), threads)
             buffer.add(packet.number, packet.layer, inspection._picture)
             yield inspection
-
-
-def _done(picture: Any) -> Future[Any]:
-    future: Future[Any] = Future()
-    future.set_result(picture)
-    return future

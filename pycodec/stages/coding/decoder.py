@@ -45,11 +45,15 @@ def decode_packets(packets: Iterable[Packet], threads: int = 0) -> Generator[Fra
                 failures.append(CorruptStreamError(f"frame {packet.number} is out of order"))
                 break
             references = buffer.select(packet.number, packet.layer, packet.key)
-            waiting[packet.number], picture = workers.submit(partial(_decode, packet, references, workers, threads))
+            waiting[packet.number], picture = workers.submit(
+                partial(_decode, packet, references, workers, threads)
+            )
             buffer.add(packet.number, packet.layer, picture)
             # Groups of one frame are a live stream, whose next packet may be long in coming.
             is_live = packet.closes_group and (previous is None or previous.closes_group)
-            yield from release(0 if is_live else _LOSSY_AHEAD if packet.max_error is None else _LOSSLESS_AHEAD)
+            yield from release(
+                0 if is_live else _LOSSY_AHEAD if packet.max_error is None else _LOSSLESS_AHEAD
+            )
             previous = packet
         yield from release(0)
         if failures:
@@ -70,20 +74,22 @@ def _checked(packets: Iterable[Packet], failures: list[Exception]) -> Iterator[P
         failures.append(error)
 
 
-def _decode(packet: Packet, references: Sequence[Held[Pending]], workers: Workers, threads: int, result: Pending) -> Frame:
-    layout, pending = packet.info.layout, [held.value for held in references]
+def _decode(
+    packet: Packet, references: Sequence[Held[Pending]], workers: Workers, threads: int, result: Pending
+) -> Frame:
+    layout, pictures = packet.info.layout, workers.wait([held.value for held in references])
+    picture: _core.Picture | _core.LosslessPicture
     if packet.max_error is None:
-        pictures = workers.wait(pending)
         distances = [packet.number - held.number for held in references]
-        lossy = _core.decode_lossy(layout, packet.data, list(zip(pictures, distances, strict=True)), threads)
-        result.set_result(lossy)
-        planes = lossy.planes(threads)
+        picture = _core.decode_lossy(
+            layout, packet.data, list(zip(pictures, distances, strict=True)), threads
+        )
     else:
-        from pycodec.stages.coding import lossless
-
-        planes, exact = lossless.decode(layout, packet.data, pending, max_error=packet.max_error, threads=threads)
-        result.set_result(exact)
-    return Frame(packet.info, tuple(planes), packet.timing)
+        picture = _core.LosslessPicture.decode(
+            layout, packet.data, pictures, max_error=packet.max_error, threads=threads
+        )
+    result.set_result(picture)
+    return Frame(packet.info, tuple(picture.planes(threads)), packet.timing)
 
 
 class Decoder:
@@ -110,7 +116,9 @@ class Decoder:
                 held[packet.number] = Future()
                 frame = _decode(packet, references, workers, self._threads, held[packet.number])
                 for used in (*graph[packet.number], packet.number):
-                    self._remember(used, held.pop(used) if last_use.get(used) == packet.number else held[used])
+                    self._remember(
+                        used, held.pop(used) if last_use.get(used) == packet.number else held[used]
+                    )
         return frame
 
     def _remember(self, number: int, picture: Pending) -> None:

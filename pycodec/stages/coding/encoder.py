@@ -4,7 +4,8 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
+from itertools import count
 from typing import TYPE_CHECKING, NamedTuple
 
 from pycodec import _core
@@ -25,8 +26,6 @@ if TYPE_CHECKING:
     from pycodec.stages.coding.rate.buffer import Turn
     from pycodec.stages.coding.rate.control import Control
 
-# Pictures in flight: enough that the next anchor starts while a group's last layers are coded.
-_LOSSY_IN_FLIGHT = 24
 _LOSSLESS_IN_FLIGHT = 3
 # Lossless frames are not reordered; this many share a checksum in the container.
 _LOSSLESS_GROUP = 8
@@ -64,15 +63,15 @@ def _encode(
     failures: list[Exception] = []
     numbered = shots(until_failure(frames, failures), options)
     if options.error_bound is None:
-        jobs, in_flight = _lossy_jobs(numbered, options, control), _LOSSY_IN_FLIGHT
+        jobs, in_flight = _lossy_jobs(numbered, options, control), PLANNING[options.preset].in_flight
     else:
         jobs, in_flight = _lossless_jobs(numbered, options, options.error_bound), _LOSSLESS_IN_FLIGHT
-    yield from _run(jobs, 1 if options.low_delay else in_flight)
+    yield from _run(jobs, 1 if options.low_delay else in_flight, options.threads)
     if failures:
         raise failures[0]
 
 
-def _run(jobs: Iterable[_Job], in_flight: int) -> Iterator[Packet]:
+def _run(jobs: Iterable[_Job], in_flight: int, threads: int) -> Iterator[Packet]:
     buffer: ReferenceBuffer[Pending] = ReferenceBuffer()
     flying: deque[tuple[Packet, Future[bytes]]] = deque()
 
@@ -80,7 +79,7 @@ def _run(jobs: Iterable[_Job], in_flight: int) -> Iterator[Packet]:
         packet, data = flying.popleft()
         return replace(packet, data=data.result())
 
-    with Workers(in_flight) as workers:
+    with Workers(in_flight, threads) as workers:
         for packet, work, turn in jobs:
             references = buffer.select(packet.number, packet.layer, packet.key)
             data, picture = workers.submit(partial(work, workers, references))
@@ -120,27 +119,37 @@ def _lossy_jobs(shots: Iterable[Shot], options: Options, control: "Control | Non
     )
     threads, estimator = options.threads, options.motion_estimator and Estimator(options.motion_estimator)
 
+    places = count()
+
     def job(planned: Planned, qp: float, turn: "Turn | None" = None) -> _Job:
+        place = next(places)
+
         def work(workers: Workers, references: Sequence[Held[Pending]], result: Pending) -> bytes:
             frame = planned.shot.frame
             neighbours = [neighbour.planes for neighbour in planned.neighbours]
-            source = _core.Source(frame.info.layout, frame.planes, neighbours, qp, threads)
+            prepare = cache(partial(_core.Source, frame.info.layout, frame.planes, neighbours, qp, threads))
+            # Anchors come first, as all else waits for them. In coding order, few references are alive at once.
+            rank = (planned.layer > 0, place)
+            if neighbours and not planned.layer:
+                with workers.turn(rank):
+                    prepare()
             pictures = workers.wait([held.value for held in references])
             distances = [planned.shot.number - held.number for held in references]
             ready = list(zip(pictures, distances, strict=True))
             vectors = estimator(frame, planned.references) if estimator else []
 
             def code(qp: float) -> tuple[bytes, _core.Picture]:
-                return _core.encode_lossy(
-                    source,
-                    ready,
-                    planned.offsets + qp,
-                    planned.link,
-                    settings,
-                    threads,
-                    vectors=vectors,
-                    refine=options.refine_motion,
-                )
+                with workers.turn(rank):
+                    return _core.encode_lossy(
+                        prepare(),
+                        ready,
+                        planned.offsets + qp,
+                        planned.link,
+                        settings,
+                        threads,
+                        vectors=vectors,
+                        refine=options.refine_motion,
+                    )
 
             data, picture = turn.code(code) if turn else code(qp)
             result.set_result(picture)
@@ -149,7 +158,8 @@ def _lossy_jobs(shots: Iterable[Shot], options: Options, control: "Control | Non
         return _Job(_packet(planned.shot, planned.layer, None, planned.closes_group), work, turn)
 
     def rehearse(pictures: Sequence[Planned], qp: float) -> list[int]:
-        return [len(packet.data) for packet in _run((job(each, qp) for each in pictures), len(pictures))]
+        jobs = (job(each, qp) for each in pictures)
+        return [len(packet.data) for packet in _run(jobs, len(pictures), threads)]
 
     in_order = options.low_delay or is_one_sided(options)
     grouped = groups(shots, 1 if in_order else PLANNING[options.preset].group)
@@ -161,13 +171,11 @@ def _lossy_jobs(shots: Iterable[Shot], options: Options, control: "Control | Non
 
 
 def _lossless_jobs(shots: Iterable[Shot], options: Options, max_error: int) -> Iterator[_Job]:
-    from pycodec.stages.coding import lossless
-
-    def work(frame: Frame, _: Workers, references: Sequence[Held[Pending]], result: Pending) -> bytes:
-        data, picture = lossless.encode(
+    def work(frame: Frame, workers: Workers, references: Sequence[Held[Pending]], result: Pending) -> bytes:
+        data, picture = _core.LosslessPicture.encode(
             frame.info.layout,
             frame.planes,
-            [held.value for held in references],
+            workers.wait([held.value for held in references]),
             max_error=max_error,
             preset=options.preset,
             dp=options.motion == "dp",

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pycodec import _core
-from pycodec.container.pictures import MAX_LEAD
+from pycodec.container.pictures import MAX_LEAD, usual_order
 from pycodec.frame import Frame
 from pycodec.options import Options, Role
 from pycodec.stages.coding.custom import importance_offsets, role_of
@@ -40,16 +40,7 @@ class Group:
 
     def coding_order(self) -> Iterator[tuple[Shot, int]]:
         """Each frame with its layer: the anchor, then the middle of every gap, depth first."""
-
-        def between(start: int, stop: int, layer: int) -> Iterator[tuple[Shot, int]]:
-            if start < stop:
-                middle = (start + stop) // 2
-                yield self.shots[middle], layer
-                yield from between(start, middle, layer + 1)
-                yield from between(middle + 1, stop, layer + 1)
-
-        yield self.shots[-1], 0
-        yield from between(0, len(self.shots) - 1, 1)
+        return ((self.shots[place], layer) for place, layer in usual_order(0, len(self.shots), 0))
 
 
 def shots(frames: Iterable[Frame], options: Options) -> Iterator[Shot]:

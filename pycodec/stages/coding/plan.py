@@ -56,7 +56,9 @@ def plan(groups: Iterable[Group], options: Options, qp: Callable[[], float]) -> 
         nonlocal behind
         shots = sorted((linked.shot for group in window for linked in group), key=lambda shot: shot.number)
         planned = _plan_first(window, behind + shots, options, qp())
-        behind = (behind + shots[: len(window.popleft())])[-max(PLANNING[options.preset].prefilter_reach, default=1) :]
+        behind = (behind + shots[: len(window.popleft())])[
+            -max(PLANNING[options.preset].prefilter_reach, default=1) :
+        ]
         return planned
 
     for group in groups:
@@ -79,7 +81,9 @@ def _link(shot: Shot, layer: int, buffer: ReferenceBuffer[Shot], threads: int) -
     return _Linked(shot, layer, link, nearest)
 
 
-def _plan_first(window: Sequence[list[_Linked]], around: Sequence[Shot], options: Options, qp: float) -> Iterator[Planned]:
+def _plan_first(
+    window: Sequence[list[_Linked]], around: Sequence[Shot], options: Options, qp: float
+) -> Iterator[Planned]:
     """The first group of a window. `around` is the frames of its scene that are at hand."""
     pictures = [linked for group in window for linked in group]
     places = {linked.shot.number: place for place, linked in enumerate(pictures)}
@@ -96,5 +100,7 @@ def _plan_first(window: Sequence[list[_Linked]], around: Sequence[Shot], options
             offsets += UNUSED_OFFSET
         reach = reaches[linked.layer] if linked.layer < len(reaches) else 0
         neighbours = [other.frame for other in around if 0 < abs(other.number - shot.number) <= reach]
-        planned.append(Planned(shot, linked.layer, linked is group[-1], linked.link, offsets, neighbours, references))
+        planned.append(
+            Planned(shot, linked.layer, linked is group[-1], linked.link, offsets, neighbours, references)
+        )
     return iter(planned)

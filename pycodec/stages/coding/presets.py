@@ -9,6 +9,8 @@ class Planning:
     """The most frames from one anchor to the next."""
     look_ahead: int
     """Frames past a group that count toward its importance. More is more exact, and takes memory."""
+    in_flight: int
+    """Pictures planned but not yet written. More let anchors run ahead and keep cores busy, and take memory."""
     glance_samples: int
     """Pictures are halved until they are this small before they are analysed."""
     prefilter_reach: tuple[int, ...]
@@ -16,7 +18,11 @@ class Planning:
 
 
 PLANNING = {
-    "fast": Planning(group=16, look_ahead=16, glance_samples=110_000, prefilter_reach=(1,)),
-    "medium": Planning(group=16, look_ahead=32, glance_samples=300_000, prefilter_reach=(3, 2, 1)),
-    "slow": Planning(group=16, look_ahead=48, glance_samples=600_000, prefilter_reach=(4, 3, 2, 1)),
+    "fast": Planning(group=16, look_ahead=16, in_flight=24, glance_samples=110_000, prefilter_reach=(1,)),
+    "medium": Planning(
+        group=16, look_ahead=32, in_flight=34, glance_samples=300_000, prefilter_reach=(3, 2, 1)
+    ),
+    "slow": Planning(
+        group=16, look_ahead=32, in_flight=24, glance_samples=300_000, prefilter_reach=(4, 3, 2, 1)
+    ),
 }

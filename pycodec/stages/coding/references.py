@@ -30,7 +30,9 @@ class ReferenceBuffer(Generic[T]):
         """
         if key:
             self._layers.clear()
-        usable = [held for lower, pictures in self._layers.items() if lower < max(layer, 1) for held in pictures]
+        usable = [
+            held for lower, pictures in self._layers.items() if lower < max(layer, 1) for held in pictures
+        ]
         usable.sort(key=lambda held: (abs(number - held.number), held.number))
         before = [held for held in usable if held.number <= number]
         after = [held for held in usable if held.number > number]
@@ -49,7 +51,9 @@ def referenced(packets: Iterable[Packet]) -> dict[int, list[int]]:
     buffer: ReferenceBuffer[None] = ReferenceBuffer()
     graph = {}
     for packet in packets:
-        graph[packet.number] = [held.number for held in buffer.select(packet.number, packet.layer, packet.key)]
+        graph[packet.number] = [
+            held.number for held in buffer.select(packet.number, packet.layer, packet.key)
+        ]
         buffer.add(packet.number, packet.layer, None)
     return graph
 

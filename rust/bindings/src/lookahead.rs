@@ -43,7 +43,7 @@ impl Glance {
         let layout =
             if layout.0.rgb { layout.0 } else { pycodec_core::Layout::grey(size.0, size.1, layout.0.depth) };
         let views: Vec<_> = planes.iter().take(layout.planes).map(Samples::view).collect();
-        threads::run(py, threads, || {
+        threads::run_aside(py, threads, || {
             Ok(Self {
                 size,
                 pyramid: lookahead::glance(to_working(&layout, &views)?.swap_remove(0), samples),
@@ -73,7 +73,7 @@ impl Link {
         references: Vec<Py<Glance>>,
         threads: usize,
     ) -> PyResult<Self> {
-        let link = threads::run(py, threads, || {
+        let link = threads::run_aside(py, threads, || {
             references.iter().try_for_each(|reference| glance.get().check_like(reference.get()))?;
             let references: Vec<_> = references.iter().map(|reference| &reference.get().pyramid).collect();
             Ok(lookahead::Link::new(&glance.get().pyramid, &references))

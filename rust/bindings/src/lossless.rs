@@ -4,6 +4,7 @@ use numpy::PyArray3;
 use pycodec_core::lossless::{self, Decoded, Settings};
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyBytes, PyDict};
+use rayon::prelude::*;
 
 use crate::align::displacements;
 use crate::arrays::{OwnedSamples, Samples};
@@ -37,7 +38,7 @@ impl LosslessPicture {
             let settings = Settings { max_error, dp, effort: preset.parse()? };
             lossless::encode(
                 layout,
-                views.iter().map(|view| view.to_plane()).collect(),
+                views.par_iter().map(|view| view.to_plane()).collect(),
                 &references,
                 &settings,
             )
@@ -54,14 +55,15 @@ impl LosslessPicture {
         references: Vec<Bound<'_, Self>>,
         max_error: u16,
         threads: usize,
-    ) -> PyResult<(Vec<OwnedSamples>, Self)> {
+    ) -> PyResult<Self> {
         let (layout, references) = (layout.0, decoded(&references));
+        threads::run(py, threads, || lossless::decode(layout, max_error, data, &references).map(Self))
+    }
+
+    fn planes(&self, py: Python<'_>, threads: usize) -> PyResult<Vec<OwnedSamples>> {
+        let depth = self.0.layout.depth;
         threads::run(py, threads, || {
-            let picture = lossless::decode(layout, max_error, data, &references)?;
-            Ok((
-                picture.planes().map(|plane| OwnedSamples::new(plane, layout.depth)).collect(),
-                Self(picture),
-            ))
+            Ok(self.0.planes().map(|plane| OwnedSamples::new(plane, depth)).collect())
         })
     }
 

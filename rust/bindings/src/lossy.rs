@@ -90,7 +90,7 @@ impl Source {
                 views.iter().map(|views| to_working(&layout, views)).collect::<Result<Vec<_>>>()?;
             let mut planes = neighbours.remove(0);
             if !neighbours.is_empty() {
-                lookahead::prefilter(&layout, &mut planes, &neighbours, Step::from_qp(qp));
+                lookahead::prefilter(&layout, &mut planes, neighbours, Step::from_qp(qp));
             }
             Ok(Self { layout, planes })
         })

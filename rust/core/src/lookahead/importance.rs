@@ -50,7 +50,7 @@ pub fn propagate(window: &[Node], step: Step) -> Vec<Importance> {
                 if let Some(target) =
                     reference.and_then(|place| earlier.get_mut(place)).filter(|_| share > 0.0)
                 {
-                    target.spread((x, y), link.vector(r, n), weight * kept * share);
+                    target.spread((x, y), link.vector(r, n), weight * kept * share * link.gains[r].powi(2));
                 }
             }
         }

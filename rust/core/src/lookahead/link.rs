@@ -1,11 +1,19 @@
 //! How well a source picture is predicted from others, block by block.
 
-use rayon::prelude::*;
+use std::borrow::Cow;
 
 use crate::Plane;
 use crate::motion::flow::{Flow, Pyramid, SIDE, halved};
 use crate::motion::search::matcher::Matcher;
-use crate::motion::{Block, Vector};
+use crate::motion::{Block, Light, Vector};
+use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN};
+
+/// A change of light is looked into if it moves black or white by this much, in working samples,
+const LEAST_CHANGE: f32 = 48.0;
+/// and is taken as real if it leaves less than this share of the novelty.
+const RELIT_SHARE: f32 = 0.85;
+/// A reference that needs more gain than this is too faint to trust.
+const MAX_GAIN: f32 = 2.5;
 
 /// A pyramid of luma, halved until it has at most `samples` samples.
 pub fn glance(mut luma: Plane<i16>, samples: usize) -> Pyramid {
@@ -31,6 +39,8 @@ pub struct Reuse {
 #[derive(Debug, Clone)]
 pub struct Link {
     pub flows: Vec<Flow>,
+    /// What each reference's contrast was multiplied by.
+    pub gains: Vec<f32>,
     /// For each block of the pyramid's first level, row by row.
     pub blocks: Vec<Reuse>,
 }
@@ -38,8 +48,16 @@ pub struct Link {
 impl Link {
     /// The pyramids are all of one shape. References after the second are passed over.
     pub fn new(current: &Pyramid, references: &[&Pyramid]) -> Self {
-        let flows: Vec<_> =
-            references.par_iter().take(2).map(|reference| Flow::estimate(current, reference)).collect();
+        let relight = |&reference| match change_of_light(current, reference) {
+            Some(light) => (Cow::Owned(reference.lit(light)), light.gain()),
+            None => (Cow::Borrowed(reference), 1.0),
+        };
+        let (references, gains): (Vec<_>, _) = references.iter().take(2).map(relight).unzip();
+        Self { gains, ..Self::in_one_light(current, &references) }
+    }
+
+    fn in_one_light(current: &Pyramid, references: &[Cow<Pyramid>]) -> Self {
+        let flows: Vec<_> = references.iter().map(|reference| Flow::estimate(current, reference)).collect();
         let mut matcher = Matcher::default();
         let measure = |(n, block): (usize, Block)| {
             let moved = |r: usize| (references[r].first(), flows[r].vectors()[n]);
@@ -56,7 +74,7 @@ impl Link {
         };
         let blocks =
             Block::tiling(current.first().size(), SIDE).take(flows.first().map_or(0, |f| f.vectors().len()));
-        Self { blocks: blocks.enumerate().map(measure).collect(), flows }
+        Self { blocks: blocks.enumerate().map(measure).collect(), flows, gains: Vec::new() }
     }
 
     /// The share of the picture that prediction does not explain, from 0 to 1.
@@ -70,6 +88,19 @@ impl Link {
     pub(super) fn vector(&self, reference: usize, block: usize) -> Vector {
         self.flows[reference].vectors()[block]
     }
+}
+
+/// The fade or flicker from a reference, if thumbnails match clearly better for it.
+fn change_of_light(current: &Pyramid, reference: &Pyramid) -> Option<Light> {
+    let light = reference.light_toward(current);
+    let change = [SAMPLE_MIN, SAMPLE_MAX].map(|level| (light.of(level.into()) - f32::from(level)).abs());
+    if change[0].max(change[1]) < LEAST_CHANGE || light.gain() > MAX_GAIN {
+        return None;
+    }
+    let (current, reference) = (current.thumbnail(), reference.thumbnail());
+    let [lit, plain] = [Cow::Owned(reference.lit(light)), Cow::Borrowed(&reference)]
+        .map(|reference| Link::in_one_light(&current, &[reference]).novelty());
+    (lit < RELIT_SHARE * plain).then_some(light)
 }
 
 /// The [`Link::novelty`] of one picture after another, judged on thumbnails.

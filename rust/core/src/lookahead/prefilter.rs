@@ -16,9 +16,9 @@ const TOLERANCES: [f32; 2] = [0.42, 0.3];
 
 /// Blends a source with its neighbours in time, all in the working range with edges extended.
 /// Differences that are large for `step` are taken for real change, and are kept.
-pub fn prefilter(layout: &Layout, source: &mut [Plane<i16>], neighbours: &[Vec<Plane<i16>>], step: Step) {
+pub fn prefilter(layout: &Layout, source: &mut [Plane<i16>], neighbours: Vec<Vec<Plane<i16>>>, step: Step) {
     let pyramid = Pyramid::new(source[0].clone(), 0);
-    let align = |neighbour: &Vec<Plane<i16>>| {
+    let align = |neighbour: Vec<Plane<i16>>| {
         let flow = Flow::estimate(&pyramid, &Pyramid::new(neighbour[0].clone(), 0));
         let vector = |x: usize, y: usize| flow.at(((x * CELL) as isize, (y * CELL) as isize));
         let field = Field::from_cells(source[0].size(), |x, y| {
@@ -26,7 +26,7 @@ pub fn prefilter(layout: &Layout, source: &mut [Plane<i16>], neighbours: &[Vec<P
         });
         compensate(layout, &field, &[neighbour], SIDE / 2)
     };
-    let aligned: Vec<_> = neighbours.par_iter().map(align).collect();
+    let aligned: Vec<_> = neighbours.into_par_iter().map(align).collect();
     source.par_iter_mut().enumerate().for_each(|(plane, samples)| {
         let aligned: Vec<_> = aligned.iter().map(|planes| &planes[plane]).collect();
         let tolerance = step.samples() * TOLERANCES[plane.min(1)];

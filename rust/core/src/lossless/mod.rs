@@ -51,7 +51,7 @@ const DP_TRIAL_EVERY: usize = 16;
 /// A picture as the decoder has it, with the models that the next picture starts from.
 #[derive(Debug)]
 pub struct Decoded {
-    layout: Layout,
+    pub layout: Layout,
     planes: Vec<Reference>,
     stripes: Vec<Stripe>,
     side_bits: [f64; KINDS.len()],

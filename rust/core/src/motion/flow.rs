@@ -3,7 +3,7 @@
 
 use super::search::matcher::Matcher;
 use super::search::walk::Walk;
-use super::{Block, Vector};
+use super::{Block, Light, Vector};
 use crate::Plane;
 use crate::simd::dispatch;
 
@@ -41,6 +41,17 @@ impl Pyramid {
     pub fn thumbnail(&self) -> Self {
         let skipped = self.levels.len().saturating_sub(2);
         Self { shift: self.shift + skipped as u32, levels: self.levels[skipped..].to_vec() }
+    }
+
+    /// The light that gives its smallest level the mean and deviation of another's.
+    pub fn light_toward(&self, other: &Self) -> Light {
+        Light::matching(&self.levels[self.levels.len() - 1], &other.levels[other.levels.len() - 1])
+    }
+
+    pub fn lit(&self, light: Light) -> Self {
+        let mut lit = self.clone();
+        lit.levels.iter_mut().for_each(|level| light.shine(level));
+        lit
     }
 
     pub fn shift(&self) -> u32 {

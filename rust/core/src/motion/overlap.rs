@@ -115,9 +115,10 @@ impl Window {
 pub fn compensate(
     layout: &Layout,
     field: &Field,
-    references: &[&[Plane<i16>]],
+    references: &[impl AsRef<[Plane<i16>]>],
     reach: usize,
 ) -> Vec<Plane<i16>> {
+    let references = &references.iter().map(AsRef::as_ref).collect::<Vec<_>>();
     let mut planes = layout.blank();
     planes.par_iter_mut().enumerate().for_each(|(plane, prediction)| {
         let (size, stride, shift) = (prediction.size(), prediction.stride(), layout.plane_shift(plane));

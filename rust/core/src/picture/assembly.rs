@@ -1,11 +1,13 @@
 //! A picture in the making. Each stage codes its syntax and reconstructs from what was coded, so the
 //! encoder and the decoder run the same code: the encoder gives its choices, the decoder blanks.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
 use super::header::Header;
+use super::lighting::Lighting;
 use super::tools::Movement;
 use super::{Bits, Legacy, Models, Picture, Reference, check_references, payload};
 use crate::entropy::Coder;
@@ -19,7 +21,9 @@ use crate::{Layout, Plane, Result, restore, wavelet};
 #[derive(Clone)]
 pub struct Assembly<'a> {
     pub layout: &'a Layout,
-    pub references: Vec<&'a [Plane<i16>]>,
+    /// As they are lit for this picture, until it has been predicted.
+    pub references: Vec<Cow<'a, [Plane<i16>]>>,
+    lighting: Lighting,
     distances: Vec<i32>,
     parent: Option<Reference<'a>>,
     pub legacy: Legacy,
@@ -47,7 +51,8 @@ impl<'a> Assembly<'a> {
         legacy.models.loosen();
         Ok(Self {
             layout,
-            references: references.iter().map(|reference| &reference.picture.planes[..]).collect(),
+            references: references.iter().map(|reference| Cow::from(&reference.picture.planes)).collect(),
+            lighting: Lighting::default(),
             distances: references.iter().map(|reference| reference.distance).collect(),
             parent,
             steps: Vec::new(),
@@ -93,6 +98,12 @@ impl<'a> Assembly<'a> {
         Ok(())
     }
 
+    pub fn code_lighting(&mut self, coder: &mut impl Coder, lighting: Lighting) -> Result<()> {
+        self.lighting = lighting.code(coder, self.references.len())?;
+        self.lighting.apply(self.layout, &mut self.references);
+        Ok(())
+    }
+
     pub fn motion_syntax(&self) -> motion::Syntax<'_> {
         let trail = self.parent.and_then(|parent| Some((parent.picture.trail.as_ref()?, parent.distance)));
         motion::Syntax {
@@ -117,6 +128,7 @@ impl<'a> Assembly<'a> {
         let (field, paths) = self.code_movement(coder, given)?;
         let mut prediction =
             motion::compensate(self.layout, &field, &self.references, self.legacy.header.reach);
+        self.references.clear();
         if let Some(paths) = &paths {
             paths.apply(self.layout, &mut prediction);
         }
@@ -210,6 +222,7 @@ impl<'a> Assembly<'a> {
             steps: self.steps.swap_remove(0),
             trail,
             paths: self.paths,
+            lighting: self.lighting,
             atoms,
             bits,
             legacy,

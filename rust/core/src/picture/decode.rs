@@ -23,6 +23,7 @@ pub fn decode(layout: &Layout, data: &[u8], references: &[Reference]) -> Result<
         Header::default(),
         StepMap::uniform(Step::default(), layout.width, layout.height),
     )?;
+    assembly.code_lighting(&mut coder, Default::default())?;
     bits.header = lap(&coder);
     assembly.code_motion(&mut coder, &Movement::Field(Field::new((layout.width, layout.height))))?;
     bits.motion = lap(&coder);

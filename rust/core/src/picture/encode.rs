@@ -1,7 +1,10 @@
 //! Encoding a lossy picture: search, then code, one stage after another.
 
+use std::borrow::Cow;
+
 use super::assembly::Assembly;
 use super::header::Header;
+use super::lighting::Lighting;
 use super::residual::{Draft, Residual};
 use super::tools::{MotionTool, Movement};
 use super::{Bits, Picture, Preset, Reference, payload};
@@ -67,15 +70,22 @@ pub fn encode(task: &Task, settings: &Settings) -> Result<(Vec<u8>, Picture)> {
     let reach = if settings.motion.overlaps() { REACH } else { 0 };
     let header = Header { step: task.steps.base, chroma_offset, reach, restored };
     draft.assembly.code_header(&mut draft.coder, header, task.steps.clone())?;
+    draft.assembly.code_lighting(&mut draft.coder, Lighting::estimate(task))?;
 
     let size = (layout.width, layout.height);
     let given = task.given.field(size, task.references.len())?;
     let movement = if draft.assembly.is_key() || given.is_some() && !task.given.refine {
         Movement::Field(given.unwrap_or_else(|| Field::new(size)))
     } else {
-        let pictures = task.references.iter().map(|reference| reference.picture);
-        let references: &Vec<_> =
-            &pictures.map(|p| &p.lattices.get_or_init(|| preset.motion.lattices(&p.planes))[..]).collect();
+        let lattices = |planes: &[_]| preset.motion.lattices(planes);
+        let lit = task.references.iter().zip(&draft.assembly.references);
+        let lattices: Vec<_> = lit
+            .map(|(reference, planes)| match planes {
+                Cow::Borrowed(_) => Cow::from(reference.picture.lattices.get_or_init(|| lattices(planes))),
+                Cow::Owned(_) => Cow::from(lattices(planes)),
+            })
+            .collect();
+        let references: &Vec<_> = &lattices.iter().map(AsRef::as_ref).collect();
         let scene =
             Scene { layout, source, references, hints: task.hints, steps: task.steps, reach: header.reach };
         settings.motion.search(scene, &draft.assembly, &preset.motion, given)

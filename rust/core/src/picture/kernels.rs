@@ -71,7 +71,8 @@ pub fn learn(
 pub fn prediction(picture: &Picture, references: &[Reference]) -> Option<Plane<i16>> {
     let trail = picture.trail.as_ref().filter(|trail| trail.distances.len() == references.len())?;
     super::check_references(&picture.layout, references).ok()?;
-    let planes: Vec<_> = references.iter().map(|reference| &reference.picture.planes[..]).collect();
+    let mut planes: Vec<_> = references.iter().map(|reference| (&reference.picture.planes).into()).collect();
+    picture.lighting.apply(&picture.layout, &mut planes);
     Some(compensate(&picture.layout, &trail.field, &planes, picture.legacy.header.reach).swap_remove(0))
 }
 

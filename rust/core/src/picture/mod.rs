@@ -13,6 +13,7 @@ mod encode;
 mod header;
 mod inspect;
 pub mod kernels;
+mod lighting;
 mod payload;
 mod presets;
 mod priors;
@@ -51,6 +52,7 @@ pub struct Picture {
     /// None in a key picture.
     pub trail: Option<Trail>,
     pub paths: Option<Arc<Paths>>,
+    lighting: lighting::Lighting,
     /// For each plane.
     pub atoms: Vec<Vec<Atom>>,
     pub bits: Bits,

@@ -22,7 +22,6 @@ pub struct Preset {
 
 const FAST: Preset = Preset {
     motion: search::Effort {
-        passes: 1,
         reach: 0,
         chroma: false,
         smallest: 16,
@@ -40,7 +39,6 @@ const FAST: Preset = Preset {
     pursuit: pursuit::Effort {
         functions: 5,
         scouts: 5,
-        scout_bits: 0.0,
         finalists: 1,
         rows: 3,
         quiet_bits: 130.0,
@@ -57,28 +55,26 @@ const FAST: Preset = Preset {
 
 const MEDIUM: Preset = Preset {
     motion: search::Effort {
-        passes: 1,
         reach: 4,
         chroma: false,
         smallest: 8,
-        halves: 9,
-        candidates: 6,
+        halves: 5,
+        candidates: 4,
         references: 3,
-        match_rows: 16,
+        match_rows: 8,
         far_bits: 0.1,
         wide_bits: 0.8,
         polish: 3,
-        polish_bits: 100.0,
-        settle_bits: 30.0,
+        polish_bits: 400.0,
+        settle_bits: 70.0,
         whole_bits: 100.0,
     },
     pursuit: pursuit::Effort {
         functions: 32,
-        scouts: 4,
-        scout_bits: 0.0,
-        finalists: 3,
+        scouts: 3,
+        finalists: 2,
         rows: 16,
-        quiet_bits: 30.0,
+        quiet_bits: 55.0,
         swaps: 0,
         refit: true,
     },
@@ -92,7 +88,6 @@ const MEDIUM: Preset = Preset {
 
 const SLOW: Preset = Preset {
     motion: search::Effort {
-        passes: 2,
         reach: 4,
         chroma: true,
         smallest: 4,
@@ -103,26 +98,25 @@ const SLOW: Preset = Preset {
         far_bits: 0.1,
         wide_bits: 0.5,
         polish: 6,
-        polish_bits: 30.0,
-        settle_bits: 10.0,
-        whole_bits: 30.0,
+        polish_bits: 100.0,
+        settle_bits: 30.0,
+        whole_bits: 100.0,
     },
     pursuit: pursuit::Effort {
         functions: 32,
-        scouts: 32,
-        scout_bits: 0.0,
+        scouts: 8,
         finalists: 4,
         rows: 32,
-        quiet_bits: 20.0,
+        quiet_bits: 30.0,
         swaps: 2,
         refit: true,
     },
     wavelet: wavelet::Effort::Slow,
     restore: restore::Effort::Slow,
-    restore_from: 1,
+    restore_from: 2,
     atoms_after_wavelet: true,
-    wavelet_from: 20.0,
-    pursuit_up_to: 150.0,
+    wavelet_from: 40.0,
+    pursuit_up_to: 80.0,
 };
 
 impl Preset {

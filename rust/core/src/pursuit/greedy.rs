@@ -31,9 +31,8 @@ const MOST_CELL_BITS: f32 = 10.0;
 pub struct Effort {
     /// How many of the dictionary's functions, from the first on, are tried each way.
     pub functions: usize,
-    /// A tile is searched in full only if this many functions find an atom worth `scout_bits` there.
+    /// A tile is searched in full only if this many functions find an atom that gains there.
     pub scouts: usize,
-    pub scout_bits: f32,
     /// How many of a tile's strongest atoms are priced exactly.
     pub finalists: usize,
     /// Rows of a tile that are filtered across, of about 250.
@@ -215,7 +214,7 @@ impl Pursuit<'_> {
         self.finder.load(&self.residual, corner);
         if effort.scouts < effort.functions {
             let finds = self.finder.search(dictionary, quest(effort.scouts, SCOUT_ROWS));
-            if !finds.iter().any(|find| find.merit > effort.scout_bits * lambda) {
+            if !finds.iter().any(|find| find.merit > 0.0) {
                 return finalists;
             }
         }

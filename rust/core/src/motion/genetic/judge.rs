@@ -16,7 +16,7 @@ use crate::quantiser::StepMap;
 /// In steps: an error past this is coded, at a price that grows more slowly than its square.
 const KNEE: f32 = 0.3;
 /// The same without overlap, where the edges of regions take back much of what a better match saves.
-const HARD_KNEE: f32 = 0.04;
+const HARD_KNEE: f32 = 0.075;
 /// In squared steps: the loss that a bit is worth.
 const LAMBDA: f32 = 0.13;
 /// A change is not spelt out if it loses more than it could save: so much for each leaf that it

@@ -73,7 +73,7 @@ impl Settings {
         range: 15,
         seed: 0,
     };
-    pub const IMPROVED: Self = Self { local: true, ..Self::PUBLISHED };
+    pub const IMPROVED: Self = Self { local: true, mutation: 0.1, ..Self::PUBLISHED };
 
     pub fn checked(self) -> Result<Self> {
         let bounds = [

@@ -17,17 +17,15 @@ use crate::quantiser::StepMap;
 use crate::{Layout, Plane};
 
 /// The loss that a bit is worth, in squared steps. More gives smoother fields and larger residuals.
-const LAMBDA: f32 = 0.11;
+const LAMBDA: f32 = 0.12;
 /// The knee of the loss, in steps.
-const KNEE: f32 = 0.22;
+const KNEE: f32 = 0.2;
 /// How many times a block's own gain counts toward cutting it.
 const PROMISE: f32 = 10.0;
 
 /// How hard the search works.
 #[derive(Debug, Clone, Copy)]
 pub struct Effort {
-    /// Passes over the picture. From the second on, a block sees its neighbours to the right and below.
-    pub passes: usize,
     /// The furthest overlap that the search models.
     pub reach: usize,
     /// Whether chroma counts in the loss.
@@ -85,7 +83,7 @@ struct Search<'a> {
     effort: &'a Effort,
     syntax: Syntax<'a>,
     field: Field,
-    /// The result of the pass before.
+    /// A field to start from, by which a block sees its neighbours to the right and below too.
     earlier: Option<Field>,
     probes: Vec<Probe<'a>>,
     matcher: Matcher,
@@ -95,7 +93,7 @@ struct Search<'a> {
     tried: Vec<u128>,
 }
 
-/// Finds a picture's motion. A `start` field stands in for a first pass.
+/// Finds a picture's motion. The motions of a `start` field are tried as well.
 pub fn search<'a>(scene: Scene<'a>, syntax: &Syntax<'a>, effort: &'a Effort, start: Option<Field>) -> Field {
     let probe = |plane: usize| {
         let references = scene.references.iter().map(|planes| &planes[plane]).collect();
@@ -117,11 +115,8 @@ pub fn search<'a>(scene: Scene<'a>, syntax: &Syntax<'a>, effort: &'a Effort, sta
     for leaf in search.earlier.as_ref().map_or(Vec::new(), |field| field.leaves().to_vec()) {
         search.replace(leaf.block, None, Some(leaf.motion));
     }
-    for _ in 0..effort.passes {
-        search.pass();
-        search.earlier = Some(std::mem::replace(&mut search.field, Field::new(size)));
-    }
-    search.earlier.unwrap_or(search.field)
+    search.pass();
+    search.field
 }
 
 impl Search<'_> {
