@@ -28,7 +28,7 @@ def use(kind, path):
     if kind == "dictionary":
         pursuit.pursue(PICTURE - 128.0, dictionary=Dictionary.load(path), qp=42)
     else:
-        coded = wavelet.encode_classified(PICTURE, mixture=wavelet.Mixture.load(path), threads=1)
+        coded = wavelet.encode_classified(PICTURE, mixture=wavelet.Mixture.load(path))
         assert coded.picture.shape == PICTURE.shape
 
 
@@ -46,7 +46,9 @@ def exercise(data, path):
 
 def seeds():
     files = {kind: Path(__file__).with_name("golden") / f"{kind}.model" for kind in KINDS}
-    return [seed for kind, path in files.items() for seed in (path.read_bytes(), model_files.read(kind, path))]
+    return [
+        seed for kind, path in files.items() for seed in (path.read_bytes(), model_files.read(kind, path))
+    ]
 
 
 if __name__ == "__main__":

@@ -16,7 +16,19 @@ from pycodec import _core
 
 GOLDEN = Path(__file__).with_name("golden")
 HASHES = GOLDEN / "hashes.json"
-TAGS = ("width", "height", "format", "rate", "time_base", "orientation", "field_order", "full_range", "matrix", "primaries", "transfer")
+TAGS = (
+    "width",
+    "height",
+    "format",
+    "rate",
+    "time_base",
+    "orientation",
+    "field_order",
+    "full_range",
+    "matrix",
+    "primaries",
+    "transfer",
+)
 
 
 def digest(path):
@@ -42,12 +54,17 @@ def test_golden_streams_decode_to_their_hashes(level):
 
 @pytest.mark.parametrize(
     ("option", "model", "stream"),
-    [("dictionary", "dictionary.model", "dictionary-file"), ("wavelet_model", "mixture.model", "classified-file")],
+    [
+        ("dictionary", "dictionary.model", "dictionary-file"),
+        ("wavelet_model", "mixture.model", "classified-file"),
+    ],
 )
 def test_golden_models_still_load_and_are_used(option, model, stream):
     frames = list(pycodec.read(GOLDEN / f"{stream}.pcv"))
     usual = {"dictionary": "basic", "wavelet_model": "classified"}[option]
-    own, built_in = (list(pycodec.encode(frames, **{option: value})) for value in (str(GOLDEN / model), usual))
+    own, built_in = (
+        list(pycodec.encode(frames, **{option: value})) for value in (str(GOLDEN / model), usual)
+    )
     assert own != built_in
     assert len(list(pycodec.decode(own))) == len(frames)
 

@@ -12,7 +12,25 @@ from pathlib import Path
 from pycodec import cli
 
 PINNED = Path(__file__).with_name("public.txt")
-MODULES = ["pycodec", *(f"pycodec.kernels.{name}" for name in "align codebooks genetic learning pursuit wavelet".split())]
+MODULES = [
+    "pycodec",
+    *(
+        f"pycodec.kernels.{name}"
+        for name in ["align", "codebooks", "genetic", "learning", "pursuit", "wavelet"]
+    ),
+]
+
+
+# The stages' own bookkeeping, which the Python guide sets apart.
+INTERNAL = {
+    *("Frame.timing", "Packet.timing", "Packet.closes_group", "Options.error_bound", "VideoInfo.layout"),
+    *(
+        "VideoInfo.frame_ticks",
+        "VideoInfo.channel_axis",
+        "VideoInfo.converted_from",
+        "VideoInfo.single_picture",
+    ),
+}
 
 
 def parameters(name, function):
@@ -30,7 +48,7 @@ def members(name, thing):
         if dataclasses.is_dataclass(thing):
             yield from (f"{name}.{field.name}" for field in dataclasses.fields(thing) if field.name[0] != "_")
         for member in vars(thing):
-            if member[0] != "_" and (name, member) != ("pycodec.VideoInfo", "layout"):
+            if member[0] != "_":
                 yield from members(f"{name}.{member}", getattr(thing, member))
 
 
@@ -50,7 +68,7 @@ def surface():
             lines.update(members(f"{module.__name__}.{name}", getattr(module, name)))
     for command in cli.COMMANDS:
         lines.update(flags("$ pycodec", cli._parser(command)))
-    return lines
+    return {line for line in lines if line.removeprefix("pycodec.") not in INTERNAL}
 
 
 def test_nothing_public_is_lost():

@@ -18,12 +18,18 @@ import pycodec
 from pycodec import cli
 
 DICTIONARY, MIXTURE = GOLDEN / "dictionary.model", GOLDEN / "mixture.model"
-FORMATS = "gray gray10 gray16 ya yuv420p yuv420p9 yuv422p10 yuv444p12 yuv440p yuv411p yuv410p yuva420p gbrp gbrp14 gbrap16"
+FORMATS = [
+    *("gray", "gray10", "gray16", "ya", "gbrp", "gbrp14", "gbrap16"),
+    *("yuv420p", "yuv420p9", "yuv422p10", "yuv444p12", "yuv440p", "yuv411p", "yuv410p", "yuva420p"),
+]
 TOOLS = {
     **{f"preset-{name}": {"preset": name} for name in ("fast", "medium", "slow")},
     **{f"motion-{name}": {"motion": name} for name in ("mvq", "lmvq", "lmvq-paper", "ga", "block16", "dp")},
     **{f"residual-{name}": {"residual": name} for name in ("mp", "dwt")},
-    **{f"dictionary-{name}": {"dictionary": name, "residual": "mp"} for name in ("static", "dynamic", "dynamic-paper")},
+    **{
+        f"dictionary-{name}": {"dictionary": name, "residual": "mp"}
+        for name in ("static", "dynamic", "dynamic-paper")
+    },
     "dictionary-file": {"dictionary": DICTIONARY, "residual": "mp"},
     "classified": {"wavelet_model": "classified", "residual": "dwt"},
     "classified-file": {"wavelet_model": str(MIXTURE), "residual": "dwt"},
@@ -53,6 +59,14 @@ def scene(count, width, height, format="yuv420p"):
     return frames
 
 
+def flicker(frames):
+    gains = (1, 0.6, 0.9, 0.5, 0.75)
+    return [
+        frame.replace(planes=[(plane * gain).astype(plane.dtype) for plane in frames[0].planes])
+        for frame, gain in zip(frames, gains, strict=True)
+    ]
+
+
 def large():
     """Large enough to be coded in several pieces, and mostly flat so that it stays small."""
     frames = scene(2, 96, 64, "gray")
@@ -64,18 +78,28 @@ def streams():
     for name, options in TOOLS.items():
         is_exact = "lossless" in options or "max_error" in options
         yield name, scene(4, 48, 36) if is_exact else scene(7, 72, 52), options
-    for format in FORMATS.split():
+    for format in FORMATS:
         yield f"lossy-{format}", scene(3, 35, 21, format), {}
         yield f"lossless-{format}", scene(2, 21, 19, format), {"lossless": True}
     few_levels = [frame.replace(planes=[frame.planes[0] & 0xF300]) for frame in scene(2, 40, 30, "gray16")]
     noise = np.random.default_rng(0).integers(0, 256, (2, 9, 11), np.uint8)
-    tags = {"orientation": 6, "field_order": "tt", "full_range": True, "matrix": 1, "primaries": 9, "transfer": 16}
+    tags = {
+        "orientation": 6,
+        "field_order": "tt",
+        "full_range": True,
+        "matrix": 1,
+        "primaries": 9,
+        "transfer": 16,
+    }
     yield "lossless-few-levels", few_levels, {"lossless": True}
     yield "lossless-repeats", scene(1, 48, 36) * 3, {"lossless": True}
     yield "lossless-noise", noise, {"lossless": True}
     yield "lossless-large", large(), {"lossless": True}
     yield "lossy-large", large(), {"qp": 12}
+    blocks = np.kron(np.random.default_rng(1).choice([0, 255], (16, 256)), np.ones((4, 4))).astype(np.uint8)
+    yield "wavelet-pieces", np.pad(np.vstack([blocks] * 4), ((128, 128), (0, 0))), {"qp": 46}
     yield "long-groups", scene(52, 40, 36), {"qp": 32, "preset": "slow"}
+    yield "lighting", flicker(scene(5, 72, 52, "yuva420p")), {}
     yield "one-sample", scene(3, 1, 1), {}
     yield "size-change", scene(3, 30, 20) + scene(3, 17, 26, "gray10"), {}
     yield "tags", [replace(frame, info=replace(frame.info, **tags)) for frame in scene(2, 16, 16)], {}
@@ -87,7 +111,10 @@ def add_models(folder):
         pycodec.Dictionary(functions, [*functions, (7, 0, 0, -3)]).save(DICTIONARY)
     if not MIXTURE.exists():
         pycodec.write(scene(1, 256, 256, "gray"), folder / "picture.png")
-        assert cli.run(["train", "mixture", str(folder / "picture.png"), "--classes", "4", "-o", str(MIXTURE)]) == 0
+        assert (
+            cli.run(["train", "mixture", str(folder / "picture.png"), "--classes", "4", "-o", str(MIXTURE)])
+            == 0
+        )
 
 
 if __name__ == "__main__":
