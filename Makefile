@@ -3,7 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-RUST := Cargo.toml Cargo.lock $(shell find rust -name target -prune -o -type f -print)
+RUST := Cargo.toml Cargo.lock $(shell find rust/core rust/bindings -type f)
 
 # The bindings are checked and tested against the environment's own Python.
 export PYO3_PYTHON := $(BIN)/python
@@ -21,12 +21,15 @@ test: $(VENV)/dev.installed
 lint: $(VENV)/dev.installed
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- --deny warnings
+	cargo fmt --manifest-path rust/fuzz/Cargo.toml --check
+	cargo clippy --manifest-path rust/fuzz/Cargo.toml --target-dir target -- --deny warnings
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
 format: $(VENV)/dev.installed
 	cargo fmt --all
+	cargo fmt --manifest-path rust/fuzz/Cargo.toml
 	$(BIN)/ruff check --fix-only
 	$(BIN)/ruff format
 

@@ -56,12 +56,3 @@ def referenced(packets: Iterable[Packet]) -> dict[int, list[int]]:
         ]
         buffer.add(packet.number, packet.layer, None)
     return graph
-
-
-def needed(packets_since_key: Iterable[Packet], number: int) -> set[int]:
-    """The frames that must be decoded to get one, itself included."""
-    found = {number}
-    for picture, references in reversed(referenced(packets_since_key).items()):
-        if picture in found:
-            found.update(references)
-    return found

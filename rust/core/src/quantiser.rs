@@ -15,7 +15,6 @@ pub const SAMPLE_MAX: i16 = 2047;
 pub struct Step(u16);
 
 impl Step {
-    pub const INDEX_BITS: u32 = 9;
     const MAX_INDEX: i32 = 360;
     /// `size` is in units of 2 to the minus this of a working sample.
     pub const FRACTION_BITS: u32 = 8;

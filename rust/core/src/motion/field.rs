@@ -208,7 +208,7 @@ impl Field {
     /// A field without leaves, for a picture of this size.
     pub fn new(size: (usize, usize)) -> Self {
         let columns = size.0.div_ceil(CELL);
-        Self { size, columns, cells: vec![0; columns * size.1.div_ceil(CELL)], leaves: Vec::new() }
+        Self { size, columns, cells: vec![u32::MAX; columns * size.1.div_ceil(CELL)], leaves: Vec::new() }
     }
 
     /// The field with the fewest leaves in which the cell at each column and row has the given motion.
@@ -251,7 +251,7 @@ impl Field {
         self.leaves.truncate(count);
     }
 
-    /// The leaf over a luma position, if that is inside the picture.
+    /// The leaf over a luma position, if that is inside the picture and has been covered.
     #[inline]
     pub fn at(&self, x: isize, y: isize) -> Option<&Leaf> {
         let (x, y) = (x as usize, y as usize);

@@ -6,6 +6,8 @@ pub mod matcher;
 pub(super) mod probe;
 pub mod walk;
 
+use rayon::prelude::*;
+
 use self::leaf::Scope;
 use self::matcher::{MAX_KNEE, Matcher};
 use self::probe::{Probe, View};
@@ -22,6 +24,8 @@ const LAMBDA: f32 = 0.12;
 const KNEE: f32 = 0.2;
 /// How many times a block's own gain counts toward cutting it.
 const PROMISE: f32 = 10.0;
+/// The least rows of roots in a band that is searched by itself. Its first row cannot see what lies above.
+const BAND_ROWS: usize = 5;
 
 /// How hard the search works.
 #[derive(Debug, Clone, Copy)]
@@ -95,6 +99,27 @@ struct Search<'a> {
 
 /// Finds a picture's motion. The motions of a `start` field are tried as well.
 pub fn search<'a>(scene: Scene<'a>, syntax: &Syntax<'a>, effort: &'a Effort, start: Option<Field>) -> Field {
+    let size = scene.source[0].size();
+    let roots: Vec<_> = Block::tiling(size, ROOT).collect();
+    // Pictures between two others are many enough to keep the cores busy as they are.
+    let is_awaited = syntax.timeline.distances.iter().all(|&distance| distance > 0);
+    let (columns, rows) = (size.0.div_ceil(ROOT), size.1.div_ceil(ROOT));
+    let bands = if is_awaited && start.is_none() { (rows / BAND_ROWS).max(1) } else { 1 };
+    let mut parts: Vec<_> = (roots.par_chunks(columns * rows.div_ceil(bands)))
+        .map(|roots| search_roots(scene, syntax, effort, start.clone(), roots))
+        .collect();
+    let mut field = parts.remove(0);
+    parts.iter().flat_map(Field::leaves).for_each(|&leaf| field.push(leaf));
+    field
+}
+
+fn search_roots<'a>(
+    scene: Scene<'a>,
+    syntax: &Syntax<'a>,
+    effort: &'a Effort,
+    start: Option<Field>,
+    roots: &[Block],
+) -> Field {
     let probe = |plane: usize| {
         let references = scene.references.iter().map(|planes| &planes[plane]).collect();
         let (shift, reach) = (scene.layout.plane_shift(plane), scene.reach.min(effort.reach));
@@ -115,15 +140,15 @@ pub fn search<'a>(scene: Scene<'a>, syntax: &Syntax<'a>, effort: &'a Effort, sta
     for leaf in search.earlier.as_ref().map_or(Vec::new(), |field| field.leaves().to_vec()) {
         search.replace(leaf.block, None, Some(leaf.motion));
     }
-    search.pass();
+    search.pass(roots);
     search.field
 }
 
 impl Search<'_> {
-    fn pass(&mut self) {
+    fn pass(&mut self, roots: &[Block]) {
         let earlier = self.earlier.as_ref().map_or(Vec::new(), |field| field.leaves().to_vec());
         let mut earlier = earlier.iter().peekable();
-        for root in Block::tiling(self.field.size(), ROOT) {
+        for &root in roots {
             while let Some(leaf) =
                 earlier.next_if(|l| (l.block.x / ROOT, l.block.y / ROOT) == (root.x / ROOT, root.y / ROOT))
             {
