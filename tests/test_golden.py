@@ -1,5 +1,6 @@
 """Streams and models that a release wrote still read as they did. Never change these files or hashes."""
 
+import dataclasses
 import hashlib
 import json
 import os
@@ -16,27 +17,23 @@ from pycodec import _core
 
 GOLDEN = Path(__file__).with_name("golden")
 HASHES = GOLDEN / "hashes.json"
-TAGS = (
-    "width",
-    "height",
-    "format",
-    "rate",
-    "time_base",
-    "orientation",
-    "field_order",
-    "full_range",
-    "matrix",
-    "primaries",
-    "transfer",
-)
+TAGS = [
+    *("width", "height", "format", "rate", "time_base", "sample_aspect_ratio", "orientation", "field_order"),
+    *("full_range", "matrix", "primaries", "transfer", "chroma_location"),
+]
+
+
+def flattened(values):
+    return [leaf for value in values for leaf in (flattened(value) if isinstance(value, tuple) else [value])]
 
 
 def digest(path):
-    """Of the samples, tags, times and side packets of every frame."""
+    """Of the samples, tags, times, side packets and extras of every frame."""
     found = hashlib.sha256()
     for frame in pycodec.read(path):
         facts = [*(getattr(frame.info, tag) for tag in TAGS), frame.pts, frame.duration]
         facts += [(packet.track, packet.pts, packet.duration, packet.data) for packet in frame.timing.side]
+        facts += flattened(dataclasses.astuple(frame.timing.extras))
         found.update(" ".join(map(str, facts)).encode())
         for plane in frame.planes:
             found.update(plane.astype("<u2").tobytes())

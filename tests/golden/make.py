@@ -2,12 +2,14 @@
 
     PYTHONPATH=tests python tests/golden/make.py
 
-A file that is there is never made again: it stands for the files that users have.
+A file that is there is never made again: it stands for the files that users have. The `syntax-` streams
+are not made here. They hold random syntax, which reaches values that the encoder never chooses.
 """
 
 import json
 import tempfile
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,7 @@ from test_golden import GOLDEN, HASHES, digest
 
 import pycodec
 from pycodec import cli
+from pycodec.timing import Attachment, Chapter, Extras, SidePacket, Timing, Track
 
 DICTIONARY, MIXTURE = GOLDEN / "dictionary.model", GOLDEN / "mixture.model"
 FORMATS = [
@@ -68,9 +71,37 @@ def flicker(frames):
 
 
 def large():
-    """Large enough to be coded in several pieces, and mostly flat so that it stays small."""
-    frames = scene(2, 96, 64, "gray")
-    return [frame.replace(planes=[np.pad(frame.planes[0], ((330, 330), (340, 340)))]) for frame in frames]
+    """Large enough for several stripes and the small networks, and mostly flat so that it stays small."""
+    edges = [((330, 330), (340, 340)), ((165, 165), (170, 170)), ((165, 165), (170, 170))]
+    return [frame.replace(planes=list(map(np.pad, frame.planes, edges))) for frame in scene(2, 96, 64)]
+
+
+def busy(seed):
+    """Enough strong coefficients to be coded in two pieces."""
+    blocks = np.kron(np.random.default_rng(seed).choice([0, 255], (20, 256)), np.ones((4, 4), int))
+    return np.pad(
+        np.stack([np.vstack([blocks] * 2)] * 3, -1) * [1, 1, 0.9], ((176, 176), (0, 0), (0, 0))
+    ).astype(np.uint8)
+
+
+def tagged(frames):
+    """With every tag away from its default, uneven times, and all kinds of extras."""
+    tags = {"orientation": 6, "field_order": "tt", "full_range": True, "chroma_location": "left"}
+    tags |= {"matrix": 1, "primaries": 9, "transfer": 16, "sample_aspect_ratio": Fraction(4, 3)}
+    info = replace(frames[0].info, rate=Fraction(30000, 1001), time_base=Fraction(1, 1000), **tags)
+    extras = Extras(
+        tags=(("title", "Été"),),
+        video_tags=(("language", "fra"),),
+        tracks=(Track("subtitle", "subrip", Fraction(1, 100), 3, (("language", "jpn"),), b"header"),),
+        chapters=(Chapter(Fraction(-1, 3), Fraction(5, 2), (("title", "One"),)),),
+        attachments=(Attachment("a.ttf", "font/ttf", b"glyphs"),),
+    )
+    return [
+        pycodec.Frame(
+            info, frame.planes, Timing(n * (33 + n) - 50, 33, (SidePacket(0, 3 * n, 2, b"text"),), extras)
+        )
+        for n, frame in enumerate(frames)
+    ]
 
 
 def streams():
@@ -79,30 +110,26 @@ def streams():
         is_exact = "lossless" in options or "max_error" in options
         yield name, scene(4, 48, 36) if is_exact else scene(7, 72, 52), options
     for format in FORMATS:
-        yield f"lossy-{format}", scene(3, 35, 21, format), {}
+        yield f"lossy-{format}", scene(3, 35, 21, format), {"frame_plan": lambda *_: "between"}
         yield f"lossless-{format}", scene(2, 21, 19, format), {"lossless": True}
     few_levels = [frame.replace(planes=[frame.planes[0] & 0xF300]) for frame in scene(2, 40, 30, "gray16")]
     noise = np.random.default_rng(0).integers(0, 256, (2, 9, 11), np.uint8)
-    tags = {
-        "orientation": 6,
-        "field_order": "tt",
-        "full_range": True,
-        "matrix": 1,
-        "primaries": 9,
-        "transfer": 16,
-    }
     yield "lossless-few-levels", few_levels, {"lossless": True}
     yield "lossless-repeats", scene(1, 48, 36) * 3, {"lossless": True}
     yield "lossless-noise", noise, {"lossless": True}
     yield "lossless-large", large(), {"lossless": True}
+    yield "lossless-stripes", scene(1, 9, 330, "yuva420p") * 2, {"lossless": True}
     yield "lossy-large", large(), {"qp": 12}
-    blocks = np.kron(np.random.default_rng(1).choice([0, 255], (16, 256)), np.ones((4, 4))).astype(np.uint8)
-    yield "wavelet-pieces", np.pad(np.vstack([blocks] * 4), ((128, 128), (0, 0))), {"qp": 46}
+    yield (
+        "wavelet-pieces",
+        [busy(1), 255 - busy(1), 255 - busy(2)],
+        {"qp": 44, "residual": "dwt", "frame_plan": lambda *_: "anchor"},
+    )
     yield "long-groups", scene(52, 40, 36), {"qp": 32, "preset": "slow"}
     yield "lighting", flicker(scene(5, 72, 52, "yuva420p")), {}
     yield "one-sample", scene(3, 1, 1), {}
     yield "size-change", scene(3, 30, 20) + scene(3, 17, 26, "gray10"), {}
-    yield "tags", [replace(frame, info=replace(frame.info, **tags)) for frame in scene(2, 16, 16)], {}
+    yield "tags", tagged(scene(5, 16, 16)), {"frame_plan": lambda *_: "between"}
 
 
 def add_models(folder):

@@ -128,7 +128,7 @@ def _lossy_jobs(shots: Iterable[Shot], options: Options, control: "Control | Non
             frame = planned.shot.frame
             neighbours = [neighbour.planes for neighbour in planned.neighbours]
             prepare = cache(partial(_core.Source, frame.info.layout, frame.planes, neighbours, qp, threads))
-            # Anchors come first, as all else waits for them. In coding order, few references are alive at once.
+            # Anchors first, as all else waits for them; then coding order, which holds few references.
             rank = (planned.layer > 0, place)
             if neighbours and not planned.layer:
                 with workers.turn(rank):

@@ -10,7 +10,7 @@ class Planning:
     look_ahead: int
     """Frames past a group that count toward its importance. More is more exact, and takes memory."""
     in_flight: int
-    """Pictures planned but not yet written. More let anchors run ahead and keep cores busy, and take memory."""
+    """Pictures planned but not yet written. More let anchors run ahead, and take memory."""
     glance_samples: int
     """Pictures are halved until they are this small before they are analysed."""
     prefilter_reach: tuple[int, ...]

@@ -38,7 +38,7 @@ pub static SHARP: Filter<8> = Filter::new([
 
 /// For subsampled planes; over the samples -1 to 2.
 pub static SHORT: Filter<4> = Filter::new([
-    [-11, 256, 14, -3],
+    [-11, 255, 15, -3],
     [-21, 253, 30, -6],
     [-27, 245, 48, -10],
     [-32, 234, 69, -15],
@@ -52,7 +52,7 @@ pub static SHORT: Filter<4> = Filter::new([
     [-15, 69, 234, -32],
     [-10, 48, 245, -27],
     [-6, 30, 253, -21],
-    [-3, 14, 256, -11],
+    [-3, 15, 255, -11],
 ]);
 
 impl<const N: usize> Filter<N> {
@@ -62,6 +62,7 @@ impl<const N: usize> Filter<N> {
     const fn new(taps: [[i16; N]; 15]) -> Self {
         let (mut wide, mut n) = ([[[0; LANES]; N]; 15], 0);
         while n < 15 * N {
+            assert!(taps[n / N][n % N] < 256, "a tap must fit in a fraction of 2^15");
             wide[n / N][n % N] = [taps[n / N][n % N] << 7; LANES];
             n += 1;
         }
