@@ -7,30 +7,28 @@ use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 /// All at the size of the planes that it guides.
 pub struct Guide {
     pub errors: Plane<i16>,
-    /// The plane less its prediction from the nearest reference, or less its mean.
-    pub changes: Plane<i16>,
+    /// The plane less its prediction from the nearest reference, or less its mean; if any tap reads it.
+    pub changes: Option<Plane<i16>>,
     pub magnitudes: Plane<i16>,
 }
 
 impl Guide {
     /// `shift` is the subsampling of the guided planes relative to this one.
-    pub fn new(outcome: &Outcome, compensated: Option<&Plane<u16>>, shift: (u32, u32)) -> Option<Self> {
-        let (errors, level) =
-            (outcome.errors.as_ref()?, compensated.map_or_else(|| mean(&outcome.samples), |_| 0));
-        let means = vec![level as i16; outcome.samples.stride()];
-        let (size, zeros) = (errors.size(), vec![0; means.len()]);
-        let base = |y| compensated.map_or(&means[..], |plane| bytemuck::cast_slice(plane.at(0, y)));
-        Some(dispatch!(|simd| Self {
-            errors: shrunk(simd, size, shift, 0, |y| [errors.at(0, y), &zeros]),
-            changes: shrunk(simd, size, shift, 0, |y| [
-                bytemuck::cast_slice(outcome.samples.at(0, y)),
-                base(y)
-            ]),
-            magnitudes: shrunk(simd, size, shift, shift.0 + shift.1, |y| [
-                outcome.magnitudes.at(0, y),
-                &zeros
-            ]),
-        }))
+    pub fn new(outcome: &Outcome, shift: (u32, u32)) -> Option<Self> {
+        let errors = outcome.errors.as_ref()?;
+        let zeros = vec![0; errors.stride()];
+        let shrink = |plane: &Plane<i16>, dropped| {
+            dispatch!(|simd| shrunk(simd, plane.size(), shift, dropped, |y| [plane.at(0, y), &zeros]))
+        };
+        let magnitudes = shrink(&outcome.magnitudes, shift.0 + shift.1);
+        Some(Self { errors: shrink(errors, 0), changes: None, magnitudes })
+    }
+
+    pub fn add_changes(&mut self, samples: &Plane<u16>, compensated: Option<&Plane<u16>>, shift: (u32, u32)) {
+        let means = vec![compensated.map_or_else(|| mean(samples), |_| 0); samples.stride()];
+        let base = |y| compensated.map_or(&means[..], |plane| plane.at(0, y));
+        let rows = |y| [samples.at(0, y), base(y)].map(bytemuck::cast_slice);
+        self.changes = Some(dispatch!(|simd| shrunk(simd, samples.size(), shift, 0, rows)));
     }
 }
 

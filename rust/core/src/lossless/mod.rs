@@ -52,7 +52,7 @@ const DP_TRIAL_EVERY: usize = 16;
 #[derive(Debug)]
 pub struct Decoded {
     pub layout: Layout,
-    planes: Vec<Reference>,
+    samples: Samples,
     stripes: Vec<Stripe>,
     side_bits: [f64; KINDS.len()],
     bytes: usize,
@@ -63,28 +63,51 @@ pub struct Decoded {
 /// A coded stripe: its new state, its decoded planes and its bits of each kind of side information.
 type Coded = (Stripe, Vec<Plane<u16>>, [f64; KINDS.len()]);
 
-impl Decoded {
-    fn new(layout: Layout, planes: Vec<Plane<u16>>, stripes: Vec<Stripe>, bytes: usize) -> Self {
+/// A picture's planes, ready to be predicted from.
+#[derive(Debug)]
+struct Samples {
+    planes: Vec<Reference>,
+    checksum: u32,
+}
+
+impl Samples {
+    fn new(layout: Layout, planes: Vec<Plane<u16>>) -> Self {
         let reference = |(index, plane)| Reference::new(plane, layout.plane_shift(index), layout.peak());
-        let planes = planes.into_par_iter().enumerate().map(reference).collect();
-        Self { layout, planes, stripes, side_bits: [0.0; KINDS.len()], bytes, age: 0 }
+        let checksum = checksum(planes.iter());
+        Self { planes: planes.into_par_iter().enumerate().map(reference).collect(), checksum }
     }
 
-    fn from_stripes(layout: Layout, coded: Vec<Coded>, bytes: usize) -> Self {
+    fn joined(layout: Layout, coded: &[Coded]) -> Self {
         let mut planes = layout.blank();
         planes.par_iter_mut().enumerate().for_each(|(index, plane)| {
             let rows = coded.iter().flat_map(|stripe| stripe.1[index].rows());
             plane.rows_mut().zip(rows).for_each(|(row, samples)| row.copy_from_slice(samples));
         });
-        let side_bits = std::array::from_fn(|kind| coded.iter().map(|stripe| stripe.2[kind]).sum());
+        Self::new(layout, planes)
+    }
+}
+
+impl Decoded {
+    fn stored(layout: Layout, planes: Vec<Plane<u16>>) -> Self {
+        let (samples, bytes) = (Samples::new(layout, planes), HEADER_BYTES + stored_bytes(layout));
         Self {
-            side_bits,
-            ..Self::new(layout, planes, coded.into_iter().map(|stripe| stripe.0).collect(), bytes)
+            layout,
+            samples,
+            stripes: initial_stripes(layout),
+            side_bits: [0.0; KINDS.len()],
+            bytes,
+            age: 0,
         }
     }
 
+    fn from_stripes(layout: Layout, samples: Samples, coded: Vec<Coded>, bytes: usize) -> Self {
+        let side_bits = std::array::from_fn(|kind| coded.iter().map(|stripe| stripe.2[kind]).sum());
+        let stripes = coded.into_iter().map(|stripe| stripe.0).collect();
+        Self { layout, samples, stripes, side_bits, bytes, age: 0 }
+    }
+
     pub fn planes(&self) -> impl Iterator<Item = &Plane<u16>> {
-        self.planes.iter().map(Reference::samples)
+        self.samples.planes.iter().map(Reference::samples)
     }
 
     /// The picture's bits by kind. The header and the framing count as residual.
@@ -155,14 +178,23 @@ pub fn encode(
         Ok((header, body, coded))
     };
     let is_due = |last: &&Decoded| last.age.is_multiple_of(DP_TRIAL_EVERY) || last.stripes[0].paths.is_some();
-    let mut best = attempt(settings.dp)?;
-    if effort.try_dp && !settings.dp && references.first().is_some_and(is_due) {
-        best = std::cmp::min_by_key(best, attempt(true)?, |attempt| attempt.1.len());
-    }
+    let best = || {
+        let first = attempt(settings.dp)?;
+        let is_trial = effort.try_dp && !settings.dp && references.first().is_some_and(is_due);
+        Ok(if is_trial {
+            std::cmp::min_by_key(first, attempt(true)?, |attempt| attempt.1.len())
+        } else {
+            first
+        })
+    };
+    // Exact samples are known beforehand, so they can be made into a reference meanwhile.
+    let exact = || (settings.max_error == 0).then(|| Samples::new(layout, planes.clone()));
+    let (best, exact): (Result<_>, _) = rayon::join(best, exact);
 
-    let (header, body, coded) = best;
+    let (header, body, coded) = best?;
     let (header, body, decoded) = if body.len() < stored_bytes(layout) {
-        let decoded = Decoded::from_stripes(layout, coded, HEADER_BYTES + body.len());
+        let samples = exact.unwrap_or_else(|| Samples::joined(layout, &coded));
+        let decoded = Decoded::from_stripes(layout, samples, coded, HEADER_BYTES + body.len());
         (header, body, Decoded { age: references.first().map_or(0, |last| last.age + 1), ..decoded })
     } else {
         let mut writer = BitWriter::default();
@@ -171,11 +203,10 @@ pub fn encode(
             .flat_map(Plane::rows)
             .flatten()
             .for_each(|&sample| writer.write(layout.depth, sample.into()));
-        let decoded =
-            Decoded::new(layout, planes, initial_stripes(layout), HEADER_BYTES + stored_bytes(layout));
+        let decoded = Decoded::stored(layout, planes);
         (Header { stored: true, ..Header::default() }, writer.finish(), decoded)
     };
-    Ok((Header { checksum: checksum(decoded.planes()), ..header }.before(&body), decoded))
+    Ok((Header { checksum: decoded.samples.checksum, ..header }.before(&body), decoded))
 }
 
 /// Decodes a picture and checks its samples against their checksum.
@@ -194,7 +225,7 @@ pub fn decode(layout: Layout, max_error: u16, data: &[u8], references: &[&Decode
             .flat_map(Plane::rows_mut)
             .flatten()
             .for_each(|sample| *sample = reader.read(layout.depth) as u16);
-        Decoded::new(layout, planes, initial_stripes(layout), data.len())
+        Decoded::stored(layout, planes)
     } else {
         let parts = pieces::split(body, PIECES_PER_STRIPE * stripe_rows(layout).len())?;
         let picture = Picture { layout, header, max_error, references, source: None };
@@ -205,9 +236,10 @@ pub fn decode(layout: Layout, max_error: u16, data: &[u8], references: &[&Decode
         };
         let stripes =
             starting_stripes(layout, references)?.into_par_iter().zip(parts.par_chunks(PIECES_PER_STRIPE));
-        Decoded::from_stripes(layout, stripes.with_max_len(1).map(code).collect::<Result<_>>()?, data.len())
+        let coded: Vec<_> = stripes.with_max_len(1).map(code).collect::<Result<_>>()?;
+        Decoded::from_stripes(layout, Samples::joined(layout, &coded), coded, data.len())
     };
-    if checksum(decoded.planes()) != header.checksum {
+    if decoded.samples.checksum != header.checksum {
         return Err(Error::corrupt("checksum of the samples", header.checksum));
     }
     Ok(decoded)

@@ -13,7 +13,7 @@ use super::samples::{Outcome, PlaneCoder, middle};
 use super::spread::{Known, SpreadModel};
 use super::stripe::Picture;
 use super::tally::{Kind, Tally};
-use super::taps::{self, CHANGE, COMPENSATED, Pair, RESIDUAL};
+use super::taps::{self, CHANGE, COMPENSATED, RESIDUAL, SHAPES};
 use super::window::{EARLIER_MAGNITUDE, Input, SOURCE, Window};
 use crate::entropy::Coder;
 use crate::entropy::tokens::TokenCoder;
@@ -40,17 +40,15 @@ impl PlaneJob<'_> {
         Some(part)
     }
 
-    /// The layers from references and guides, without those that nothing reads.
-    fn inputs(&self, pairs: &[Pair], top: u16) -> Vec<Input<'_>> {
+    /// The layers from references and guides.
+    fn inputs(&self, top: u16) -> Vec<Input<'_>> {
         let compensated = self.compensated.iter().zip(COMPENSATED..);
         let mut inputs: Vec<_> =
             compensated.map(|(plane, layer)| Input::new(layer, plane, middle(top))).collect();
         for (number, guide) in self.guides.iter().enumerate() {
             inputs.push(Input::new(EARLIER_MAGNITUDE + 1 + number, &guide.magnitudes, 0));
             inputs.push(Input::new(RESIDUAL + number, &guide.errors, 0));
-            if pairs.iter().any(|pair| pair.layer == CHANGE) {
-                inputs.push(Input::new(CHANGE + number, &guide.changes, 0));
-            }
+            inputs.extend(guide.changes.as_ref().map(|changes| Input::new(CHANGE + number, changes, 0)));
         }
         inputs
     }
@@ -104,7 +102,7 @@ impl PlaneState {
 
         let (references, guides, last) = (job.compensated.len(), job.guides.len(), self.magnitudes.take());
         let pairs = taps::pairs(header.shape, references, guides);
-        let mut inputs = job.inputs(&pairs, top);
+        let mut inputs = job.inputs(top);
         inputs.extend(last.as_deref().map(|last| Input::new(EARLIER_MAGNITUDE, last, 0)));
         inputs.extend(source.as_ref().map(|source| Input::new(SOURCE, source, middle(top))));
 
@@ -131,13 +129,21 @@ impl PlaneState {
             step,
         };
         let errors = job.guided_shift.map(|_| Plane::new(width, height));
-        let mut outcome =
-            Outcome { samples: Plane::new(width, height), magnitudes: Plane::new(width, height), errors };
+        let samples = (source.is_none() || step != 1).then(|| Plane::new(width, height));
+        let mut outcome = Outcome { samples, magnitudes: Plane::new(width, height), errors };
         Window::with(|window| dispatch!(|simd| coder.code(simd, tokens, window, &mut outcome)));
 
-        let guide = job.guided_shift.and_then(|shift| Guide::new(&outcome, job.compensated.first(), shift));
+        let mut samples =
+            outcome.samples.take().or(source).expect("samples are decoded unless they are given");
+        let guide = job.guided_shift.and_then(|shift| {
+            let mut guide = Guide::new(&outcome, shift)?;
+            if SHAPES[header.shape][CHANGE] > 0 {
+                guide.add_changes(&samples, job.compensated.first(), shift);
+            }
+            Some(guide)
+        });
         self.magnitudes = Some(outcome.magnitudes.into());
-        self.levels.to_samples(&mut outcome.samples);
-        Ok((outcome.samples, guide))
+        self.levels.to_samples(&mut samples);
+        Ok((samples, guide))
     }
 }

@@ -14,6 +14,8 @@ use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
 /// Rows that one thread interpolates at a time.
 const BAND: usize = 32;
+/// How far to the right of a block the samples of later ones are fetched into the cache.
+const FETCH_AHEAD: usize = 64;
 
 #[derive(Debug)]
 pub struct Reference {
@@ -86,7 +88,11 @@ impl Reference {
             [half(left, y0), half(right, y1)],
             count,
             #[inline(always)]
-            |row, a, b| each(row, simd.load(a).unsigned_mean(simd.load(b))),
+            |row, a, b| {
+                simd.fetch(a, FETCH_AHEAD);
+                simd.fetch(b, FETCH_AHEAD);
+                each(row, simd.load(a).unsigned_mean(simd.load(b)));
+            },
         );
     }
 

@@ -17,7 +17,8 @@ const LARGEST_RESIDUAL: i16 = 4000;
 
 /// What coding a plane gives. Later planes and pictures are predicted from the errors too.
 pub struct Outcome {
-    pub samples: Plane<u16>,
+    /// Not wanted where they are known to equal the source.
+    pub samples: Option<Plane<u16>>,
     pub magnitudes: Plane<i16>,
     /// Each sample less its rounded prediction, if that is wanted.
     pub errors: Option<Plane<i16>>,
@@ -83,7 +84,7 @@ impl PlaneCoder<'_> {
         window: &mut Window,
         outcome: &mut Outcome,
     ) {
-        let (width, height) = outcome.samples.size();
+        let (width, height) = outcome.magnitudes.size();
         let (diagonals, weights) = (window.open(width, height), self.predictors.weights(self.pairs));
         let offsets: Vec<u32> =
             self.pairs.iter().map(|pair| offset(pair.layer, pair.x, pair.y) as u32).collect();
@@ -120,7 +121,9 @@ impl PlaneCoder<'_> {
                 }
                 window.finish(diagonal);
             }
-            window.store(simd, CURRENT, &mut outcome.samples, middle(self.top));
+            if let Some(samples) = &mut outcome.samples {
+                window.store(simd, CURRENT, samples, middle(self.top));
+            }
             window.store(simd, MAGNITUDE, &mut outcome.magnitudes, 0);
             if let Some(errors) = &mut outcome.errors {
                 window.store(simd, ERROR, errors, 0);

@@ -102,7 +102,7 @@ impl Stripe {
         for (turn, &plane) in order[..layout.planes].iter().enumerate() {
             let (rows, shift) = (plane_rows(layout, &self.rows, plane), layout.plane_shift(plane));
             let compensate = |(field, reference): (&Field, &&Decoded)| {
-                field.compensate(&reference.planes[plane], shift, rows.start, rows.len())
+                field.compensate(&reference.samples.planes[plane], shift, rows.start, rows.len())
             };
             let mut compensated: Vec<_> = fields.iter().zip(picture.references).map(compensate).collect();
             if let Some(nearest) = compensated.first_mut().filter(|_| picture.header.dp) {
@@ -143,7 +143,7 @@ impl Stripe {
             let mut field = match picture.source {
                 Some(source) => search::search(
                     &source.planes[plane],
-                    &reference.planes[plane],
+                    &reference.samples.planes[plane],
                     self.rows.start,
                     self.rows.len(),
                     &guess,
