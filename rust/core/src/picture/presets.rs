@@ -23,7 +23,7 @@ pub struct Preset {
 const FAST: Preset = Preset {
     motion: search::Effort {
         reach: 0,
-        chroma: false,
+        chroma_up_to: 0,
         smallest: 16,
         halves: 0,
         candidates: 3,
@@ -56,7 +56,7 @@ const FAST: Preset = Preset {
 const MEDIUM: Preset = Preset {
     motion: search::Effort {
         reach: 4,
-        chroma: false,
+        chroma_up_to: 0,
         smallest: 8,
         halves: 5,
         candidates: 4,
@@ -89,7 +89,7 @@ const MEDIUM: Preset = Preset {
 const SLOW: Preset = Preset {
     motion: search::Effort {
         reach: 4,
-        chroma: true,
+        chroma_up_to: 1 << 20,
         smallest: 4,
         halves: 12,
         candidates: 6,
@@ -113,7 +113,7 @@ const SLOW: Preset = Preset {
     },
     wavelet: wavelet::Effort::Slow,
     restore: restore::Effort::Slow,
-    restore_from: 2,
+    restore_from: 4,
     atoms_after_wavelet: true,
     wavelet_from: 40.0,
     pursuit_up_to: 80.0,

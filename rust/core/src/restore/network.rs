@@ -27,7 +27,7 @@ fn limits(effort: Effort) -> [usize; 2] {
     match effort {
         Effort::Fast => [1 << 17, 0],
         Effort::Medium => [1 << 22, 1 << 18],
-        Effort::Slow => [usize::MAX, 1 << 22],
+        Effort::Slow => [usize::MAX, 1 << 19],
     }
 }
 

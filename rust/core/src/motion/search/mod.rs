@@ -32,8 +32,8 @@ const BAND_ROWS: usize = 5;
 pub struct Effort {
     /// The furthest overlap that the search models.
     pub reach: usize,
-    /// Whether chroma counts in the loss.
-    pub chroma: bool,
+    /// Chroma counts in the loss of pictures up to this area. It takes half as much memory again.
+    pub chroma_up_to: usize,
     /// The side of the smallest block.
     pub smallest: usize,
     /// A block is also tried in halves if its quarters came to no more leaves than this.
@@ -61,7 +61,8 @@ pub struct Effort {
 impl Effort {
     /// What the search needs of a reference.
     pub fn lattices(&self, planes: &[Plane<i16>]) -> Vec<Lattice> {
-        let counted = if self.chroma && planes.len() >= 3 { 3 } else { 1 };
+        let is_small = planes[0].width() * planes[0].height() <= self.chroma_up_to;
+        let counted = if is_small && planes.len() >= 3 { 3 } else { 1 };
         planes[..counted].iter().map(Lattice::new).collect()
     }
 }
