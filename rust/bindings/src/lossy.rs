@@ -85,7 +85,7 @@ impl Source {
             .map(|planes| planes.iter().map(Samples::view).collect())
             .collect();
         let layout = layout.0;
-        threads::run(py, threads, || {
+        threads::run_long(py, threads, || {
             let mut neighbours =
                 views.iter().map(|views| to_working(&layout, views)).collect::<Result<Vec<_>>>()?;
             let mut planes = neighbours.remove(0);
@@ -173,7 +173,7 @@ pub fn encode_lossy(
     let grids = vectors.iter().map(|vectors| vectors.as_ref().map(to_grid).transpose());
     let given = Given { grids: grids.collect::<Result<_>>().map_err(raise)?, refine };
     let qps: Plane<f32> = to_plane(&qps.as_array());
-    threads::run(py, threads, || {
+    threads::run_long(py, threads, || {
         let steps = StepMap::fitted(&source.layout, &qps)?;
         let hints: Vec<_> = link.iter().flat_map(|link| &link.link.flows).collect();
         let task = Task {
