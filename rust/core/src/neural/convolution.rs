@@ -74,7 +74,7 @@ impl Network {
         let ((width, height), reach) = (inputs[0].size(), self.layers.len() - 1);
         let least = width.div_ceil(COLUMNS - 2 * reach);
         let span = width.div_ceil(least.next_multiple_of(rayon::current_num_threads().min(least)));
-        let mut outputs: Vec<_> = (0..count).map(|_| Plane::new(width, height)).collect();
+        let mut outputs: Vec<_> = (0..count).into_par_iter().map(|_| Plane::new(width, height)).collect();
         let mut stripes: Vec<Vec<&mut [i16]>> = (0..width.div_ceil(span)).map(|_| Vec::new()).collect();
         for row in outputs.iter_mut().flat_map(Plane::rows_mut) {
             stripes.iter_mut().zip(row.chunks_mut(span)).for_each(|(stripe, part)| stripe.push(part));

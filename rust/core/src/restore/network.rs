@@ -124,16 +124,19 @@ pub struct View<'a> {
 }
 
 /// The four samples of each cell as planes, in raster order, with extended edges.
-fn split(plane: &Plane<i16>) -> [Plane<i16>; 4] {
-    [0, 1, 2, 3].map(|phase| {
-        let mut part = Plane::new(plane.width().div_ceil(2), plane.height().div_ceil(2));
-        dispatch!(|_| for (y, row) in part.rows_mut().enumerate() {
-            let cells = plane.at(phase % 2, 2 * y as isize + phase / 2).as_chunks::<2>().0;
-            row.iter_mut().zip(cells).for_each(|(sample, cell)| *sample = cell[0]);
-        });
-        part.extend_edges();
-        part
-    })
+fn split(plane: &Plane<i16>) -> Vec<Plane<i16>> {
+    (0..4)
+        .into_par_iter()
+        .map(|phase| {
+            let mut part = Plane::new(plane.width().div_ceil(2), plane.height().div_ceil(2));
+            dispatch!(|_| for (y, row) in part.rows_mut().enumerate() {
+                let cells = plane.at(phase % 2, 2 * y as isize + phase / 2).as_chunks::<2>().0;
+                row.iter_mut().zip(cells).for_each(|(sample, cell)| *sample = cell[0]);
+            });
+            part.extend_edges();
+            part
+        })
+        .collect()
 }
 
 /// Puts four outputs back in their cells, as working samples.

@@ -6,6 +6,8 @@
 
 use std::sync::LazyLock;
 
+use rayon::prelude::*;
+
 use super::super::steps::{Place, Units};
 use super::super::transform::{Details, FRACTION_BITS, gain};
 use super::super::{Effort, Setup};
@@ -92,10 +94,11 @@ impl Level<'_> {
         let spread = |planes: &Vec<Plane<i16>>, n: usize| {
             Band::combine(self.places[n].size, [&planes[3 + n]; 2], |spread, _| i32::from(spread).abs())
         };
-        Guess {
-            values: (!parts.is_empty()).then(|| [0, 1, 2].map(mix)),
-            spreads: outputs.as_ref().map(|planes| [0, 1, 2].map(|n| spread(planes, n))),
-        }
+        let (values, spreads) = rayon::join(
+            || (!parts.is_empty()).then(|| [0, 1, 2].map(mix)),
+            || outputs.as_ref().map(|planes| [0, 1, 2].map(|n| spread(planes, n))),
+        );
+        Guess { values, spreads }
     }
 
     /// The network's three guesses and three spreads.
@@ -112,12 +115,12 @@ impl Level<'_> {
         let step_shift = StepMap::AREA_SHIFT.saturating_sub(down);
         let mut outputs = NETWORKS[size as usize].apply(&[&input], 6, (step, step_shift));
         let factor = ((1 << (24 + FINE_BITS - OUTPUT_BITS)) / self.share) as i32;
-        for plane in &mut outputs {
+        outputs.par_iter_mut().for_each(|plane| {
             dispatch!(|_| plane
                 .data_mut()
                 .iter_mut()
                 .for_each(|n| *n = ((i32::from(*n) * factor + (1 << 15)) >> 16) as i16));
-        }
+        });
         outputs
     }
 
