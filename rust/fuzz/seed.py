@@ -11,7 +11,8 @@ import pycodec
 from pycodec.stages.coding.references import referenced
 
 HERE = Path(__file__).parent
-PICTURES = 4
+# The most that the fuzzer's input can state.
+PICTURES, SIDE, BOUND = 4, 99, 14
 
 
 def as_input(packets: list[pycodec.Packet]) -> bytes:
@@ -30,5 +31,6 @@ if __name__ == "__main__":
     corpus.mkdir(parents=True, exist_ok=True)
     for path in (HERE.parents[1] / "tests" / "golden").glob("*.pcv"):
         packets = list(pycodec.read_packets(path))[:PICTURES]
-        if max(packets[0].info.width, packets[0].info.height) < 100:
+        info, bound = packets[0].info, packets[0].max_error or 0
+        if max(info.width, info.height) <= SIDE and bound <= BOUND:
             (corpus / path.stem).write_bytes(as_input(packets))
