@@ -6,8 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
+from pycodec.checks import check_number as check_number
+from pycodec.checks import check_threads as check_threads
 from pycodec.errors import InvalidTypeError, InvalidValueError
 
 if TYPE_CHECKING:
@@ -33,10 +35,14 @@ DICTIONARIES = ("basic", "static", "dynamic", "dynamic-paper")
 WAVELET_MODELS = ("contextual", "classified")
 DEFAULT_QP = 27
 MAX_QP = 63
-MAX_THREADS = 1024
 # Seconds of the bitrate that the buffer holds in one pass, unless it is given.
 DEFAULT_BUFFER, LOW_DELAY_BUFFER = 2.0, 0.5
-_BITRATE_UNITS = {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9}
+_BITRATE_UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "ki": 1 << 10, "mi": 1 << 20, "gi": 1 << 30}
+# A capital B on its own means bytes, so it is not accepted.
+_BITRATE = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE]\+?[0-9]{1,2})?) ?(?P<unit>(?i:[kmg]i?)?)"
+    r"(?:(?:b|(?i:bits?))(?i:ps|/s|/sec)?|BPS)?"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,11 +136,11 @@ class Options:
 
 
 def as_bitrate(value: float | str | None) -> float:
-    """Bits a second from `500_000`, `"500k"` or `"2.5M"`."""
+    """Bits a second from `500_000`, `"500k"`, `"2.5M"` or `"2 Mbit/s"`."""
     if isinstance(value, str):
-        if not (match := re.fullmatch(r"([0-9]+\.?[0-9]*|\.[0-9]+)([kKMG]?)", value)):
+        if not (match := _BITRATE.fullmatch(value.strip())):
             raise InvalidValueError(f"a bitrate is bits a second, such as 500k or 2.5M, not {value!r}")
-        value = float(match[1]) * _BITRATE_UNITS[match[2]]
+        value = float(match["number"]) * _BITRATE_UNITS[match["unit"].lower()]
     return check_number("bitrate", value, Real, 1, 10**12)
 
 
@@ -143,17 +149,3 @@ def check_model(name: str, value: str | os.PathLike[str], built_in: tuple[str, .
         raise InvalidTypeError(f"{name} is a name or a path, not {value!r}")
     if value not in built_in and not Path(value).exists():
         raise InvalidValueError(f"{name} is {', '.join(built_in)} or a file, not {os.fspath(value)!r}")
-
-
-def check_threads(threads: int) -> None:
-    check_number("threads", threads, Integral, 0, MAX_THREADS)
-
-
-def check_number(name: str, value: Any, kind: type, least: float, most: float) -> float:
-    if isinstance(value, bool) or not issubclass(type(value), kind):
-        raise InvalidTypeError(
-            f"{name} is {'a whole number' if kind is Integral else 'a number'}, not {value!r}"
-        )
-    if not least <= value <= most:
-        raise InvalidValueError(f"{name} runs from {least} to {most}, not {value}")
-    return float(value)

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pycodec import _core
+from pycodec.checks import check_number
 from pycodec.errors import InvalidTypeError, InvalidValueError, UnsupportedFormatError
 from pycodec.kernels import model_files
 from pycodec.media.files import open_output
-from pycodec.options import check_number
 
 __all__ = ["Dictionary", "Gabor"]
 
