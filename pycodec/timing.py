@@ -4,6 +4,8 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Literal
 
+from pycodec.display import PLAIN_DISPLAY, Display
+
 Tags = tuple[tuple[str, str], ...]
 
 
@@ -44,6 +46,7 @@ class Extras:
     tracks: tuple[Track, ...] = ()
     chapters: tuple[Chapter, ...] = ()
     attachments: tuple[Attachment, ...] = ()
+    display: Display = PLAIN_DISPLAY
 
 
 NO_EXTRAS = Extras()
@@ -69,6 +72,8 @@ class Timing:
     duration: int = 1
     side: tuple[SidePacket, ...] = ()
     extras: Extras = NO_EXTRAS
+    captions: bytes = b""
+    """The frame's closed captions: ATSC A/53 `cc_data`, three bytes for each CEA-608 or CEA-708 pair."""
 
     def shifted(self, seconds: Fraction, time_base: Fraction) -> "Timing":
         """The same frame and sound, later by `seconds`."""

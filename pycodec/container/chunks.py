@@ -33,6 +33,8 @@ class Kind(IntEnum):
     STOPPED = ord("S")
     EXTRAS = ord("x")
     SIDE = ord("t")
+    DISPLAY = ord("d")
+    CAPTIONS = ord("c")
     SYNC = MAGIC[0]
 
 

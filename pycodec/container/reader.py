@@ -3,9 +3,10 @@
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pycodec.container.chunks import CLOSING_KINDS, OPTIONAL, ChunkReader, Kind, Readable
+from pycodec.container.display import read_display
 from pycodec.container.fields import Cursor
 from pycodec.container.index import Segment, read_index
 from pycodec.container.parameters import read_parameters
@@ -56,6 +57,7 @@ class Reader:
         self._timeline: Timeline | None = None
         self._sync: int | None = None
         self._side: defaultdict[int, list[SidePacket]] = defaultdict(list)
+        self._captions = b""
         self._searching = False
         self._error_bounds: list[int | None] = []
 
@@ -113,9 +115,11 @@ class Reader:
             elif kind in (Kind.KEY, Kind.PICTURES):
                 yield from self._pictures(kind, Cursor(payload))
             elif kind == Kind.EXTRAS:
-                self._extras = read_extras(Cursor(payload))
-                if self._sync == 0 and self._timeline is None:
-                    self._first_extras = self._extras
+                self._set_extras(replace(read_extras(Cursor(payload)), display=self._extras.display))
+            elif kind == Kind.DISPLAY:
+                self._set_extras(replace(self._extras, display=read_display(Cursor(payload))))
+            elif kind == Kind.CAPTIONS:
+                self._captions = payload
             elif kind == Kind.SIDE:
                 self._keep_side(Cursor(payload))
             elif kind in CLOSING_KINDS:
@@ -133,6 +137,12 @@ class Reader:
         self._check_closed()
         self._sync, self._timeline, self._extras = self._chunks.start, None, self._first_extras
         self._side.clear()
+        self._captions = b""
+
+    def _set_extras(self, extras: Extras) -> None:
+        self._extras = extras
+        if self._sync == 0 and self._timeline is None:
+            self._first_extras = extras
 
     def _keep_side(self, cursor: Cursor) -> None:
         for place, packet in read_side(cursor):
@@ -162,7 +172,13 @@ class Reader:
                 picture.layer,
                 key=key and place == 0,
                 max_error=parameters.max_error,
-                timing=Timing(picture.pts, picture.duration, tuple(self._side[place]), self._extras),
+                timing=Timing(
+                    picture.pts,
+                    picture.duration,
+                    tuple(self._side[place]),
+                    self._extras,
+                    self._captions,
+                ),
                 closes_group=closes_group,
             )
             for place, (picture, closes_group) in enumerate(pictures)

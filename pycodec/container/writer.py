@@ -5,6 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from pycodec.container.chunks import ChunkWriter, Kind
+from pycodec.container.display import write_display
 from pycodec.container.fields import Builder
 from pycodec.container.index import Segment, write_index
 from pycodec.container.parameters import Parameters, write_parameters
@@ -31,6 +32,8 @@ class Writer:
         self._delay = Fraction(0)
         self._latest: Packet | None = None
         self._first_extras = self._extras = NO_EXTRAS
+        self._first_captions = b""
+        self._captions: bytes | None = b""
         self._intact = False
 
     def add(self, packet: Packet) -> None:
@@ -42,7 +45,8 @@ class Writer:
         parameters = self._current().parameters
         if (packet.info, packet.max_error) != (parameters.info, parameters.max_error):
             raise InvalidValueError(f"frame {packet.number} changes the format, and is not a key frame")
-        if self._waiting and packet.timing.extras != self._waiting[0].timing.extras:
+        held = self._waiting[0].timing if self._waiting else packet.timing
+        if (packet.timing.extras, packet.timing.captions) != (held.extras, held.captions):
             self._flush()
         self._waiting.append(packet)
         full = len(self._waiting) == MAX_LEAD or sum(len(p.data) for p in self._waiting) >= CHUNK_BYTES
@@ -85,9 +89,9 @@ class Writer:
         self._renumbering = number - key.number
         self._timeline = Timeline(Parameters(key.info, key.max_error, number, key.timing.pts))
         self._segments.append(Segment(self._chunks.offset, number, 0))
-        self._extras = self._first_extras
+        self._extras, self._captions = self._first_extras, None if self._first_captions else b""
         if number == 0:
-            self._first_extras = key.timing.extras
+            self._first_extras, self._first_captions = key.timing.extras, key.timing.captions
         self._chunks.sync()
 
     def _end_segment(self) -> None:
@@ -104,9 +108,14 @@ class Writer:
         if packets[0].key:
             write_parameters(head, timeline.parameters)
         timeline.write(head, [self._picture(packet) for packet in packets])
-        if packets[0].timing.extras != self._extras:
-            self._extras = packets[0].timing.extras
+        before, self._extras = self._extras, packets[0].timing.extras
+        if self._extras != replace(before, display=self._extras.display):
             self._chunks.chunk(Kind.EXTRAS, write_extras(self._extras))
+        if self._extras.display != before.display:
+            self._chunks.chunk(Kind.DISPLAY, write_display(self._extras.display))
+        if packets[0].timing.captions != self._captions:
+            self._captions = packets[0].timing.captions
+            self._chunks.chunk(Kind.CAPTIONS, self._captions)
         in_display_order = sorted(enumerate(packets), key=lambda entry: entry[1].number)
         side = ((place, each) for place, packet in in_display_order for each in packet.timing.side)
         for payload in write_side(side, self._extras):
