@@ -5,8 +5,8 @@ Each command is a module of this package with `add_arguments(parser)` and `run(a
 """
 
 import argparse
+import io
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ from functools import cache
 from importlib import import_module
 from typing import Any, NoReturn
 
+from pycodec.cli import signals
 from pycodec.cli.allocator import keep_freed_memory
 from pycodec.cli.console import explain, say
 from pycodec.errors import PycodecError, PycodecWarning
@@ -35,13 +36,17 @@ def main() -> NoReturn:
     # NumPy's BLAS would start a thread for each core as it loads, and nothing here has a use for them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     keep_freed_memory()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    status = run(sys.argv[1:])
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # The terminal may lack the letters of a name.
+    status = INTERRUPTED
+    with suppress(KeyboardInterrupt):
+        signals.install()
+        status = run(sys.argv[1:])
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError, AttributeError):
             stream.flush()
     # Every output is closed by now. An ordinary exit would wait for the pictures that an interrupt dropped.
-    os._exit(status)
+    os._exit(signals.status() or status)
 
 
 def run(words: Sequence[str]) -> int:
@@ -53,16 +58,21 @@ def run(words: Sequence[str]) -> int:
         try:
             arguments = _parser(words[0] if words else "").parse_args(words or ["--help"])
             status: int | None = arguments.run(arguments)
-            sys.stdout.flush()
+            if sys.stdout:
+                sys.stdout.flush()
             return status or 0
         except SystemExit as stop:
             return MISUSED if stop.code or not words else 0
-        except BrokenPipeError:
-            return PIPE_CLOSED
-        except KeyboardInterrupt as interrupt:
-            say(f"pycodec: {explain(interrupt)}")
-            return INTERRUPTED
-        except (PycodecError, OSError, MemoryError) as error:
+        except BaseException as error:
+            # A library may have turned the interrupt into an error of its own.
+            if isinstance(error, KeyboardInterrupt) or signals.status():
+                say(f"pycodec: {explain(error, 'interrupted')}")
+                return INTERRUPTED
+            if isinstance(error, BrokenPipeError):
+                return PIPE_CLOSED
+            # Under a memory limit, a library can fail to load.
+            if not isinstance(error, PycodecError | OSError | MemoryError | ImportError):
+                raise
             say(f"pycodec: error: {explain(error)}")
             return FAILED
 

@@ -6,6 +6,8 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from pycodec.cli import signals
+
 if TYPE_CHECKING:
     from pycodec.frame import Frame
     from pycodec.packet import Packet
@@ -16,8 +18,8 @@ T = TypeVar("T", bound="Frame | Packet")
 
 def say(line: str) -> None:
     """One line, above the progress bar if there is one."""
-    wipe = "\r\x1b[K" if sys.stderr.isatty() else ""
-    with suppress(OSError):
+    with suppress(OSError, AttributeError):  # Standard error may be closed.
+        wipe = "\r\x1b[K" if sys.stderr.isatty() else ""
         sys.stderr.write(f"{wipe}{printable(line)}\n")
 
 
@@ -26,16 +28,19 @@ def printable(text: str) -> str:
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
-def explain(error: BaseException) -> str:
-    if isinstance(error, KeyboardInterrupt):
-        cause = "interrupted"
-    elif isinstance(error, MemoryError):
-        cause = "out of memory"
-    elif isinstance(error, OSError) and error.strerror:
-        cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    else:
-        cause = str(error)
-    return "; ".join([cause, *getattr(error, "__notes__", ())])
+def explain(error: BaseException, cause: str | None = None) -> str:
+    """The cause, and the notes that say what became of the output."""
+    return "; ".join([cause or _cause(error), *getattr(error, "__notes__", ())])
+
+
+def _cause(error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    if isinstance(error, ImportError):
+        return "a library cannot be loaded: " + str(error).strip().rpartition("\n")[2]
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error)
 
 
 def counted(count: int, noun: str) -> str:
@@ -53,6 +58,7 @@ class Progress:
         self.frames = 0
 
     def step(self) -> None:
+        signals.check()
         self.frames += 1
         if self._bar is not None:
             self._bar.update()
@@ -79,7 +85,7 @@ class Progress:
 @contextmanager
 def progress(quiet: bool, expected: Callable[[], int | None]) -> Iterator[Progress]:
     """With a bar if standard error is a terminal. Only then is the number of frames `expected` asked for."""
-    if quiet or not sys.stderr.isatty():
+    if quiet or not (sys.stderr and sys.stderr.isatty()):
         yield Progress(None)
         return
     import threading

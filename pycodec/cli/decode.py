@@ -31,9 +31,9 @@ def run(arguments: argparse.Namespace) -> None:
     if kind == "pcv":
         raise InvalidValueError(f"decode does not write .pcv; encode can make {arguments.output} from a .pcv")
     frames = inputs.read_selection(arguments.input, arguments)
-    outputs.check_output(arguments.input, arguments.output, arguments.force, kind)
+    target = outputs.check_output(arguments.input, arguments.output, arguments.force, kind)
     with progress(arguments.quiet, lambda: inputs.expected_frames(arguments.input, arguments)) as meter:
         frames = meter.watch(frames)
-        size = pycodec.write(frames, arguments.output, format=kind)
+        size = pycodec.write(frames, target, format=kind)
     if not arguments.quiet:
         say(meter.summary(name_of(arguments.output, "standard output"), size))

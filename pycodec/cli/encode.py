@@ -25,7 +25,12 @@ _OTHER_FORMATS = (*FRAME_FORMATS, "avi", "gif", "jpg", "jpeg", "tif", "webm")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", metavar="IN", help="any video or picture, %%04d.png, .tiff, .npy, or -")
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        metavar="IN",
+        help="a video, .tiff, .npy, - or pictures: %%04d.png, *.png or a folder",
+    )
     parser.add_argument("output", metavar="OUT.pcv", help="or - for standard output")
     outputs.add_force(parser)
     inputs.add_running(parser)
@@ -73,6 +78,11 @@ def run(arguments: argparse.Namespace) -> None:
     options = {name: value for name, value in given.items() if value is not None}
     if suffix_of(arguments.output) in _OTHER_FORMATS:
         raise InvalidValueError(f"encode writes .pcv, not {arguments.output}; decode writes other formats")
+    if arguments.inputs[1:] and arguments.output != "-" and suffix_of(arguments.output) != "pcv":
+        raise InvalidValueError(
+            f"after several inputs comes a name that ends in .pcv, not {arguments.output}"
+        )
+    arguments.input = inputs.as_source(arguments.inputs)
     if arguments.scheduler is None:
         _encode(arguments, options)
     else:
@@ -84,10 +94,10 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _encode(arguments: argparse.Namespace, options: dict[str, Any]) -> None:
     packets = pycodec.encode(inputs.selection(arguments.input, arguments), **options)
-    outputs.check_output(arguments.input, arguments.output, arguments.force)
+    target = outputs.check_output(arguments.input, arguments.output, arguments.force)
     with progress(arguments.quiet, lambda: inputs.expected_frames(arguments.input, arguments)) as meter:
         # Coding runs in another thread, so that this one is always free to take an interrupt.
-        size = pycodec.write(meter.watch(pycodec.prefetch(packets)), arguments.output, format="pcv")
+        size = pycodec.write(meter.watch(pycodec.prefetch(packets)), target, format="pcv")
     if not arguments.quiet:
         say(meter.summary(name_of(arguments.output, "standard output"), size))
 

@@ -2,8 +2,12 @@
 
 import argparse
 import re
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING
+
+from pycodec.media.files import Location
+from pycodec.media.sequences import FileList
 
 if TYPE_CHECKING:
     from pycodec.media.inputs import Frames
@@ -30,7 +34,12 @@ def add_running(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-q", "--quiet", action="store_true", help="no progress bar and no summary")
 
 
-def selection(source: str, arguments: argparse.Namespace) -> "Reading":
+def as_source(names: Sequence[str]) -> Location:
+    """Several names are one sequence of pictures."""
+    return FileList(tuple(names)) if names[1:] else names[0]
+
+
+def selection(source: Location, arguments: argparse.Namespace) -> "Reading":
     """How to read `source` under whichever of this module's flags the command has."""
     from pycodec.stages.sources import Reading, Request
 
@@ -40,11 +49,11 @@ def selection(source: str, arguments: argparse.Namespace) -> "Reading":
     return Reading(source, Request(**given), arguments.filter, arguments.frames)
 
 
-def read_selection(source: str, arguments: argparse.Namespace) -> "Frames":
+def read_selection(source: Location, arguments: argparse.Namespace) -> "Frames":
     return selection(source, arguments)()
 
 
-def expected_frames(source: str, arguments: argparse.Namespace) -> int | None:
+def expected_frames(source: Location, arguments: argparse.Namespace) -> int | None:
     """About how many frames `read_selection` will give, if that is cheap to find."""
     from pycodec.stages.lengths import estimate_length
     from pycodec.stages.trimming import as_seconds
@@ -65,6 +74,6 @@ def positive(text: str) -> int:
 
 
 def _size(text: str) -> tuple[int, int]:
-    if not (match := re.fullmatch(r"([0-9]{1,9})[xX]([0-9]{1,9})", text)):
+    if not (match := re.fullmatch(r"([0-9]{1,9}) ?[xX*:,\N{MULTIPLICATION SIGN}] ?([0-9]{1,9})", text)):
         raise argparse.ArgumentTypeError(f"expected a size such as 1920x1080, not {text!r}")
     return int(match[1]), int(match[2])

@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> None:
     from pycodec.stages.inspection import inspect
     from pycodec.stages.lengths import estimate_length
 
-    outputs.check_output(arguments.input, arguments.output, arguments.force)
+    target = outputs.check_output(arguments.input, arguments.output, arguments.force)
     name = name_of(arguments.input)
     page = Page(Path(name).name, arguments.show)
     with progress(arguments.quiet, lambda: (estimate_length(arguments.input) or [None])[0]) as meter:
@@ -36,11 +36,12 @@ def run(arguments: argparse.Namespace) -> None:
             meter.step()
     if missing := (arguments.show or set()) - page.drawn.keys():
         raise InvalidValueError(f"there is no frame {min(missing)} among the {meter.frames} of {name}")
-    with open_output(arguments.output) as output:
+    with open_output(target) as output:
         output.write(page.html().encode(errors="replace"))
     if not arguments.quiet:
-        target = name_of(arguments.output, "standard output")
-        say(f"{target}: {counted(meter.frames, 'frame')}, {len(page.drawn)} drawn")
+        say(
+            f"{name_of(target, 'standard output')}: {counted(meter.frames, 'frame')}, {len(page.drawn)} drawn"
+        )
 
 
 def _numbers(text: str) -> set[int]:

@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     for source in arguments.sources:
-        outputs.check_output(source, arguments.output, arguments.force)
+        arguments.target = outputs.check_output(source, arguments.output, arguments.force)
     summary = arguments.train(arguments)
     if not arguments.quiet:
         say(f"{name_of(arguments.output, 'standard output')}: {summary}")
@@ -61,7 +61,7 @@ def _train_dictionary(arguments: argparse.Namespace) -> str:
     trained = train_dictionary(
         *clips, qp=arguments.qp, iterations=arguments.iterations, threads=arguments.threads
     )
-    trained.save(arguments.output)
+    trained.save(arguments.target)
     old, new = (each.horizontal + each.vertical for each in (Dictionary.basic(), trained))
     return f"{sum(a != b for a, b in zip(old, new, strict=True))} of {len(new)} functions moved"
 
@@ -88,7 +88,7 @@ def _train_mixture(arguments: argparse.Namespace) -> str:
             yield _luma(frame)
 
     mixture = Mixture.train(lumas(), classes=arguments.classes, threads=arguments.threads)
-    mixture.save(arguments.output)
+    mixture.save(arguments.target)
     return f"{mixture.classes} classes from {counted(len(sizes), 'picture')}, {counted(sum(sizes), 'sample')}"
 
 

@@ -1,26 +1,36 @@
-"""Paths, pipes and file objects as sources and targets.
-
-A target path is written under a name of its own, and takes its real name only when it is complete.
-"""
+"""Paths, pipes and file objects as sources and targets."""
 
 import errno
 import io
-import itertools
 import os
+import re
+import stat
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, BinaryIO, TypeGuard, cast
 
 from pycodec.errors import InvalidTypeError, InvalidValueError, UnsupportedFormatError
+from pycodec.media.partial import partial_file
+from pycodec.media.sequences import sequence_files
 
 Location = str | os.PathLike[str] | IO[bytes]
 # Enough of a file's start to tell the formats that pycodec reads by itself.
 HEAD_BYTES = 9
 # A pipe this deep holds most of a 720p frame, so the two ends seldom wait for each other.
 _PIPE_BYTES = 1 << 20
+
+
+@dataclass(frozen=True, slots=True)
+class NewFile:
+    """A target that must not replace a file, even one that appears while it is being written."""
+
+    path: str | Path
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.path)
 
 
 def is_location(value: object) -> TypeGuard[Location]:
@@ -45,8 +55,8 @@ def suffix_of(location: Location) -> str:
 
 
 def is_special(path: Path) -> bool:
-    """A device or a named pipe, which is written in place."""
-    return path.exists() and not path.is_file() and not path.is_dir()
+    """A device, a named pipe or a file that is open already, all of which are written in place."""
+    return _descriptor(path) is not None or (path.exists() and not path.is_file() and not path.is_dir())
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,7 +74,7 @@ def open_input(source: Location) -> Iterator[Input]:
     """Closes only what it opened."""
     path = path_of(source)
     if path is None:
-        yield _peek(_binary(sys.stdin.buffer if source == "-" else source, "read"), name_of(source), None)
+        yield _peek(_binary(_standard("input") if source == "-" else source, "read"), name_of(source), None)
     else:
         with path.open("rb") as stream:
             yield _peek(stream, name_of(source), path if path.is_file() else None)
@@ -113,9 +123,9 @@ class Output:
 
     def __init__(self, stream: BinaryIO, name: str) -> None:
         self._stream = stream
-        self._start = stream.tell() if _seekable(stream) else None
+        self._start = stream.tell() if _seekable(stream) and not _appends(stream) else None
         self._position = 0
-        self._failure: OSError | None = None
+        self._failure: BaseException | None = None
         self.name = name
         self.size = 0
 
@@ -124,8 +134,9 @@ class Output:
         while rest:
             try:
                 count = self._stream.write(rest)
-            except OSError as error:
-                error.filename = error.filename or (self.name if error.errno else None)
+            except BaseException as error:
+                if isinstance(error, OSError):
+                    error.filename = error.filename or (self.name if error.errno else None)
                 self._failure = error
                 raise
             rest = memoryview(rest)[count:] if isinstance(count, int) else b""
@@ -134,7 +145,7 @@ class Output:
         return total
 
     def raise_failure(self) -> None:
-        """Raises the error of a failed write again, for when a library has replaced it by its own."""
+        """Raises the error of a failed write again, for when a library has swallowed or replaced it."""
         if self._failure:
             raise self._failure
 
@@ -148,7 +159,7 @@ class Output:
             self._stream.flush()
 
     def seekable(self) -> bool:
-        return self._start is not None and "a" not in str(getattr(self._stream, "mode", ""))
+        return self._start is not None
 
     def fileno(self) -> int:
         """Keeps a library from writing around the count."""
@@ -165,32 +176,24 @@ class Output:
 
 @contextmanager
 def open_output(target: Location) -> Iterator[Output]:
-    """If writing fails, what was written stays beside the target, and a note on the error says where."""
+    """A regular file appears under its name only once it is complete."""
     path, name = path_of(target), name_of(target, "standard output")
-    if path is None:
-        stream = _binary(sys.stdout.buffer if target == "-" else target, "write")
+    with ExitStack() as stack:
+        if path is None:
+            stream = _binary(_standard("output") if target == "-" else target, "write")
+        elif (descriptor := _descriptor(path)) is not None:
+            stream = stack.enter_context(open(descriptor, "wb", buffering=0, closefd=False))
+        elif is_special(path):
+            stream = stack.enter_context(path.open("wb", buffering=0))
+        else:
+            check_writable(path)
+            path = path.resolve() if path.is_symlink() else path
+            stream = stack.enter_context(partial_file(path, replace=not isinstance(target, NewFile)))
         _deepen_pipe(stream)
         output = Output(stream, name)
         yield output
+        output.raise_failure()
         output.flush()
-    elif is_special(path):
-        with path.open("wb", buffering=0) as stream:
-            _deepen_pipe(stream)
-            yield Output(stream, name)
-    else:
-        check_writable(path)
-        path = path.resolve() if path.is_symlink() else path
-        partial, stream = _create_partial(path)
-        try:
-            with stream:
-                yield Output(stream, name)
-            partial.replace(path)
-        except BaseException as error:
-            if partial.exists() and partial.stat().st_size:
-                error.add_note(f"what was written is in {partial}")
-            else:
-                partial.unlink(missing_ok=True)
-            raise
 
 
 @contextmanager
@@ -216,34 +219,44 @@ def check_writable(path: Path) -> None:
 
 
 def check_distinct(source: Location, target: Location) -> None:
-    """Refuses a target that is the source, under whatever name."""
-    identities = _identity(source, sys.stdin), _identity(target, sys.stdout)
-    path = path_of(target)
-    if path and path.is_file() and identities[0] == identities[1]:
-        raise InvalidValueError(f"{path} is the input, and cannot be the output too")
+    """Refuses a target that is the source, or one of its files, under whatever name."""
+    if identity := _file_identity(target, sys.stdout):
+        for each in [source, *(sequence_files(source, quiet=True) or ())]:
+            if _file_identity(each, sys.stdin) == identity:
+                name = name_of(target, "standard output")
+                raise InvalidValueError(f"{name} is the input, and cannot be the output too")
 
 
-def _identity(location: Location, standard: IO[str]) -> tuple[int, int] | None:
+def _file_identity(location: Location, standard: IO[str]) -> tuple[int, int] | None:
+    """None for anything but a regular file."""
     with suppress(OSError, AttributeError, ValueError):
         path = path_of(location)
         stream = cast(IO[Any], standard if location == "-" else location)
         status = path.stat() if path else os.fstat(stream.fileno())
-        return status.st_dev, status.st_ino
+        return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
     return None
 
 
-def _create_partial(path: Path) -> tuple[Path, BinaryIO]:
-    """A new file: an earlier run's partial output may be all that is left of its source."""
-    stem = os.fsencode(path.stem)[:200].decode(errors="ignore")
-    for attempt in itertools.count(1):
-        partial = path.with_name(f"{stem}.partial{attempt if attempt > 1 else ''}{path.suffix}")
-        try:
-            return partial, partial.open("xb", buffering=0)
-        except FileExistsError:
-            continue
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, str(path)) from None
-    raise AssertionError("unreachable")
+def _descriptor(path: Path) -> int | None:
+    """The open file that a name such as /dev/stdout stands for. Opening it anew would undo `>>`."""
+    match = re.fullmatch(r"/(?:dev|proc/self)/fd/([0-9]{1,9})", str(path))
+    return int(match[1]) if match else {"/dev/stdout": 1, "/dev/stderr": 2}.get(str(path))
+
+
+def _standard(which: str) -> BinaryIO:
+    if (stream := sys.stdin if which == "input" else sys.stdout) is None:
+        raise InvalidValueError(f"standard {which} is closed")
+    return stream.buffer
+
+
+def _appends(stream: BinaryIO) -> bool:
+    """Whether every write goes to the end, wherever the stream is placed, as after the shell's `>>`."""
+    if sys.platform != "win32":
+        import fcntl
+
+        with suppress(OSError, AttributeError, ValueError):
+            return bool(fcntl.fcntl(stream.fileno(), fcntl.F_GETFL) & os.O_APPEND)
+    return "a" in str(getattr(stream, "mode", ""))
 
 
 def _binary(stream: object, method: str) -> BinaryIO:

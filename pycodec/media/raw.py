@@ -17,6 +17,21 @@ from pycodec.timing import Timing
 from pycodec.video_info import MATRIX_RGB, UNSPECIFIED, VideoInfo
 
 SUFFIXES = ("yuv", "raw", "rgb", "gray", "nv12")
+_ALIASES = {
+    **dict.fromkeys(["i420", "iyuv", "yu12", "yuv420", "420"], "yuv420p"),
+    **dict.fromkeys(["i422", "y42b", "yuv422", "422"], "yuv422p"),
+    **dict.fromkeys(["i444", "y444", "yuv444", "444"], "yuv444p"),
+    **dict.fromkeys(["yuy2", "yuyv"], "yuyv422"),
+    **dict.fromkeys(["uyvy", "2vuy"], "uyvy422"),
+    **dict.fromkeys(["grey", "grey8", "gray8", "y8", "y800", "mono", "mono8"], "gray"),
+    **{f"{name}{depth}": f"gray{depth}" for name in ("grey", "y", "mono") for depth in (10, 12, 14, 16)},
+    "i010": "yuv420p10",
+    "yvyu": "yvyu422",
+    "rgb": "rgb24",
+    "bgr": "bgr24",
+}
+# These are planar formats whose Cr plane comes before Cb.
+_CR_FIRST = {"yv12": "yuv420p", "yv16": "yuv422p", "yv24": "yuv444p"}
 
 
 def frame_bytes(info: VideoInfo) -> int:
@@ -40,17 +55,25 @@ def write_planes(planes: Iterable[Plane], output: Output) -> None:
         output.write(np.ascontiguousarray(plane, plane.dtype.newbyteorder("<")).data.cast("B"))
 
 
-def read_raw(source: Input, size: tuple[int, int], pixel_format: str) -> Frames:
-    """`pixel_format` is any of FFmpeg's names; those that are not plain planes go through PyAV."""
-    try:
-        form = PixelFormat.parse(pixel_format)
-    except InvalidValueError:
-        form = None
-    if form is None or pixel_format.endswith("be") or pixel_format.startswith(("ya", "yuvj")):
-        from pycodec.media.demux import read_packed
+def ffmpeg_name(pixel_format: str) -> str:
+    """FFmpeg's name for a format that is given in any letter case, or by its FourCC or camera name."""
+    name = pixel_format.strip().lower()
+    return _ALIASES.get(name, name)
 
-        yield from read_packed(source, size, pixel_format)
-        return
+
+def is_planar(pixel_format: str) -> bool:
+    """Whether `read_raw` reads the format. Packed and big-endian ones go through PyAV."""
+    name = ffmpeg_name(pixel_format)
+    try:
+        PixelFormat.parse(name)
+    except InvalidValueError:
+        return name in _CR_FIRST
+    return not (name.endswith("be") or name.startswith(("ya", "yuvj")))
+
+
+def read_raw(source: Input, size: tuple[int, int], pixel_format: str) -> Frames:
+    name = ffmpeg_name(pixel_format)
+    form = PixelFormat.parse(_CR_FIRST.get(name, name))
     info = VideoInfo(*size, form, matrix=MATRIX_RGB if form.family == "rgb" else UNSPECIFIED)
     for number in itertools.count():
         planes, filled = read_planes(source.stream, info)
@@ -60,6 +83,8 @@ def read_raw(source: Input, size: tuple[int, int], pixel_format: str) -> Frames:
             raise ends_inside(source, number, size, pixel_format)
         if form.family == "rgb":
             planes = (planes[2], planes[0], planes[1], *planes[3:])
+        elif name in _CR_FIRST:
+            planes = (planes[0], planes[2], planes[1])
         yield Frame(info, planes, Timing(number))
 
 

@@ -10,7 +10,7 @@ from pycodec.errors import DamagedSourceError, InvalidValueError, UnsupportedFor
 from pycodec.frame import Frame
 from pycodec.media.files import Input, Output
 from pycodec.media.fitting import in_format, like_the_first, noting_losses
-from pycodec.media.inputs import Frames
+from pycodec.media.inputs import Frames, in_rising_order
 from pycodec.media.orientation import upright
 from pycodec.media.raw import frame_bytes, read_planes, write_planes
 from pycodec.pixel_format import PixelFormat
@@ -28,12 +28,21 @@ _GREY_DEPTHS, _COLOUR_DEPTHS = (8, 9, 10, 12, 16), (8, 9, 10, 12, 14, 16)
 
 
 def read_y4m(source: Input) -> Frames:
+    """Streams may be joined end to end, each with its own header."""
+    return in_rising_order(_frames(source))
+
+
+def _frames(source: Input) -> Frames:
     info = read_header(source)
     for number in itertools.count():
         line = source.stream.readline(_MAX_LINE)
-        if not line:
-            return
+        while line.startswith(MAGIC):
+            info, line = _parse_header(line, source), source.stream.readline(_MAX_LINE)
         if not re.fullmatch(rb"FRAME( .*)?\r?\n", line):
+            if _is_padding(line, source, info):
+                return
+            if b"FRAME".startswith(line):
+                raise DamagedSourceError(f"{source.name} is cut short inside frame {number}")
             raise DamagedSourceError(f"{source.name} is damaged: frame {number} does not start with FRAME")
         planes, filled = read_planes(source.stream, info)
         if filled < frame_bytes(info):
@@ -41,8 +50,17 @@ def read_y4m(source: Input) -> Frames:
         yield Frame(info, planes, Timing(number))
 
 
+def _is_padding(start: bytes, source: Input, info: VideoInfo) -> bool:
+    """Whether the stream ends here, but for a few blank bytes. Many zeros could be frames that were lost."""
+    tail = start + source.stream.read(_MAX_LINE) if start else b""
+    return len(tail) <= min(_MAX_LINE - 1, frame_bytes(info)) and not tail.strip(b"\0\t\n\r\x1a ")
+
+
 def read_header(source: Input) -> VideoInfo:
-    line = source.stream.readline(_MAX_LINE)
+    return _parse_header(source.stream.readline(_MAX_LINE), source)
+
+
+def _parse_header(line: bytes, source: Input) -> VideoInfo:
     if not line.endswith(b"\n"):
         raise DamagedSourceError(f"{source.name} is cut short inside its Y4M header")
     words = line.decode("latin-1").split()[1:]
@@ -70,7 +88,7 @@ def read_header(source: Input) -> VideoInfo:
 
 
 def _ratio(text: str) -> Fraction | None:
-    numerator, denominator = map(int, text.split(":"))
+    numerator, denominator = map(int, text.split(":") if ":" in text else (text, "1"))
     return Fraction(numerator, denominator) if numerator and denominator else None
 
 

@@ -8,7 +8,7 @@ from pycodec.container.writer import Writer
 from pycodec.errors import InvalidTypeError, InvalidValueError, PycodecError, warn
 from pycodec.frame import Frame
 from pycodec.media import raw, y4m
-from pycodec.media.files import Location, Output, check_writable, name_of, open_output, path_of
+from pycodec.media.files import Location, NewFile, Output, check_writable, name_of, open_output, path_of
 from pycodec.media.inputs import Pictures, as_frames, consuming, is_whole, peeked
 from pycodec.media.sequences import Pattern
 from pycodec.media.targets import pattern_of, target_format
@@ -37,7 +37,7 @@ def write(items: "Iterable[Packet] | Pictures", target: Location, *, format: str
             raise InvalidValueError(f"{name} holds packets, not frames; encode the frames first")
         kind = target_format(target, format, frames=True) or "y4m"
         if pattern := pattern_of(target, kind):
-            return _write_sequence(as_frames(everything), pattern, kind)
+            return _write_sequence(as_frames(everything), pattern, kind, not isinstance(target, NewFile))
         with open_output(target) as output:
             _write_frames(as_frames(everything), output, kind)
         return output.size
@@ -83,7 +83,7 @@ def _write_frames(frames: Iterator[Frame], output: Output, kind: str) -> None:
         write_movie(frames, output, kind)
 
 
-def _write_sequence(frames: Iterator[Frame], pattern: Pattern, kind: str) -> int:
+def _write_sequence(frames: Iterator[Frame], pattern: Pattern, kind: str, replace: bool) -> int:
     """Numbers start at 1, as FFmpeg's do."""
     if kind == "png":
         from pycodec.media.images import encode_pngs as encode
@@ -93,7 +93,8 @@ def _write_sequence(frames: Iterator[Frame], pattern: Pattern, kind: str) -> int
     size = count = 0
     try:
         for data in encode(frames, str(pattern)):
-            with open_output(pattern.path(count + 1)) as output:
+            path = pattern.path(count + 1)
+            with open_output(path if replace else NewFile(path)) as output:
                 size += output.write(data)
             count += 1
     except BaseException as error:

@@ -1,20 +1,28 @@
 """`read`: the frames of any file, by whichever reader its first bytes call for."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from numbers import Integral
+from pathlib import Path
 
+from pycodec.checks import check_threads
 from pycodec.container.chunks import MAGIC as PCV_MAGIC
-from pycodec.errors import InvalidTypeError, InvalidValueError, UnsupportedFormatError, warn
+from pycodec.errors import (
+    DamagedSourceError,
+    InvalidTypeError,
+    InvalidValueError,
+    UnsupportedFormatError,
+    warn,
+)
 from pycodec.media import raw, y4m
 from pycodec.media.files import Input, Location, is_location, open_input, path_of, suffix_of
 from pycodec.media.inputs import Frames, at_rate, consuming, surviving
-from pycodec.media.sequences import Pattern
-from pycodec.options import check_threads
+from pycodec.media.sequences import sequence_files
 from pycodec.stages.trimming import Seconds, as_seconds, trim
 from pycodec.timing import Timing
-from pycodec.video_info import DEFAULT_RATE, Rate, as_rate
+from pycodec.video_info import Rate, as_rate
 
 _NPY_MAGIC = b"\x93NUMPY"
 _TIFF_MAGICS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -80,8 +88,9 @@ def read(
     rate: Rate | None = None,
     threads: int = 0,
 ) -> Frames:
-    """The frames of a path, a pattern such as `%04d.png`, `-` or a file object, read as they are needed.
+    """The frames of a file, `-`, a file object or a sequence of pictures, read as they are needed.
 
+    A sequence is a folder, a glob, or a pattern such as `%04d.png`.
     `start` and `duration` are as in `trim`. `recover` goes on past damage, with a warning. `size`
     (width, height) and `pixel_format` describe headerless video. `rate` spaces the frames evenly.
     """
@@ -91,11 +100,10 @@ def read(
 def read_requested(source: Location, request: Request) -> Frames:
     if not is_location(source):
         raise InvalidTypeError(f"expected a path or a binary file object, not {type(source).__name__}")
-    path = path_of(source)
-    if path and not path.exists() and (pattern := Pattern.of(path)) and pattern.existing():
-        frames = _read_sequence(pattern, replace(request, start=0))
+    if files := sequence_files(source):
+        frames = _read_sequence(files, replace(request, start=0))
     else:
-        if path:
+        if path := path_of(source):
             path.stat()  # A missing file is reported now, and not when the first frame is asked for.
         frames = _read_file(source, request)
     if request.rate is not None:
@@ -124,7 +132,7 @@ def _reader(source: Input, suffix: str, request: Request) -> Frames:
         if suffix not in raw.SUFFIXES and _has_header(source):
             raise InvalidValueError(f"{source.name} gives its own size; a size is for headerless video")
         return surviving(
-            raw.read_raw(source, request.size, request.pixel_format or "yuv420p"), request.recover
+            _read_headerless(source, request.size, request.pixel_format or "yuv420p"), request.recover
         )
     if source.head.startswith(y4m.MAGIC):
         return surviving(y4m.read_y4m(source), request.recover)
@@ -145,6 +153,14 @@ def _reader(source: Input, suffix: str, request: Request) -> Frames:
     )
 
 
+def _read_headerless(source: Input, size: tuple[int, int], pixel_format: str) -> Frames:
+    if raw.is_planar(pixel_format):
+        return raw.read_raw(source, size, pixel_format)
+    from pycodec.media.demux import read_packed
+
+    return read_packed(source, size, raw.ffmpeg_name(pixel_format))
+
+
 def _has_header(source: Input) -> bool:
     if source.head.startswith((y4m.MAGIC, PCV_MAGIC, _NPY_MAGIC, *_TIFF_MAGICS)):
         return True
@@ -159,17 +175,27 @@ def _has_header(source: Input) -> bool:
         return False
 
 
-def _read_sequence(pattern: Pattern, request: Request) -> Frames:
-    files = pattern.existing()
-    if missing := max(files) - min(files) + 1 - len(files):
-        first = next(number + 1 for number in files if number + 1 not in files)
-        warn(f"the sequence lacks {missing} of its numbers, from {pattern.path(first)} on; the rest close up")
+def _read_sequence(files: Sequence[Path], request: Request) -> Frames:
+    """The frames are evenly spaced, at the rate that the first file states."""
+    rate: Fraction | None = None
 
     def pictures() -> Frames:
-        for path in files.values():
-            yield from _read_file(path, request)
+        for path in files:
+            try:
+                with consuming(_read_file(path, request)) as frames:
+                    for frame in frames:
+                        yield replace(frame, info=replace(frame.info, single_picture=False))
+            except (DamagedSourceError, UnsupportedFormatError, OSError) as error:
+                if not request.recover:
+                    raise
+                warn(f"{error}; the sequence goes on without it")
 
-    return at_rate(pictures(), DEFAULT_RATE)
+    with consuming(pictures()) as frames:
+        for first in frames:
+            rate = first.info.rate
+            yield from at_rate(itertools.chain([first], frames), rate)
+    if rate is None:
+        raise UnsupportedFormatError(f"no file from {files[0]} to {files[-1]} can be read")
 
 
 def _without_sound(frames: Frames) -> Frames:
