@@ -8,7 +8,7 @@ pyo3::import_exception!(pycodec.errors, CorruptStreamError);
 
 pub fn raise(error: Error) -> PyErr {
     match error {
-        Error::Invalid(_) => InvalidValueError::new_err(error.to_string()),
         Error::Corrupt { .. } => CorruptStreamError::new_err(error.to_string()),
+        _ => InvalidValueError::new_err(error.to_string()),
     }
 }

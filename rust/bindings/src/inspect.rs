@@ -20,7 +20,7 @@ type BlockRow = (usize, usize, usize, usize, Vec<(u8, f32, f32)>);
 #[pyfunction]
 fn motion_blocks(picture: &Picture) -> Vec<BlockRow> {
     let samples = |units: i16| f32::from(units) / Vector::UNIT as f32;
-    let leaves = picture.0.trail.iter().flat_map(|trail| trail.field.leaves());
+    let leaves = picture.0.motion.iter().flat_map(|motion| motion.field.leaves());
     leaves
         .map(|leaf| {
             let (block, hypotheses) = (leaf.block, leaf.motion.hypotheses().iter());

@@ -25,7 +25,7 @@ impl Glance {
         if (self.size, self.pyramid.shift()) == (other.size, other.pyramid.shift()) {
             return Ok(());
         }
-        Err(Error::Invalid(format!("pictures of {:?} and {:?} cannot be compared", self.size, other.size)))
+        Err(Error::PictureMismatch(vec![self.size], vec![other.size]))
     }
 }
 
@@ -46,14 +46,14 @@ impl Glance {
         threads::run_aside(py, threads, || {
             Ok(Self {
                 size,
-                pyramid: lookahead::glance(to_working(&layout, &views)?.swap_remove(0), samples),
+                pyramid: lookahead::downscale(to_working(&layout, &views)?.swap_remove(0), samples),
             })
         })
     }
 
     fn novelty(&self, py: Python<'_>, previous: &Self) -> PyResult<f32> {
         self.check_like(previous).map_err(raise)?;
-        Ok(py.detach(|| lookahead::novelty(&self.pyramid, &previous.pyramid)))
+        Ok(py.detach(|| lookahead::cost_ratio(&self.pyramid, &previous.pyramid)))
     }
 }
 
@@ -61,7 +61,7 @@ impl Glance {
 #[pyclass(frozen, module = "pycodec._core")]
 pub struct Link {
     glance: Py<Glance>,
-    pub link: lookahead::Link,
+    pub link: lookahead::InterCost,
 }
 
 #[pymethods]
@@ -76,14 +76,14 @@ impl Link {
         let link = threads::run_aside(py, threads, || {
             references.iter().try_for_each(|reference| glance.get().check_like(reference.get()))?;
             let references: Vec<_> = references.iter().map(|reference| &reference.get().pyramid).collect();
-            Ok(lookahead::Link::new(&glance.get().pyramid, &references))
+            Ok(lookahead::InterCost::new(&glance.get().pyramid, &references))
         })?;
         Ok(Self { glance, link })
     }
 
     #[getter]
     fn novelty(&self) -> f32 {
-        self.link.novelty()
+        self.link.cost_ratio()
     }
 }
 
@@ -99,7 +99,7 @@ pub fn qp_offsets<'py>(
     let nodes: Vec<_> = (window.iter().zip(glances.clone()))
         .map(|((link, references), glance)| Node {
             pyramid: &glance.pyramid,
-            link: &link.get().link,
+            cost: &link.get().link,
             references,
         })
         .collect();

@@ -1,6 +1,7 @@
 //! Lossless pictures, as `pycodec.stages.coding.lossless` uses them.
 
 use numpy::PyArray3;
+use pycodec_core::Preset;
 use pycodec_core::lossless::{self, Decoded, Settings};
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyBytes, PyDict};
@@ -35,7 +36,7 @@ impl LosslessPicture {
         let (py, layout, references) = (layout.py(), layout.get().0, decoded(&references));
         let views: Vec<_> = planes.iter().map(Samples::view).collect();
         let (data, picture) = threads::run(py, threads, || {
-            let settings = Settings { max_error, dp, effort: preset.parse()? };
+            let settings = Settings { max_error, dp, effort: Preset::named(preset)?.lossless };
             lossless::encode(
                 layout,
                 views.par_iter().map(|view| view.to_plane()).collect(),

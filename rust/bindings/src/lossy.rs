@@ -2,14 +2,14 @@
 
 use numpy::ndarray::Array2;
 use numpy::{PyReadonlyArray2, PyReadonlyArray3};
-use pycodec_core::motion::Given;
-use pycodec_core::picture::{self, MotionTool, Preset, Reference, Residual, Task, working};
+use pycodec_core::motion::ExternalMotion;
+use pycodec_core::picture::{self, MotionTool, Reference, Residual, Task, working};
 use pycodec_core::quantiser::{Step, StepMap};
-use pycodec_core::{Error, Plane, Result, lookahead, wavelet};
+use pycodec_core::{Error, Plane, Preset, Result, lookahead, wavelet};
 use pyo3::prelude::*;
 
 use crate::arrays::{OwnedSamples, SampleView, Samples, to_plane};
-use crate::errors::raise;
+use crate::errors::{InvalidValueError, raise};
 use crate::layout::Layout;
 use crate::lookahead::Link;
 use crate::pursuit::{DictionaryChoice, policy};
@@ -36,23 +36,22 @@ impl Settings {
         dictionary: Option<DictionaryChoice>,
         mixture: Option<&[u8]>,
     ) -> PyResult<Self> {
-        let unknown =
-            |option: &str, value: &str| raise(Error::Invalid(format!("{option} cannot be {value:?}")));
+        let unknown = |what, allowed, name| raise(Error::unknown(what, allowed, name));
         let residual = match residual {
             "auto" => Residual::Auto,
             "mp" => Residual::Pursuit,
             "dwt" => Residual::Wavelet,
-            other => return Err(unknown("residual", other)),
+            other => return Err(unknown("residual", "auto, mp or dwt", other)),
         };
         let mixture = mixture.map(wavelet::Mixture::from_bytes).transpose().map_err(raise)?;
         let wavelet_model = match wavelet_model {
             "contextual" => wavelet::Model::Contextual,
             "classified" => wavelet::Model::Classified(mixture.map(Into::into)),
-            other => return Err(unknown("wavelet_model", other)),
+            other => return Err(unknown("wavelet_model", "contextual or classified", other)),
         };
         let (motion, dictionary) = (MotionTool::named(motion).map_err(raise)?, policy(dictionary)?);
         Ok(Self(picture::Settings {
-            preset: Preset::named(preset).map_err(raise)?,
+            effort: Preset::named(preset).map_err(raise)?.lossy,
             motion,
             residual,
             dictionary,
@@ -90,7 +89,7 @@ impl Source {
                 views.iter().map(|views| to_working(&layout, views)).collect::<Result<Vec<_>>>()?;
             let mut planes = neighbours.remove(0);
             if !neighbours.is_empty() {
-                lookahead::prefilter(&layout, &mut planes, neighbours, Step::from_qp(qp));
+                lookahead::temporal_filter(&layout, &mut planes, neighbours, Step::from_qp(qp));
             }
             Ok(Self { layout, planes })
         })
@@ -133,7 +132,7 @@ impl Picture {
     }
 
     fn priors(&self) -> Vec<i16> {
-        self.0.legacy.models.as_priors()
+        self.0.context.models.as_priors()
     }
 }
 
@@ -144,10 +143,10 @@ pub fn borrowed(references: &[(Py<Picture>, i32)]) -> Vec<Reference<'_>> {
         .collect()
 }
 
-fn to_grid(vectors: &PyReadonlyArray3<'_, f32>) -> Result<Plane<[f32; 2]>> {
+fn to_grid(vectors: &PyReadonlyArray3<'_, f32>) -> PyResult<Plane<[f32; 2]>> {
     let vectors = vectors.as_array();
     let (rows, columns, 2) = vectors.dim() else {
-        return Err(Error::Invalid(format!(
+        return Err(InvalidValueError::new_err(format!(
             "vectors have the shape (rows, columns, 2), not {:?}",
             vectors.dim()
         )));
@@ -171,17 +170,17 @@ pub fn encode_lossy(
     refine: bool,
 ) -> PyResult<(Vec<u8>, Picture)> {
     let grids = vectors.iter().map(|vectors| vectors.as_ref().map(to_grid).transpose());
-    let given = Given { grids: grids.collect::<Result<_>>().map_err(raise)?, refine };
+    let given = ExternalMotion { grids: grids.collect::<PyResult<_>>()?, refine };
     let qps: Plane<f32> = to_plane(&qps.as_array());
     threads::run_long(py, threads, || {
         let steps = StepMap::fitted(&source.layout, &qps)?;
-        let hints: Vec<_> = link.iter().flat_map(|link| &link.link.flows).collect();
+        let flows: Vec<_> = link.iter().flat_map(|link| &link.link.flows).collect();
         let task = Task {
             layout: &source.layout,
             source: &source.planes,
             references: &borrowed(&references),
             steps: &steps,
-            hints: &hints,
+            flows: &flows,
             given: &given,
         };
         picture::encode(&task, &settings.0).map(|(data, picture)| (data, Picture(picture)))

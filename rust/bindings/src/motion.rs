@@ -2,12 +2,12 @@
 
 use numpy::ndarray::Array3;
 use numpy::{IntoPyArray, PyArray2, PyArray3};
-use pycodec_core::entropy::Rehearsal;
+use pycodec_core::entropy::AdaptiveCounter;
+use pycodec_core::kernels;
 use pycodec_core::motion::codebook::{Choices, Rule, Shape};
 use pycodec_core::motion::exhaustive::{self, Pair};
 use pycodec_core::motion::genetic::{Crossover, Settings};
-use pycodec_core::motion::{CELL, Field, Lattice, Vector, compensate};
-use pycodec_core::picture::kernels;
+use pycodec_core::motion::{CELL, Field, SubpelPlanes, Vector, compensate};
 use pycodec_core::quantiser::Step;
 use pycodec_core::{Error, Layout, Plane, Result};
 use pyo3::prelude::*;
@@ -53,7 +53,7 @@ fn in_samples(vector: Vector) -> [f32; 2] {
 
 impl Matching {
     fn with_pair<T>(&self, work: impl FnOnce(Pair) -> T) -> T {
-        work(Pair { source: &self.source[0], reference: &Lattice::new(&self.reference[0]) })
+        work(Pair { source: &self.source[0], reference: &SubpelPlanes::new(&self.reference[0]) })
     }
 
     fn found<'py>(
@@ -107,7 +107,7 @@ impl Matching {
         threads: usize,
     ) -> PyResult<Found<'py>> {
         let field = threads::run(py, threads, || {
-            Shape { side, range, ..Shape::usual(Rule::Designed) }.checked()?;
+            Shape { side, range, ..Shape::usual(Rule::Lbg) }.checked()?;
             let vectors = exhaustive::shortest_first(range, if half { 2 } else { 4 });
             Ok(self.with_pair(|pair| {
                 exhaustive::field(pair.source.size(), side, &pair.match_blocks(side, &vectors))
@@ -127,16 +127,12 @@ impl Matching {
         threads: usize,
     ) -> PyResult<(Found<'py>, Vec<[f32; 2]>, f32)> {
         let rule = match rule {
-            "mvq" => Rule::Designed,
-            "lmvq-paper" => Rule::Drifting,
-            "lmvq" => Rule::Competing,
-            _ => {
-                return Err(raise(Error::Invalid(format!(
-                    "method is mvq, lmvq or lmvq-paper, not {rule:?}"
-                ))));
-            }
+            "mvq" => Rule::Lbg,
+            "lmvq-paper" => Rule::UpdateAll,
+            "lmvq" => Rule::UpdateWinner,
+            _ => return Err(raise(Error::unknown("method", "mvq, lmvq or lmvq-paper", rule))),
         };
-        let (picture, mut bits) = (self.source[0].size(), Rehearsal::default());
+        let (picture, mut bits) = (self.source[0].size(), AdaptiveCounter::default());
         let outcome = threads::run(py, threads, || {
             let shape = Shape { rule, side, size, range }.checked()?;
             self.with_pair(|pair| Choices::search(pair, shape, &|_| 0.0)).code(&mut bits, picture)
@@ -167,11 +163,7 @@ impl Breeding {
             "uniform" => Crossover::Uniform,
             "rectangle" => Crossover::Rectangle,
             "region" => Crossover::Region,
-            other => {
-                return Err(Error::Invalid(format!(
-                    "crossover is uniform, rectangle or region, not {other:?}"
-                )));
-            }
+            other => return Err(Error::unknown("crossover", "uniform, rectangle or region", other)),
         };
         let Self { local, population, generations, patience, mutation, shortlist, scaling, alpha, .. } =
             *self;

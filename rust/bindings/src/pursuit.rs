@@ -4,15 +4,15 @@ use std::sync::Arc;
 
 use numpy::ndarray::Array2;
 use numpy::{IntoPyArray, PyArray2, PyReadonlyArray2};
-use pycodec_core::picture::kernels;
-use pycodec_core::pursuit::learning::{self, Policy, Reach};
-use pycodec_core::pursuit::{self, Atom, Gabor, Wave};
+use pycodec_core::pursuit::learning::{self, Policy, SearchRange};
+use pycodec_core::pursuit::{self, Atom, Basis, Gabor};
 use pycodec_core::quantiser::{Step, WORKING_DEPTH};
 use pycodec_core::{Error, Plane};
+use pycodec_core::{kernels, picture};
 use pyo3::prelude::*;
 
 use crate::arrays::{Samples, to_array};
-use crate::errors::raise;
+use crate::errors::{InvalidValueError, raise};
 use crate::lossy::{Picture, borrowed, to_working};
 use crate::threads;
 
@@ -46,7 +46,7 @@ impl Dictionary {
     /// The one that a picture's atoms are from.
     #[staticmethod]
     fn of(picture: &Picture) -> Self {
-        Self(picture.0.legacy.dictionary.clone())
+        Self(picture.0.context.dictionary.clone())
     }
 
     fn functions(&self) -> [Vec<Parameters>; 2] {
@@ -56,16 +56,16 @@ impl Dictionary {
 
     /// Where one atom of amplitude one is not zero, around its centre.
     fn shape<'py>(&self, py: Python<'py>, horizontal: usize, vertical: usize) -> PyResult<Levels<'py>> {
-        let waves = self.0.horizontal().get(horizontal).zip(self.0.vertical().get(vertical));
+        let bases = self.0.horizontal().get(horizontal).zip(self.0.vertical().get(vertical));
         let missing =
-            || raise(Error::Invalid(format!("the dictionary has no atom ({horizontal}, {vertical})")));
-        let (across, down): (&Wave, &Wave) = waves.ok_or_else(missing)?;
-        let lean = (0..down.taps().len()).map(|row| down.lean(row).unsigned_abs()).max().unwrap_or(0);
+            || InvalidValueError::new_err(format!("the dictionary has no atom ({horizontal}, {vertical})"));
+        let (across, down): (&Basis, &Basis) = bases.ok_or_else(missing)?;
+        let shear = (0..down.taps().len()).map(|row| down.shear(row).unsigned_abs()).max().unwrap_or(0);
         let sample = |(row, column): (usize, usize)| {
-            let tap = across.taps().get(column.wrapping_sub(lean).wrapping_add_signed(-down.lean(row)));
+            let tap = across.taps().get(column.wrapping_sub(shear).wrapping_add_signed(-down.shear(row)));
             tap.map_or(0.0, |&tap| f32::from(tap) * f32::from(down.taps()[row]) / (1 << 30) as f32)
         };
-        Ok(Array2::from_shape_fn((down.taps().len(), across.taps().len() + 2 * lean), sample)
+        Ok(Array2::from_shape_fn((down.taps().len(), across.taps().len() + 2 * shear), sample)
             .into_pyarray(py))
     }
 }
@@ -84,7 +84,7 @@ pub fn policy(choice: Option<DictionaryChoice>) -> PyResult<Policy> {
         Some(DictionaryChoice::Learned(name)) => match name.as_str() {
             "dynamic" => Ok(Policy::Verified),
             "dynamic-paper" => Ok(Policy::Published),
-            _ => Err(raise(Error::Invalid(format!("dictionary cannot be {name:?}")))),
+            _ => Err(raise(Error::unknown("dictionary", "dynamic or dynamic-paper", &name))),
         },
     }
 }
@@ -124,9 +124,9 @@ fn learn_dictionary(
     threads: usize,
 ) -> PyResult<Dictionary> {
     let residuals: Vec<_> = residuals.iter().map(to_residual).collect();
-    let reach = if stepwise { Reach::Step } else { Reach::Space };
+    let range = if stepwise { SearchRange::OneStep } else { SearchRange::AllParameters };
     let learned =
-        threads::run(py, threads, || kernels::learn(&residuals, &dictionary.0, Step::from_qp(qp), reach))?;
+        threads::run(py, threads, || kernels::learn(&residuals, &dictionary.0, Step::from_qp(qp), range))?;
     Ok(Dictionary(Arc::new(learned)))
 }
 
@@ -142,7 +142,7 @@ fn luma_residual<'py>(
     let views: Vec<_> = source.iter().map(Samples::view).collect();
     let residual = threads::run(py, threads, || {
         let source = to_working(&picture.0.layout, &views)?;
-        let prediction = kernels::prediction(&picture.0, &borrowed(&references));
+        let prediction = picture::luma_prediction(&picture.0, &borrowed(&references));
         Ok(prediction.map(|prediction| source[0].zip_map(&prediction, i16::wrapping_sub)))
     })?;
     Ok(residual.map(|plane| to_levels(py, &plane)))

@@ -4,16 +4,17 @@ use std::sync::Arc;
 
 use numpy::ndarray::Array2;
 use numpy::{IntoPyArray, PyArray2, PyReadonlyArray2};
+use pycodec_core::presets::PRESETS;
 use pycodec_core::quantiser::{Step, StepMap};
 use pycodec_core::wavelet::transform::{self, Decomposition};
 use pycodec_core::wavelet::{
-    self, Effort, Examples, Method, Mixture, Model, Records, Settings, Setup, State, Tables,
+    self, Examples, Method, Mixture, Model, Records, Settings, Setup, State, Tables,
 };
 use pycodec_core::{Error, Plane, Result};
 use pyo3::prelude::*;
 
 use crate::arrays::{to_array, to_plane};
-use crate::errors::raise;
+use crate::errors::{InvalidValueError, raise};
 use crate::layout::Layout;
 use crate::threads;
 
@@ -55,7 +56,8 @@ impl WaveletCoder {
         let (data, decoded) = threads::run(py, self.threads, || {
             if !signal.iter().map(Plane::size).eq((0..self.layout.planes).map(|n| self.layout.plane_size(n)))
             {
-                return Err(Error::Invalid("the planes are not of the coder's layout".into()));
+                let expected = (0..self.layout.planes).map(|n| self.layout.plane_size(n)).collect();
+                return Err(Error::PictureMismatch(expected, signal.iter().map(Plane::size).collect()));
             }
             Ok(wavelet::encode(&signal, self.setup(), &mut self.state.clone(), &settings))
         })?;
@@ -68,8 +70,7 @@ impl WaveletCoder {
     #[new]
     #[pyo3(signature = (layout, qp, key=true, threads=0, tables=None))]
     fn new(layout: &Layout, qp: f32, key: bool, threads: usize, tables: Option<&[u8]>) -> PyResult<Self> {
-        let read =
-            |bytes| Tables::read(bytes).ok_or_else(|| raise(Error::Invalid("malformed tables".into())));
+        let read = |bytes| Tables::read(bytes).ok_or_else(|| InvalidValueError::new_err("malformed tables"));
         let state =
             tables.map(read).transpose()?.map(Arc::new).map_or_else(State::default, State::with_tables);
         let steps =
@@ -83,7 +84,7 @@ impl WaveletCoder {
         planes: Vec<PyReadonlyArray2<i16>>,
         effort: usize,
     ) -> PyResult<(Vec<u8>, Vec<Array<'py, i16>>)> {
-        let effort = [Effort::Fast, Effort::Medium, Effort::Slow][effort.min(2)];
+        let effort = PRESETS[effort.min(2)].lossy.wavelet;
         self.encode(py, &planes, Settings { effort, model: Model::Contextual })
     }
 
@@ -97,7 +98,7 @@ impl WaveletCoder {
     ) -> PyResult<(Vec<u8>, Vec<Array<'py, i16>>)> {
         let mixture = mixture.map(Mixture::from_bytes).transpose().map_err(raise)?.map(Arc::new);
         let model = Model::ClassifiedBy(mixture, Method { as_published, precision: precision.clamp(1, 16) });
-        self.encode(py, &planes, Settings { effort: Effort::Slow, model })
+        self.encode(py, &planes, Settings { effort: PRESETS[2].lossy.wavelet, model })
     }
 
     fn decode<'py>(&self, py: Python<'py>, data: &[u8]) -> PyResult<Vec<Array<'py, i16>>> {

@@ -7,12 +7,12 @@ use std::time::Instant;
 use pycodec_core::align::{self, Window};
 use pycodec_core::motion::codebook::{Choices, Rule, Shape};
 use pycodec_core::motion::exhaustive::Pair;
-use pycodec_core::motion::{Field, Hypothesis, Lattice, Motion, Vector, compensate, genetic};
-use pycodec_core::picture::kernels;
+use pycodec_core::motion::{Field, Hypothesis, Motion, SubpelPlanes, Vector, compensate, genetic};
 use pycodec_core::pursuit::Dictionary;
 use pycodec_core::quantiser::{Step, StepMap};
 use pycodec_core::simd::Level;
 use pycodec_core::{Layout, Plane, wavelet};
+use pycodec_core::{kernels, presets};
 use rayon::prelude::*;
 
 const SIZE: (usize, usize) = (1280, 720);
@@ -60,11 +60,11 @@ fn main() {
     report("DP alignment", || align::align(&lines, &earlier, options));
 
     // The two kernels that work on one core are given two pictures, as the encoder gives them.
-    let lattice = Lattice::new(&reference[0]);
+    let lattice = SubpelPlanes::new(&reference[0]);
     let learn = |_| {
         Choices::search(
             Pair { source: &source[0], reference: &lattice },
-            Shape::usual(Rule::Competing),
+            Shape::usual(Rule::UpdateWinner),
             &|_| step.lambda(),
         )
     };
@@ -83,7 +83,8 @@ fn main() {
 
     let setup =
         wavelet::Setup { layout: &layout, steps: &[StepMap::uniform(step, SIZE.0, SIZE.1)], key: true };
-    let settings = wavelet::Settings { effort: wavelet::Effort::Medium, model: wavelet::Model::Contextual };
+    let settings =
+        wavelet::Settings { effort: presets::MEDIUM.lossy.wavelet, model: wavelet::Model::Contextual };
     report("Wavelet quantisation", || wavelet::encode(&source, setup, &mut Default::default(), &settings));
 
     let field = Field::from_cells(SIZE, |column, row| {

@@ -1,6 +1,6 @@
 //! The size, depth and planes of a picture.
 
-use crate::{Error, Plane, Result};
+use crate::Plane;
 
 /// The longest side of a picture.
 pub const MAX_SIDE: usize = 32768;
@@ -27,44 +27,6 @@ impl Layout {
 
     pub fn yuv420(width: usize, height: usize, depth: u32) -> Self {
         Self { planes: 3, chroma_shift: (1, 1), ..Self::grey(width, height, depth) }
-    }
-
-    /// Refuses a layout beyond the format's limits. Call it before allocating.
-    pub fn checked(self) -> Result<Self> {
-        let Self { width, height, depth, planes, chroma_shift, rgb } = self;
-        let sides = 1..=MAX_SIDE;
-        let problem = if !sides.contains(&width) || !sides.contains(&height) || width * height > MAX_AREA {
-            format!(
-                "a picture is 1 to {MAX_SIDE} a side and at most {MAX_AREA} samples, not {width}x{height}"
-            )
-        } else if !(8..=16).contains(&depth) {
-            format!("samples have 8 to 16 bits, not {depth}")
-        } else if !(1..=4).contains(&planes) || (rgb && planes < 3) {
-            format!("a picture has 1 to 4 planes, and RGB at least 3, not {planes}")
-        } else if chroma_shift.0.max(chroma_shift.1) > if rgb || planes < 3 { 0 } else { 2 } {
-            format!("these planes cannot be subsampled by shifts of {chroma_shift:?}")
-        } else {
-            return Ok(self);
-        };
-        Err(Error::Invalid(problem))
-    }
-
-    /// Refuses planes that are not of this layout's number, sizes and depth.
-    pub fn check_planes(&self, planes: &[Plane<u16>]) -> Result<()> {
-        if planes.len() != self.planes {
-            return Err(Error::Invalid(format!("expected {} planes, not {}", self.planes, planes.len())));
-        }
-        for (index, plane) in planes.iter().enumerate() {
-            let (expected, found) = (self.plane_size(index), plane.size());
-            if expected != found {
-                return Err(Error::Invalid(format!("plane {index} should be {expected:?}, not {found:?}")));
-            }
-            let peak = plane.rows().map(|row| row.iter().fold(0, |peak, &s| s.max(peak))).max().unwrap_or(0);
-            if peak > self.peak() {
-                return Err(Error::Invalid(format!("sample {peak} does not fit in {} bits", self.depth)));
-            }
-        }
-        Ok(())
     }
 
     /// Whether the plane is the second or third of a colour picture.

@@ -7,6 +7,7 @@
 pub mod align;
 pub mod entropy;
 pub mod error;
+pub mod kernels;
 pub mod layout;
 pub mod linear;
 pub mod lookahead;
@@ -15,12 +16,15 @@ pub mod motion;
 mod neural;
 pub mod picture;
 pub mod plane;
+pub mod presets;
 pub mod pursuit;
 pub mod quantiser;
 pub mod restore;
 pub mod simd;
+mod validation;
 pub mod wavelet;
 
 pub use error::{Error, Result};
 pub use layout::Layout;
 pub use plane::Plane;
+pub use presets::Preset;

@@ -95,8 +95,11 @@ impl StepMap {
         /// In units of offset. More saves bits of the map, and fits the importance less well.
         const SLACK: f32 = 0.6;
         let [columns, rows] = [layout.width, layout.height].map(|side| side.div_ceil(1 << Self::AREA_SHIFT));
-        if qps.size() != (columns, rows) || !qps.rows().flatten().all(|qp| qp.abs() < 1000.0) {
-            return Err(Error::Invalid(format!("a step map needs {columns}x{rows} finite qps")));
+        if qps.size() != (columns, rows) {
+            return Err(Error::StepMapSize { expected: (columns, rows), found: qps.size() });
+        }
+        if let Some(&qp) = qps.rows().flatten().find(|qp| qp.is_nan() || qp.abs() >= 1000.0) {
+            return Err(Error::Qp(qp));
         }
         let mean = qps.rows().flatten().sum::<f32>() / (columns * rows) as f32;
         let base = Step::from_qp(mean.round());

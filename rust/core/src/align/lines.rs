@@ -31,15 +31,13 @@ pub fn align(current: &[Plane<u16>], reference: &[Plane<u16>], options: Options)
     let (width, height) = current.first().map_or((0, 0), Plane::size);
     let same_size = current.iter().chain(reference).all(|plane| plane.size() == (width, height));
     if width * height == 0 || current.len() != reference.len() || !same_size {
-        return Err(Error::Invalid("the two pictures must have one shape, and not be empty".into()));
+        let sizes = |planes: &[Plane<u16>]| planes.iter().map(Plane::size).collect();
+        return Err(Error::PictureMismatch(sizes(current), sizes(reference)));
     }
     let window = Window { x: options.window.x.min(width - 1), y: options.window.y.min(height - 1) };
     let states = window.columns().saturating_mul(window.rows()).saturating_mul(width);
     if states > MAX_STATES || window.x.max(window.y) > i16::MAX as usize {
-        return Err(Error::Invalid(format!(
-            "a window of {} by {} is too large for this picture",
-            window.x, window.y
-        )));
+        return Err(Error::AlignmentWindow { x: window.x, y: window.y });
     }
     let align_line = |trellis: &mut Trellis, y: usize| {
         let mut path = vec![Displacement::default(); width];
@@ -66,7 +64,7 @@ pub fn align(current: &[Plane<u16>], reference: &[Plane<u16>], options: Options)
     let (lines, costs): (Vec<_>, Vec<_>) =
         (0..height).into_par_iter().map_init(new_trellis, align_line).unzip();
     if let Some(line) = costs.iter().position(|&cost| cost >= Trellis::FORBIDDEN) {
-        return Err(Error::Invalid(format!("the cost of line {line} does not fit in 31 bits")));
+        return Err(Error::AlignmentCost(line));
     }
     Ok(Alignment { paths: Plane::from_fn(width, height, |x, y| lines[y][x]), costs })
 }

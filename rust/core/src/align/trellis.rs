@@ -108,13 +108,13 @@ impl Trellis {
     }
 
     fn backtrack(&self, path: &mut [Displacement]) -> u32 {
-        let (reach_x, reach_y, stride) = (self.window.x as isize, self.window.y as isize, self.stride());
+        let (radius_x, radius_y, stride) = (self.window.x as isize, self.window.y as isize, self.stride());
         let total = |position: usize, (x, y): (isize, isize)| {
-            self.totals[(position * self.window.rows() + (y + reach_y) as usize) * stride
-                + (x + reach_x + 1) as usize]
+            self.totals[(position * self.window.rows() + (y + radius_y) as usize) * stride
+                + (x + radius_x + 1) as usize]
         };
         let last = path.len() - 1;
-        let ends = (-reach_y..=reach_y).flat_map(|y| (-reach_x..=reach_x).map(move |x| (x, y)));
+        let ends = (-radius_y..=radius_y).flat_map(|y| (-radius_x..=radius_x).map(move |x| (x, y)));
         let free_end = ends.min_by_key(|&(x, y)| (total(last, (x, y)), x.abs() + y.abs()));
         let mut state = free_end.filter(|_| !self.pinned).unwrap_or((0, 0));
         let best = total(last, state);
@@ -125,7 +125,7 @@ impl Trellis {
                 let steps = [(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (1, -1), (-1, 1), (1, 1)];
                 let sources = steps.into_iter().map(|(x, y)| ((state.0 + x, state.1 + y), x.abs() + y.abs()));
                 let cheapest = sources
-                    .filter(|&((x, y), _)| x.abs() <= reach_x && y.abs() <= reach_y)
+                    .filter(|&((x, y), _)| x.abs() <= radius_x && y.abs() <= radius_y)
                     .min_by_key(|&(source, turns)| {
                         u64::from(total(position - 1, source)) + turns as u64 * u64::from(self.turn)
                     });

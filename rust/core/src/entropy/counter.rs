@@ -1,14 +1,14 @@
 //! Coders that count bits in place of writing them, so that decisions use true costs.
 
-use super::{Bit, Coder, Term};
+use super::{Bit, Coder, Logit};
 
 /// The bits that it takes to code `bit` when it is set with the probability `one`.
 #[inline(always)]
 pub fn cost(one: u16, bit: bool) -> f32 {
-    let chance = f32::from(if bit { one } else { one.wrapping_neg() }).to_bits();
+    let probability = f32::from(if bit { one } else { one.wrapping_neg() }).to_bits();
     // The exponent, and a cubic for the logarithm of the mantissa, exact at both ends.
-    let m = (chance & 0x7F_FFFF) as f32 / (1 << 23) as f32;
-    (127 + 16 - (chance >> 23) as i32) as f32 - m * (1.423_1 + m * (-0.584_5 + m * 0.161_4))
+    let m = (probability & 0x7F_FFFF) as f32 / (1 << 23) as f32;
+    (127 + 16 - (probability >> 23) as i32) as f32 - m * (1.423_1 + m * (-0.584_5 + m * 0.161_4))
 }
 
 /// Prices one alternative among several: the models stay as they are.
@@ -38,8 +38,8 @@ impl Coder for Counter {
     }
 
     #[inline(always)]
-    fn odds<const N: usize>(&mut self, terms: [&mut Term; N], _: u32, bit: bool) -> bool {
-        self.fixed(Term::probability(&terms), bit)
+    fn logistic<const N: usize>(&mut self, logits: [&mut Logit; N], _: u32, bit: bool) -> bool {
+        self.fixed(Logit::probability(&logits), bit)
     }
 
     #[inline(always)]
@@ -51,18 +51,27 @@ impl Coder for Counter {
 
 /// Prices a whole run of syntax: the models adapt as they would under the encoder.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Rehearsal(f64);
+pub struct AdaptiveCounter(f64);
 
-impl Rehearsal {
+impl AdaptiveCounter {
     pub fn bits(&self) -> f32 {
         self.0 as f32
     }
 }
 
-impl Coder for Rehearsal {
+impl Coder for AdaptiveCounter {
     #[inline(always)]
     fn fixed(&mut self, one: u16, bit: bool) -> bool {
         self.0 += f64::from(cost(one, bit));
         bit
     }
+}
+
+/// About how many bits a sample takes when its errors have the given mean magnitude.
+#[inline(always)]
+pub fn sample_bits(magnitude: f32) -> f32 {
+    // The logarithm from the float's own bits and a parabola, so that every platform agrees.
+    let bits = (1.0 + 5.0 * magnitude).to_bits();
+    let mantissa = (bits & 0x7F_FFFF) as f32 / (1 << 23) as f32;
+    (bits >> 23) as f32 - 127.0 + mantissa * (1.346 - 0.346 * mantissa)
 }

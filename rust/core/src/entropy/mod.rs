@@ -4,16 +4,18 @@
 //! and goes on with the value that comes back: the [`Encoder`] and the counters return what they
 //! were given, and the [`Decoder`] ignores it and returns what it read.
 
+mod candidates;
 mod counter;
+mod logistic;
 mod models;
-mod odds;
-pub mod pieces;
 mod range;
-pub mod tokens;
+pub mod rans;
+pub mod substreams;
 
-pub use counter::{Counter, Rehearsal, cost};
+pub use candidates::{Matches, match_bits};
+pub use counter::{AdaptiveCounter, Counter, cost, sample_bits};
+pub use logistic::Logit;
 pub use models::{Bit, Signed, Tree, Unsigned};
-pub use odds::Term;
 pub use range::{Decoder, Encoder};
 
 /// Probabilities are fractions of 2 to this power.
@@ -31,12 +33,12 @@ pub trait Coder {
         bit
     }
 
-    /// Codes a bit by the sum of some terms, and adapts them: the first 2^`haste` times as fast.
+    /// Codes a bit by the sum of some terms, and adapts them: the first 2^`rate_shift` times as fast.
     #[inline(always)]
-    fn odds<const N: usize>(&mut self, mut terms: [&mut Term; N], haste: u32, bit: bool) -> bool {
-        let probability = Term::probability(&terms);
+    fn logistic<const N: usize>(&mut self, mut logits: [&mut Logit; N], rate_shift: u32, bit: bool) -> bool {
+        let probability = Logit::probability(&logits);
         let bit = self.fixed(probability, bit);
-        Term::update(&mut terms, probability, bit, haste);
+        Logit::update(&mut logits, probability, bit, rate_shift);
         bit
     }
 
@@ -84,17 +86,17 @@ mod tests {
     }
 
     #[test]
-    fn values_come_back_and_the_rehearsal_predicts_their_size() {
+    fn values_come_back_and_the_counter_predicts_their_size() {
         let mut random = fastrand::Rng::with_seed(1);
         for length in (0..200).chain([20_000]) {
             let values: Vec<i32> =
                 (0..length).map(|_| random.i32(-99_999..99_999) >> random.u32(..28)).collect();
-            let (mut encoder, mut rehearsal) = (Encoder::default(), Rehearsal::default());
+            let (mut encoder, mut counter) = (Encoder::default(), AdaptiveCounter::default());
             let written = code_all(&mut encoder, &values);
-            code_all(&mut rehearsal, &values);
+            code_all(&mut counter, &values);
             let bytes = encoder.finish();
             assert_eq!(code_all(&mut Decoder::new(&bytes), &vec![0; length]), written);
-            assert!((bytes.len() as f32 - rehearsal.bits() / 8.0).abs() < 3.0 + length as f32 / 500.0);
+            assert!((bytes.len() as f32 - counter.bits() / 8.0).abs() < 3.0 + length as f32 / 500.0);
         }
     }
 }

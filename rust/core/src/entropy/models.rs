@@ -10,8 +10,8 @@ use super::Coder;
 #[repr(C)]
 pub struct Bit {
     /// The probability less one half.
-    lean: i16,
-    seen: u16,
+    centred: i16,
+    count: u16,
 }
 
 impl Bit {
@@ -19,34 +19,34 @@ impl Bit {
     const MEMORY: u16 = 127;
     const LIMIT: i32 = 32768 - 48;
 
-    /// A model that starts at the probability `one` as firmly as if it had seen `seen` bits.
-    pub fn primed(one: u16, seen: u16) -> Self {
-        let lean = (i32::from(one) - 32768).clamp(-Self::LIMIT, Self::LIMIT) as i16;
-        Self { lean, seen: seen.min(Self::MEMORY) }
+    /// A model that starts at the probability `one` as firmly as if it had seen `count` bits.
+    pub fn with_prior(one: u16, count: u16) -> Self {
+        let centred = (i32::from(one) - 32768).clamp(-Self::LIMIT, Self::LIMIT) as i16;
+        Self { centred, count: count.min(Self::MEMORY) }
     }
 
     #[inline(always)]
     pub fn probability(self) -> u16 {
-        self.lean as u16 ^ 0x8000
+        self.centred as u16 ^ 0x8000
     }
 
-    pub fn seen(self) -> u16 {
-        self.seen
+    pub fn count(self) -> u16 {
+        self.count
     }
 
     #[inline(always)]
     pub fn update(&mut self, bit: bool) {
         const RATES: [i32; 128] = {
-            let (mut rates, mut seen) = ([0; 128], 0);
-            while seen < rates.len() {
-                rates[seen] = 32768 / (seen as i32 + 2);
-                seen += 1;
+            let (mut rates, mut count) = ([0; 128], 0);
+            while count < rates.len() {
+                rates[count] = 32768 / (count as i32 + 2);
+                count += 1;
             }
             rates
         };
-        let gap = if bit { Self::LIMIT } else { -Self::LIMIT } - i32::from(self.lean);
-        self.lean += ((gap * RATES[usize::from(self.seen & Self::MEMORY)] + 16384) >> 15) as i16;
-        self.seen = (self.seen + 1).min(Self::MEMORY);
+        let gap = if bit { Self::LIMIT } else { -Self::LIMIT } - i32::from(self.centred);
+        self.centred += ((gap * RATES[usize::from(self.count & Self::MEMORY)] + 16384) >> 15) as i16;
+        self.count = (self.count + 1).min(Self::MEMORY);
     }
 }
 

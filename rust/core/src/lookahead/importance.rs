@@ -4,7 +4,7 @@
 //! uncoded: wholly where the prediction is good for the step, and hardly at all where it is poor. An
 //! area that counts `w` times gets a lambda `w` times smaller.
 
-use super::Link;
+use super::InterCost;
 use crate::Plane;
 use crate::motion::Vector;
 use crate::motion::flow::{Pyramid, SIDE};
@@ -18,7 +18,7 @@ const QP_PER_DOUBLING: f32 = 3.0;
 /// A picture in the window of the look-ahead.
 pub struct Node<'a> {
     pub pyramid: &'a Pyramid,
-    pub link: &'a Link,
+    pub cost: &'a InterCost,
     /// For each of the link's references, its earlier place in the window, if it is there.
     pub references: &'a [Option<usize>],
 }
@@ -37,20 +37,24 @@ pub fn propagate(window: &[Node], step: Step) -> Vec<Importance> {
     let tolerance = TOLERANCE * step.samples().powi(2);
     for (place, node) in window.iter().enumerate().rev() {
         let (earlier, [own, ..]) = all.split_at_mut(place) else { continue };
-        let (link, columns) = (node.link, own.weights.width());
-        for (n, block) in link.blocks.iter().enumerate() {
+        let (cost, columns) = (node.cost, own.weights.width());
+        for (n, block) in cost.blocks.iter().enumerate() {
             let (x, y) = (n % columns, n / columns);
             let weight = own.weights.row(y)[x];
             let explained = (1.0 - block.error / (block.variance + 1.0)).max(0.0);
             let kept = explained / (1.0 + block.error * weight / tolerance).sqrt();
-            let references = node.references.iter().take(link.flows.len());
+            let references = node.references.iter().take(cost.flows.len());
             for (r, (reference, share)) in
                 references.zip([block.first_share, 1.0 - block.first_share]).enumerate()
             {
                 if let Some(target) =
                     reference.and_then(|place| earlier.get_mut(place)).filter(|_| share > 0.0)
                 {
-                    target.spread((x, y), link.vector(r, n), weight * kept * share * link.gains[r].powi(2));
+                    target.distribute(
+                        (x, y),
+                        cost.vector(r, n),
+                        weight * kept * share * cost.gains[r].powi(2),
+                    );
                 }
             }
         }
@@ -66,7 +70,7 @@ impl Importance {
     }
 
     /// Shares an amount among the blocks that a moved block lies on.
-    fn spread(&mut self, (x, y): (usize, usize), vector: Vector, amount: f32) {
+    fn distribute(&mut self, (x, y): (usize, usize), vector: Vector, amount: f32) {
         let axis = |block: usize, by: i16, count: usize| {
             let position = block as f32 + f32::from(by) / (SIDE as f32 * Vector::UNIT as f32);
             let (first, part) = (position.floor() as isize, position - position.floor());

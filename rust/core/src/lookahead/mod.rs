@@ -2,9 +2,9 @@
 //! of each area later pictures reuse, and what is only noise. None of it is part of the format.
 
 mod importance;
-mod link;
-mod prefilter;
+mod inter_cost;
+mod temporal_filter;
 
 pub use importance::{Importance, Node, propagate};
-pub use link::{Link, glance, novelty};
-pub use prefilter::prefilter;
+pub use inter_cost::{InterCost, cost_ratio, downscale};
+pub use temporal_filter::temporal_filter;

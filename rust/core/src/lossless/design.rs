@@ -1,13 +1,13 @@
 //! The encoder's choice of block modes and predictors: blocks go to the class that predicts them best,
 //! and each class is fitted to its blocks, starting from where the last picture left off.
 
-use super::canvas::Canvas;
 use super::fit::{Equations, Example, Sampling};
-use super::neighbours::{match_bits, sample_bits};
+use super::layers::LayerStack;
 use super::predictors::{BLOCK, CLASS, COPY, DIFFERENCE, Predictors, WEIGHT_BITS};
 use super::settings::Effort;
 use super::taps::{COMPENSATED, CURRENT, Pair};
 use crate::Plane;
+use crate::entropy::{match_bits, sample_bits};
 use crate::simd::{Simd, Sums, Words, dispatch};
 
 /// A plane has a class for every so many blocks. More classes predict better and cost more weights.
@@ -36,7 +36,7 @@ pub struct Designer {
 }
 
 struct Design<'a> {
-    canvas: &'a Canvas<'a>,
+    layers: &'a LayerStack<'a>,
 
     previous: &'a Predictors,
     classes: usize,
@@ -50,7 +50,7 @@ impl Designer {
     /// `step` is that of the residual's quantiser.
     pub fn design(
         &mut self,
-        canvas: &Canvas,
+        layers: &LayerStack,
         previous: &Predictors,
         effort: &Effort,
         step: i32,
@@ -58,17 +58,17 @@ impl Designer {
         let (columns, rows) = previous.modes.size();
         let classes = (columns * rows / BLOCKS_PER_CLASS).clamp(1, effort.classes);
         let mut design =
-            Design { canvas, previous, classes, step, predictors: previous.clone(), blocks: Vec::new() };
+            Design { layers, previous, classes, step, predictors: previous.clone(), blocks: Vec::new() };
         dispatch!(|simd| design.find_copies(simd));
-        let fresh = self.pairs != canvas.pairs || self.classes.len() != classes;
+        let fresh = self.pairs != layers.pairs || self.classes.len() != classes;
         if fresh {
-            self.pairs = canvas.pairs.to_vec();
-            self.classes = vec![Equations::new(canvas.pairs); classes];
+            self.pairs = layers.pairs.to_vec();
+            self.classes = vec![Equations::new(layers.pairs); classes];
         }
         if design.blocks.is_empty() {
             return design.predictors;
         }
-        self.classes.iter_mut().for_each(|equations| equations.fade(MEMORY));
+        self.classes.iter_mut().for_each(|equations| equations.decay(MEMORY));
         let remembered = self.classes.clone();
         let rounds = effort.rounds + if fresh { FIRST_ROUNDS } else { 0 };
         for round in 0..rounds {
@@ -80,21 +80,21 @@ impl Designer {
             if fresh && round == 0 {
                 design.sort_into_classes();
             } else if round == 0 {
-                design.revive_a_class();
+                design.reseed_unused_class();
             }
             self.turn += 1;
             let sampling = Sampling {
                 matrix_every: effort.matrix_every,
                 per_tap: if fresh { FIRST_SAMPLES_PER_TAP } else { SAMPLES_PER_TAP },
-                slopes_every: (!fresh || round + 1 == rounds).then_some(effort.slopes_every),
+                gradient_every: (!fresh || round + 1 == rounds).then_some(effort.gradient_every),
                 turn: self.turn,
             };
             self.classes.clone_from(&remembered);
             for ((equations, examples), class) in self.classes.iter_mut().zip(design.examples()).zip(0..) {
                 let predictor = &mut design.predictors.classes[class];
                 if !examples.is_empty() {
-                    equations.add(canvas, &examples, predictor, sampling);
-                    *predictor = equations.solve(canvas.pairs, previous.classes[class]);
+                    equations.add(layers, &examples, predictor, sampling);
+                    *predictor = equations.solve(layers.pairs, previous.classes[class]);
                 }
             }
         }
@@ -106,18 +106,18 @@ impl Design<'_> {
     /// The width and height of the part of a block that lies in the plane.
     #[inline(always)]
     fn extent(&self, x: usize, y: usize) -> (usize, usize) {
-        ((self.canvas.width - x * BLOCK).min(BLOCK), (self.canvas.height - y * BLOCK).min(BLOCK))
+        ((self.layers.width - x * BLOCK).min(BLOCK), (self.layers.height - y * BLOCK).min(BLOCK))
     }
 
     #[inline(always)]
     fn find_copies<S: Simd>(&mut self, simd: S) {
-        let (canvas, tolerance) = (self.canvas, simd.splat((self.step / 2).min(i16::MAX.into()) as i16));
+        let (layers, tolerance) = (self.layers, simd.splat((self.step / 2).min(i16::MAX.into()) as i16));
         for y in 0..self.previous.modes.height() {
             for x in 0..self.previous.modes.width() {
                 let (width, height) = self.extent(x, y);
                 let mut repeated = None;
-                for reference in (0..canvas.references).rev() {
-                    if repeats(simd, canvas, reference, (x, y), (width, height), tolerance) {
+                for reference in (0..layers.references).rev() {
+                    if repeats(simd, layers, reference, (x, y), (width, height), tolerance) {
                         repeated = Some(reference);
                     }
                 }
@@ -132,34 +132,34 @@ impl Design<'_> {
     /// Gives each block the mode that takes the fewest bits, judged by `ROWS` of its rows.
     #[inline(always)]
     fn assign<S: Simd, const ROWS: usize>(&mut self, simd: S) {
-        let (canvas, values, every) = (self.canvas, &self.canvas.values[..], BLOCK / ROWS);
-        let weights = self.predictors.weights(canvas.pairs);
-        let mut taps = vec![[simd.splat(0); ROWS]; canvas.pairs.len()];
+        let (layers, values, every) = (self.layers, &self.layers.values[..], BLOCK / ROWS);
+        let weights = self.predictors.weights(layers.pairs);
+        let mut taps = vec![[simd.splat(0); ROWS]; layers.pairs.len()];
         for number in 0..self.blocks.len() {
             let (x, y, _) = self.blocks[number];
             let (width, height) = self.extent(x, y);
             let mut rows = [0; ROWS];
             for (n, row) in rows.iter_mut().enumerate() {
-                *row = canvas.index(x * BLOCK, y * BLOCK + (n * every + every / 2).min(height - 1));
+                *row = layers.index(x * BLOCK, y * BLOCK + (n * every + every / 2).min(height - 1));
             }
-            for (taps, &offset) in taps.iter_mut().zip(&canvas.offsets) {
+            for (taps, &offset) in taps.iter_mut().zip(&layers.offsets) {
                 let values = &values[offset..][..rows[ROWS - 1] + BLOCK + 1];
                 for (taps, row) in taps.iter_mut().zip(rows) {
                     *taps = simd.load_pairs(&values[row.min(rows[ROWS - 1])..]);
                 }
             }
-            let targets = scaled_rows(simd, canvas, CURRENT, rows);
+            let targets = scaled_rows(simd, layers, CURRENT, rows);
             let inside = simd.load_sums(&[1, 1, 1, 1, 1, 1, 1, 1, 0, 0, 0, 0, 0, 0, 0][BLOCK - width..]);
             let candidates = self.predictors.candidates(self.previous, x, y);
             let (to_levels, to_steps) =
                 (1.0 / ((width * ROWS) << (WEIGHT_BITS - 4)) as f32, 1.0 / self.step as f32);
             let mut best = (f32::MAX, CLASS, 0.0);
             for mode in
-                (DIFFERENCE..DIFFERENCE + canvas.references as u8).chain(CLASS..CLASS + self.classes as u8)
+                (DIFFERENCE..DIFFERENCE + layers.references as u8).chain(CLASS..CLASS + self.classes as u8)
             {
                 let predictions = match mode {
                     CLASS.. => filtered(simd, &taps, &weights[usize::from(mode)]),
-                    _ => scaled_rows(simd, canvas, COMPENSATED + usize::from(mode - DIFFERENCE), rows),
+                    _ => scaled_rows(simd, layers, COMPENSATED + usize::from(mode - DIFFERENCE), rows),
                 };
                 let mut sums = simd.splat_sums(0);
                 for (&prediction, target) in predictions.iter().zip(targets) {
@@ -192,17 +192,17 @@ impl Design<'_> {
     }
 
     /// Gives a class that has all but died out the worse half of the most common mode.
-    fn revive_a_class(&mut self) {
+    fn reseed_unused_class(&mut self) {
         let counts = mode_counts(&self.predictors.modes);
         let modes =
             |first: u8| (first..CLASS + self.classes as u8).map(|mode| (counts[usize::from(mode)], mode));
-        let (Some((fewest, dying)), Some((most, crowded))) = (modes(CLASS).min(), modes(DIFFERENCE).max())
+        let (Some((fewest, unused)), Some((most, crowded))) = (modes(CLASS).min(), modes(DIFFERENCE).max())
         else {
             return;
         };
         if most > 2 * BLOCKS_PER_CLASS && fewest < BLOCKS_PER_CLASS / 16 && crowded >= CLASS {
             for &(x, y, _) in &self.ranked(|mode| mode == crowded)[most / 2..] {
-                self.predictors.modes.row_mut(y)[x] = dying;
+                self.predictors.modes.row_mut(y)[x] = unused;
             }
         }
     }
@@ -210,12 +210,12 @@ impl Design<'_> {
     /// The blocks to fit each class to. The first column and row of the plane are left out, because
     /// in the canvas their taps see the samples themselves; a block at an edge is moved inward.
     fn examples(&self) -> Vec<Vec<Example>> {
-        let (canvas, mut examples) = (self.canvas, vec![Vec::new(); self.classes]);
+        let (layers, mut examples) = (self.layers, vec![Vec::new(); self.classes]);
         let inward = |block: usize, side: usize| (block * BLOCK).max(1).min(side.saturating_sub(BLOCK));
-        for &(x, y, error) in self.blocks.iter().filter(|_| canvas.width.min(canvas.height) > BLOCK) {
+        for &(x, y, error) in self.blocks.iter().filter(|_| layers.width.min(layers.height) > BLOCK) {
             if let Some(class) = self.predictors.modes.row(y)[x].checked_sub(CLASS) {
                 examples[usize::from(class)]
-                    .push((canvas.index(inward(x, canvas.width), inward(y, canvas.height)), error));
+                    .push((layers.index(inward(x, layers.width), inward(y, layers.height)), error));
             }
         }
         examples
@@ -232,13 +232,13 @@ fn mode_counts(modes: &Plane<u8>) -> [usize; 256] {
 #[inline(always)]
 fn scaled_rows<S: Simd, const ROWS: usize>(
     simd: S,
-    canvas: &Canvas,
+    layers: &LayerStack,
     layer: usize,
     rows: [usize; ROWS],
 ) -> [S::Sums; ROWS] {
     let mut sums = [simd.splat_sums(0); ROWS];
     for (sums, row) in sums.iter_mut().zip(rows) {
-        *sums = simd.load_pairs(canvas.at(layer, row)).dot(simd.splat_pair([1 << WEIGHT_BITS, 0]));
+        *sums = simd.load_pairs(layers.at(layer, row)).dot(simd.splat_pair([1 << WEIGHT_BITS, 0]));
     }
     sums
 }
@@ -264,19 +264,19 @@ fn filtered<S: Simd, const ROWS: usize>(
 #[inline(always)]
 fn repeats<S: Simd>(
     simd: S,
-    canvas: &Canvas,
+    layers: &LayerStack,
     reference: usize,
     (x, y): (usize, usize),
     (width, height): (usize, usize),
     tolerance: S::Words,
 ) -> bool {
     for row in y * BLOCK..y * BLOCK + height {
-        let index = canvas.index(x * BLOCK, row);
+        let index = layers.index(x * BLOCK, row);
         let (own, other) =
-            (simd.load(canvas.at(CURRENT, index)), simd.load(canvas.at(COMPENSATED + reference, index)));
+            (simd.load(layers.at(CURRENT, index)), simd.load(layers.at(COMPENSATED + reference, index)));
         // A distance beyond 15 bits shows as a negative one.
         let distance = own.max(other) - own.min(other);
-        if distance.greater(tolerance).min(distance).negatives(distance) & ((1 << width) - 1) != 0 {
+        if distance.greater(tolerance).min(distance).sign_mask(distance) & ((1 << width) - 1) != 0 {
             return false;
         }
     }

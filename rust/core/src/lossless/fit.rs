@@ -5,9 +5,9 @@
 //! The slopes of the error cost far less, and are taken from many. The solution is then a Newton step
 //! whose length is rough, but which is zero only at the true optimum.
 
-use super::canvas::Canvas;
-use super::neighbours::sample_bits;
+use super::layers::LayerStack;
 use super::predictors::{BLOCK, Predictor, WEIGHT_BITS, free_taps};
+use crate::entropy::sample_bits;
 
 use super::taps::{CURRENT, Pair, RESIDUAL};
 use crate::linear::{dot, solve};
@@ -42,7 +42,7 @@ pub struct Sampling {
     pub per_tap: usize,
     /// One block in this many goes into the slopes. Without, they come from the matrix's own samples,
     /// which is noisier but does not overshoot from a poor start.
-    pub slopes_every: Option<usize>,
+    pub gradient_every: Option<usize>,
     /// Varies the choice.
     pub turn: usize,
 }
@@ -50,8 +50,8 @@ pub struct Sampling {
 /// The weight of a sample's squared error, as under a Student's t distribution, so that neither busy
 /// blocks nor outliers decide the fit.
 #[inline(always)]
-fn influence(error: f32, spread: f32) -> f32 {
-    6.0 / (5.0 * spread * spread + error * error + 0.1)
+fn robust_weight(error: f32, mean_error: f32) -> f32 {
+    6.0 / (5.0 * mean_error * mean_error + error * error + 0.1)
 }
 
 impl Equations {
@@ -60,61 +60,67 @@ impl Equations {
         Self { side, matrix: vec![0.0; side * side] }
     }
 
-    pub fn fade(&mut self, factor: f32) {
+    pub fn decay(&mut self, factor: f32) {
         self.matrix.iter_mut().for_each(|sum| *sum *= factor);
     }
 
     /// Adds blocks that `predictor` predicts at present.
-    pub fn add(&mut self, canvas: &Canvas, blocks: &[Example], predictor: &Predictor, sampling: Sampling) {
-        let Sampling { matrix_every, per_tap, slopes_every, turn } = sampling;
-        let (area, wanted) = (BLOCK * BLOCK, per_tap * 2 * canvas.pairs.len());
+    pub fn add(
+        &mut self,
+        layers: &LayerStack,
+        blocks: &[Example],
+        predictor: &Predictor,
+        sampling: Sampling,
+    ) {
+        let Sampling { matrix_every, per_tap, gradient_every, turn } = sampling;
+        let (area, wanted) = (BLOCK * BLOCK, per_tap * 2 * layers.pairs.len());
         // An odd step comes round to every place in a block.
         let every = (matrix_every.min(blocks.len() * area / wanted).max(1) - 1) | 1;
         let sample =
-            |n: usize| (blocks[n / area].0 + canvas.index(n % BLOCK, n % area / BLOCK), blocks[n / area].1);
+            |n: usize| (blocks[n / area].0 + layers.index(n % BLOCK, n % area / BLOCK), blocks[n / area].1);
         let samples: Vec<_> = (turn % every..blocks.len() * area).step_by(every).map(sample).collect();
-        self.add_matrix(canvas, &samples, predictor, every as f32, slopes_every.is_none());
+        self.add_matrix(layers, &samples, predictor, every as f32, gradient_every.is_none());
 
-        let Some(every) = slopes_every.map(|most| most.min(every.div_ceil(8))) else { return };
-        let slopes = dispatch!(|simd| slopes(
+        let Some(every) = gradient_every.map(|most| most.min(every.div_ceil(8))) else { return };
+        let gradients = dispatch!(|simd| gradients(
             simd,
-            canvas,
+            layers,
             blocks.iter().skip(turn % every).step_by(every),
             predictor
         ));
-        for (tap, slope) in slopes.iter().enumerate().filter(|&(tap, _)| tap != 1) {
-            let shared = if canvas.pairs[tap / 2].layer < RESIDUAL { slopes[1] } else { 0.0 };
-            self.matrix[tap.max(1) * self.side + tap.min(1)] += every as f32 * (slope - shared) as f32;
+        for (tap, gradient) in gradients.iter().enumerate().filter(|&(tap, _)| tap != 1) {
+            let shared = if layers.pairs[tap / 2].layer < RESIDUAL { gradients[1] } else { 0.0 };
+            self.matrix[tap.max(1) * self.side + tap.min(1)] += every as f32 * (gradient - shared) as f32;
         }
     }
 
     /// Adds samples that each stand for `worth` of them, with the predictor's errors or as if exact.
     fn add_matrix(
         &mut self,
-        canvas: &Canvas,
+        layers: &LayerStack,
         examples: &[Example],
         predictor: &Predictor,
         worth: f32,
         with_errors: bool,
     ) {
-        let (side, data) = (self.side, &canvas.values[..]);
+        let (side, data) = (self.side, &layers.values[..]);
         let (mut weights, mut of_samples) = (vec![0.0; side], vec![0.0; side]);
-        for (tap, &weight) in predictor.weights(canvas.pairs).as_flattened().iter().enumerate() {
+        for (tap, &weight) in predictor.weights(layers.pairs).as_flattened().iter().enumerate() {
             weights[tap] = if tap == 1 { -1.0 } else { f32::from(weight) / ONE };
-            of_samples[tap] = f32::from(canvas.pairs[tap / 2].layer < RESIDUAL);
+            of_samples[tap] = f32::from(layers.pairs[tap / 2].layer < RESIDUAL);
         }
         let (mut taps, mut batch) = (vec![0i16; side * BATCH], vec![0.0; side * BATCH]);
         dispatch!(|_| for examples in examples.chunks(BATCH) {
             for (&(index, _), taps) in examples.iter().zip(taps.chunks_exact_mut(side)) {
-                for (offset, taps) in canvas.offsets.iter().zip(taps.as_chunks_mut::<2>().0) {
+                for (offset, taps) in layers.offsets.iter().zip(taps.as_chunks_mut::<2>().0) {
                     taps.copy_from_slice(&data[index + offset..index + offset + 2]);
                 }
-                taps[1] = canvas.at(CURRENT, index)[0];
+                taps[1] = layers.at(CURRENT, index)[0];
             }
-            for ((&(index, spread), taps), row) in
+            for ((&(index, mean_error), taps), row) in
                 examples.iter().zip(taps.chunks_exact(side)).zip(batch.chunks_exact_mut(side))
             {
-                let (left, mut errors) = (f32::from(data[index + canvas.offsets[0] + 1]), [0.0; 8]);
+                let (left, mut errors) = (f32::from(data[index + layers.offsets[0] + 1]), [0.0; 8]);
                 for (value, (&tap, flag)) in row.iter_mut().zip(taps.iter().zip(&of_samples)) {
                     *value = f32::from(tap) - left * flag;
                 }
@@ -124,7 +130,7 @@ impl Equations {
                     }
                 }
                 let error: f32 = errors.iter().sum();
-                let scale = (worth * influence(error, spread)).sqrt();
+                let scale = (worth * robust_weight(error, mean_error)).sqrt();
                 row[1] += if with_errors { 0.0 } else { error };
                 row.iter_mut().for_each(|value| *value *= scale);
             }
@@ -166,24 +172,26 @@ impl Equations {
         let one = f64::from(ONE);
         let weights: Vec<f64> =
             free_taps(pairs).map(|(pair, side)| f64::from(*old.weight(pair, side)) / one).collect();
-        let slopes: Vec<f64> = (0..count).map(|tap| entry(column(tap), 1) - times(tap, &weights)).collect();
+        let gradients: Vec<f64> =
+            (0..count).map(|tap| entry(column(tap), 1) - times(tap, &weights)).collect();
 
         // Round, then move single weights by a step for as long as that helps.
-        let mut changes = solve(&matrix, &slopes, RIDGE);
+        let mut changes = solve(&matrix, &gradients, RIDGE);
         changes
             .iter_mut()
             .for_each(|change| *change = (*change * one).round().clamp(-4.0 * one, 4.0 * one) / one);
         let bits = |change: f64| 1.5 + 1.6 * f64::from(sample_bits((change * one).abs() as f32 / 5.0));
         let saved = |fall: f64| fall / 2.0 * std::f64::consts::LOG2_E;
         for tap in (0..2 * count).map(|n| n % count) {
-            let slope = slopes[tap] - times(tap, &changes);
-            let step = slope.signum() / one;
-            let fall = 2.0 * slope * step - matrix[tap * count + tap] * step * step;
+            let gradient = gradients[tap] - times(tap, &changes);
+            let step = gradient.signum() / one;
+            let fall = 2.0 * gradient * step - matrix[tap * count + tap] * step * step;
             if saved(fall) > bits(changes[tap] + step) - bits(changes[tap]) {
                 changes[tap] += step;
             }
         }
-        let fall: f64 = (0..count).map(|tap| changes[tap] * (2.0 * slopes[tap] - times(tap, &changes))).sum();
+        let fall: f64 =
+            (0..count).map(|tap| changes[tap] * (2.0 * gradients[tap] - times(tap, &changes))).sum();
         if saved(fall) > changes.iter().map(|&change| bits(change)).sum() {
             for ((pair, side), change) in free_taps(pairs).zip(changes) {
                 let weight = old.weight(pair, side);
@@ -196,20 +204,20 @@ impl Equations {
 
 /// For each tap, the sum over blocks of its products with the weighted errors.
 #[inline(always)]
-fn slopes<'a, S: Simd>(
+fn gradients<'a, S: Simd>(
     simd: S,
-    canvas: &Canvas,
+    layers: &LayerStack,
     blocks: impl Iterator<Item = &'a Example>,
     predictor: &Predictor,
 ) -> Vec<f64> {
-    let (weights, stride) = (predictor.weights(canvas.pairs), canvas.stride);
+    let (weights, stride) = (predictor.weights(layers.pairs), layers.stride);
     let mut totals = vec![[0.0; BLOCK]; 2 * weights.len()];
     let mut taps = vec![[[simd.splat(0); BLOCK / 2]; 2]; weights.len()];
-    for &(index, spread) in blocks {
+    for &(index, mean_error) in blocks {
         // Each vector holds two rows.
         let mut sums = [[simd.splat_sums(0); 2]; BLOCK / 2];
-        for ((taps, &offset), &weights) in taps.iter_mut().zip(&canvas.offsets).zip(&weights) {
-            let values = &canvas.values[index + offset..][..(BLOCK - 1) * stride + BLOCK + 1];
+        for ((taps, &offset), &weights) in taps.iter_mut().zip(&layers.offsets).zip(&weights) {
+            let values = &layers.values[index + offset..][..(BLOCK - 1) * stride + BLOCK + 1];
             for (n, sums) in sums.iter_mut().enumerate() {
                 let (upper, lower) =
                     (&values[2 * n * stride..][..=BLOCK], &values[(2 * n + 1) * stride..][..=BLOCK]);
@@ -221,9 +229,9 @@ fn slopes<'a, S: Simd>(
             }
         }
         // The scale makes the most of 16 bits and keeps the sums within 32.
-        let (scale, mut pulls) = (2048.0 * (spread + 0.15), [simd.splat(0); BLOCK / 2]);
-        for (n, (pulls, sums)) in pulls.iter_mut().zip(sums).enumerate() {
-            let own = canvas.at(CURRENT, index + 2 * n * stride);
+        let (scale, mut weighted_errors) = (2048.0 * (mean_error + 0.15), [simd.splat(0); BLOCK / 2]);
+        for (n, (weighted_errors, sums)) in weighted_errors.iter_mut().zip(sums).enumerate() {
+            let own = layers.at(CURRENT, index + 2 * n * stride);
             let (own, mut lanes) = (simd.load_halves(own, &own[stride..]), [0; LANES]);
             for ((own, sums), lanes) in
                 own.interleave_halves(own).into_iter().zip(sums).zip(lanes.as_chunks_mut::<BLOCK>().0)
@@ -233,15 +241,18 @@ fn slopes<'a, S: Simd>(
             for lane in &mut lanes {
                 let error = *lane as f32 / ONE;
                 // Adding 1.5 times 2^23 leaves the rounded value in the low bits.
-                *lane =
-                    (scale * error * influence(error, spread) + 12_582_912.0).to_bits() as i32 - 0x4B40_0000;
+                *lane = (scale * error * robust_weight(error, mean_error) + 12_582_912.0).to_bits() as i32
+                    - 0x4B40_0000;
             }
-            *pulls = simd.load_sums(&lanes).narrow_halves(simd.load_sums(&lanes[BLOCK..]));
+            *weighted_errors = simd.load_sums(&lanes).narrow_halves(simd.load_sums(&lanes[BLOCK..]));
         }
         for (totals, taps) in totals.iter_mut().zip(taps.as_flattened()) {
             let mut lanes = [0; BLOCK];
-            (taps[0].dot(pulls[0]) + taps[1].dot(pulls[1]) + taps[2].dot(pulls[2]) + taps[3].dot(pulls[3]))
-                .store(&mut lanes);
+            (taps[0].dot(weighted_errors[0])
+                + taps[1].dot(weighted_errors[1])
+                + taps[2].dot(weighted_errors[2])
+                + taps[3].dot(weighted_errors[3]))
+            .store(&mut lanes);
             for (total, lane) in totals.iter_mut().zip(lanes) {
                 *total += lane as f32 * scale.recip();
             }

@@ -1,6 +1,6 @@
 //! What a finished plane tells the colour planes that follow it.
 
-use super::samples::Outcome;
+use super::samples::Output;
 use crate::Plane;
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
@@ -14,13 +14,13 @@ pub struct Guide {
 
 impl Guide {
     /// `shift` is the subsampling of the guided planes relative to this one.
-    pub fn new(outcome: &Outcome, shift: (u32, u32)) -> Option<Self> {
-        let errors = outcome.errors.as_ref()?;
+    pub fn new(output: &Output, shift: (u32, u32)) -> Option<Self> {
+        let errors = output.errors.as_ref()?;
         let zeros = vec![0; errors.stride()];
         let shrink = |plane: &Plane<i16>, dropped| {
             dispatch!(|simd| shrunk(simd, plane.size(), shift, dropped, |y| [plane.at(0, y), &zeros]))
         };
-        let magnitudes = shrink(&outcome.magnitudes, shift.0 + shift.1);
+        let magnitudes = shrink(&output.magnitudes, shift.0 + shift.1);
         Some(Self { errors: shrink(errors, 0), changes: None, magnitudes })
     }
 

@@ -1,8 +1,7 @@
 //! Planes that use few of their levels, such as 12 bits stored in 16 or the colours of a palette, are
 //! coded as ranks among the levels in use.
 
-use super::neighbours::sample_bits;
-use crate::entropy::{Bit, Coder, Rehearsal};
+use crate::entropy::{AdaptiveCounter, Bit, Coder, sample_bits};
 use crate::{Error, Plane, Result};
 
 /// The least saving, in bits a sample, for which ranks are used. They bend the scale of the samples,
@@ -38,10 +37,10 @@ impl Levels {
             let gaps =
                 levels.0.windows(2).map(|pair| count(pair[0]) as f32 * log2((pair[1] - pair[0]).into()));
             let saved = gaps.sum::<f32>() - threshold;
-            let mut rehearsal = Rehearsal::default();
-            if saved > 0.0 && levels.clone().code(&mut rehearsal, previous, peak).is_ok() {
+            let mut counter = AdaptiveCounter::default();
+            if saved > 0.0 && levels.clone().code(&mut counter, previous, peak).is_ok() {
                 // A list that is new every picture also unsettles the models, so it counts double.
-                saved - 2.0 * rehearsal.bits()
+                saved - 2.0 * counter.bits()
             } else {
                 0.0
             }
@@ -58,9 +57,9 @@ impl Levels {
             let (mut models, mut levels) = ([Bit::default(); 8], Vec::new());
             let (mut run, mut last_run) = (0, 0);
             for level in (0..=peak).step_by(1 << zeros) {
-                let known = previous.0.binary_search(&level).is_ok();
+                let available = previous.0.binary_search(&level).is_ok();
                 let context =
-                    4 * usize::from(known) + 2 * usize::from(run == last_run) + usize::from(run == 0);
+                    4 * usize::from(available) + 2 * usize::from(run == last_run) + usize::from(run == 0);
                 run += 1;
                 if coder.bit(&mut models[context], self.0.binary_search(&level).is_ok()) {
                     levels.push(level);

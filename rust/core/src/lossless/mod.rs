@@ -5,46 +5,48 @@
 //! coded under a distribution chosen by the errors around it. A picture is cut into stripes
 //! that are coded in parallel. All that one picture hands on to the next is in [`Decoded`].
 
-mod canvas;
+mod accounting;
 mod design;
 mod fit;
 mod guide;
 mod header;
+mod layers;
 mod levels;
-mod motion;
-mod neighbours;
-mod paths;
+
+mod picture;
 mod plane;
 mod predictors;
-mod reference;
+
 mod residual;
 mod samples;
-mod search;
+mod scale;
+
 mod settings;
-mod spread;
 mod stripe;
-mod tally;
 mod taps;
 #[cfg(test)]
 mod tests;
-mod window;
+mod wavefront;
 
 use rayon::prelude::*;
 
+use accounting::{Accounting, KINDS};
 use header::{HEADER_BYTES, Header, checksum};
-use reference::Reference;
+use picture::{Picture, Source};
 pub use settings::{Effort, Settings};
-use stripe::{Picture, Source, Stripe, stripe_rows};
-use tally::{KINDS, Tally};
+use stripe::{Stripe, stripe_rows};
 
 use crate::align::Displacement;
-use crate::entropy::tokens::{BitReader, BitWriter, TokenDecoder, TokenEncoder};
-use crate::entropy::{Decoder, Encoder, pieces};
+use crate::entropy::rans::{BitReader, BitWriter, TokenDecoder, TokenEncoder};
+use crate::entropy::{Decoder, Encoder, substreams};
+use crate::motion::lossless::Reference;
 use crate::{Error, Layout, Plane, Result};
 
 pub const MAX_REFERENCES: usize = 3;
+/// The flags of the optional tools that this decoder has. Format 1 has none.
+pub const KNOWN_TOOLS: u64 = 0;
 /// A stripe's side information, tokens and plain bits.
-const PIECES_PER_STRIPE: usize = 3;
+const SUBSTREAMS_PER_STRIPE: usize = 3;
 /// DP paths are tried on one picture in this many, and then for as long as they pay.
 const DP_TRIAL_EVERY: usize = 16;
 
@@ -125,6 +127,10 @@ impl Decoded {
     }
 }
 
+fn planes_of<'a>(references: &[&'a Decoded]) -> Vec<&'a [Reference]> {
+    references.iter().map(|reference| &reference.samples.planes[..]).collect()
+}
+
 fn initial_stripes(layout: Layout) -> Vec<Stripe> {
     stripe_rows(layout).into_par_iter().map(|rows| Stripe::new(layout, rows)).collect()
 }
@@ -132,7 +138,7 @@ fn initial_stripes(layout: Layout) -> Vec<Stripe> {
 /// The stripes as the nearest reference left them, to be changed by the next picture.
 fn starting_stripes(layout: Layout, references: &[&Decoded]) -> Result<Vec<Stripe>> {
     if let Some(other) = references.iter().find(|reference| reference.layout != layout) {
-        return Err(Error::Invalid(format!("a reference is {:?}, not {layout:?}", other.layout)));
+        return Err(Error::ReferenceLayout { expected: layout, found: other.layout });
     }
     Ok(references
         .first()
@@ -146,18 +152,18 @@ fn stored_bytes(layout: Layout) -> usize {
 }
 
 /// The body of a picture, and what each stripe leaves.
-fn encode_stripes(picture: Picture) -> Result<(Vec<u8>, Vec<Coded>)> {
+fn encode_stripes(picture: Picture, references: &[&Decoded]) -> Result<(Vec<u8>, Vec<Coded>)> {
     let layout = picture.layout;
     let code = |mut stripe: Stripe| {
-        let mut side = Tally::new(Encoder::default());
+        let mut side = Accounting::new(Encoder::default());
         let mut tokens = TokenEncoder::with_capacity(layout.planes * layout.width * stripe.rows.len());
         let decoded = stripe.code(picture, &mut side, &mut tokens)?;
         let [tokens, plain] = tokens.finish();
         Ok(([side.coder.finish(), tokens, plain], (stripe, decoded, side.bits)))
     };
-    let stripes = starting_stripes(layout, picture.references)?.into_par_iter().with_max_len(1);
+    let stripes = starting_stripes(layout, references)?.into_par_iter().with_max_len(1);
     let (parts, coded): (Vec<_>, Vec<_>) = stripes.map(code).collect::<Result<_>>()?;
-    Ok((pieces::join(parts.as_flattened()), coded))
+    Ok((substreams::join(parts.as_flattened()), coded))
 }
 
 /// Codes a picture after `references`, the pictures before it since the key picture, nearest first.
@@ -173,8 +179,14 @@ pub fn encode(
     let attempt = |dp| {
         let header = Header { references: references.len(), shape: effort.shape, dp, ..Header::default() };
         let source = Some(Source { planes: &planes, effort });
-        let (body, coded) =
-            encode_stripes(Picture { layout, header, max_error: settings.max_error, references, source })?;
+        let picture = Picture {
+            layout,
+            header,
+            max_error: settings.max_error,
+            references: &planes_of(references),
+            source,
+        };
+        let (body, coded) = encode_stripes(picture, references)?;
         Ok((header, body, coded))
     };
     let is_due = |last: &&Decoded| last.age.is_multiple_of(DP_TRIAL_EVERY) || last.stripes[0].paths.is_some();
@@ -227,15 +239,16 @@ pub fn decode(layout: Layout, max_error: u16, data: &[u8], references: &[&Decode
             .for_each(|sample| *sample = reader.read(layout.depth) as u16);
         Decoded::stored(layout, planes)
     } else {
-        let parts = pieces::split(body, PIECES_PER_STRIPE * stripe_rows(layout).len())?;
-        let picture = Picture { layout, header, max_error, references, source: None };
+        let parts = substreams::split(body, SUBSTREAMS_PER_STRIPE * stripe_rows(layout).len())?;
+        let picture = Picture { layout, header, max_error, references: &planes_of(references), source: None };
         let code = |(mut stripe, parts): (Stripe, &[&[u8]])| {
-            let mut side = Tally::new(Decoder::new(parts[0]));
+            let mut side = Accounting::new(Decoder::new(parts[0]));
             let decoded = stripe.code(picture, &mut side, &mut TokenDecoder::new(parts[1], parts[2]))?;
             Ok((stripe, decoded, side.bits))
         };
-        let stripes =
-            starting_stripes(layout, references)?.into_par_iter().zip(parts.par_chunks(PIECES_PER_STRIPE));
+        let stripes = starting_stripes(layout, references)?
+            .into_par_iter()
+            .zip(parts.par_chunks(SUBSTREAMS_PER_STRIPE));
         let coded: Vec<_> = stripes.with_max_len(1).map(code).collect::<Result<_>>()?;
         Decoded::from_stripes(layout, Samples::joined(layout, &coded), coded, data.len())
     };

@@ -3,20 +3,20 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::canvas::Canvas;
+use super::accounting::{Accounting, Kind};
 use super::design::Designer;
 use super::guide::Guide;
+use super::layers::LayerStack;
 use super::levels::Levels;
+use super::picture::Picture;
 use super::predictors::{PredictorModel, Predictors};
 use super::residual::ResidualModel;
-use super::samples::{Outcome, PlaneCoder, middle};
-use super::spread::{Known, SpreadModel};
-use super::stripe::Picture;
-use super::tally::{Kind, Tally};
+use super::samples::{Output, PlaneCoder, middle};
+use super::scale::{Available, ScaleModel};
 use super::taps::{self, CHANGE, COMPENSATED, RESIDUAL, SHAPES};
-use super::window::{EARLIER_MAGNITUDE, Input, SOURCE, Window};
+use super::wavefront::{EARLIER_MAGNITUDE, Input, SOURCE, Wavefront};
 use crate::entropy::Coder;
-use crate::entropy::tokens::TokenCoder;
+use crate::entropy::rans::TokenCoder;
 use crate::simd::dispatch;
 use crate::{Plane, Result};
 
@@ -60,7 +60,7 @@ pub struct PlaneState {
     levels: Levels,
     predictors: Predictors,
     syntax: PredictorModel,
-    spread: SpreadModel,
+    scale: ScaleModel,
     residual: ResidualModel,
     /// Of the last picture's errors.
     magnitudes: Option<Arc<Plane<i16>>>,
@@ -73,7 +73,7 @@ impl PlaneState {
             levels: Levels::default(),
             predictors: Predictors::initial(width, height),
             syntax: PredictorModel::default(),
-            spread: SpreadModel::default(),
+            scale: ScaleModel::default(),
             residual: ResidualModel::default(),
             magnitudes: None,
             designer: Designer::default(),
@@ -84,7 +84,7 @@ impl PlaneState {
     pub fn code(
         &mut self,
         mut job: PlaneJob,
-        side: &mut Tally<impl Coder>,
+        side: &mut Accounting<impl Coder>,
         tokens: &mut impl TokenCoder,
     ) -> Result<(Plane<u16>, Option<Guide>)> {
         let Picture { layout, header, max_error, .. } = job.picture;
@@ -108,9 +108,9 @@ impl PlaneState {
 
         let mut predictors = match job.picture.source {
             Some(source) => {
-                let canvas =
-                    dispatch!(|simd| Canvas::new(simd, (width, height), &inputs, &pairs, references));
-                self.designer.design(&canvas, &self.predictors, source.effort, step)
+                let layers =
+                    dispatch!(|simd| LayerStack::new(simd, (width, height), &inputs, &pairs, references));
+                self.designer.design(&layers, &self.predictors, source.effort, step)
             }
             None => self.predictors.clone(),
         };
@@ -120,29 +120,29 @@ impl PlaneState {
 
         let mut coder = PlaneCoder {
             inputs: &inputs,
-            known: Known { references, guides, last_magnitudes: last.is_some() },
+            available: Available { references, guides, last_magnitudes: last.is_some() },
             pairs: &pairs,
             predictors: &self.predictors,
-            spread: &mut self.spread,
+            scale: &mut self.scale,
             residual: &mut self.residual,
             top,
             step,
         };
         let errors = job.guided_shift.map(|_| Plane::new(width, height));
         let samples = (source.is_none() || step != 1).then(|| Plane::new(width, height));
-        let mut outcome = Outcome { samples, magnitudes: Plane::new(width, height), errors };
-        Window::with(|window| dispatch!(|simd| coder.code(simd, tokens, window, &mut outcome)));
+        let mut output = Output { samples, magnitudes: Plane::new(width, height), errors };
+        Wavefront::with(|wavefront| dispatch!(|simd| coder.code(simd, tokens, wavefront, &mut output)));
 
         let mut samples =
-            outcome.samples.take().or(source).expect("samples are decoded unless they are given");
+            output.samples.take().or(source).expect("samples are decoded unless they are given");
         let guide = job.guided_shift.and_then(|shift| {
-            let mut guide = Guide::new(&outcome, shift)?;
+            let mut guide = Guide::new(&output, shift)?;
             if SHAPES[header.shape][CHANGE] > 0 {
                 guide.add_changes(&samples, job.compensated.first(), shift);
             }
             Some(guide)
         });
-        self.magnitudes = Some(outcome.magnitudes.into());
+        self.magnitudes = Some(output.magnitudes.into());
         self.levels.to_samples(&mut samples);
         Ok((samples, guide))
     }

@@ -1,8 +1,7 @@
 //! The linear predictors of a plane, the mode of each block, and their syntax.
 
-use super::neighbours::Matches;
 use super::taps::{COMPENSATED, CURRENT, LAYERS, MAX_PAIRS, Pair, RESIDUAL};
-use crate::entropy::{Bit, Coder, Signed, Tree};
+use crate::entropy::{Bit, Coder, Matches, Signed, Tree};
 use crate::{Error, Plane, Result};
 
 /// The side of a block, the area of one mode.

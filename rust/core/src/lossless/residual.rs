@@ -7,14 +7,14 @@
 use std::array::from_fn;
 use std::sync::LazyLock;
 
-use super::spread::{MAGNITUDE_BITS, WEIGHT_BITS};
-use crate::entropy::tokens::{Histogram, TOKENS, TokenCoder, lanes_of};
+use super::scale::{MAGNITUDE_BITS, WEIGHT_BITS};
+use crate::entropy::rans::{Histogram, TOKENS, TokenCoder, lanes_of};
 use crate::simd::{LANES, Simd, Sums, Words};
 
 /// Spreads, the expected magnitudes of residuals, are graded in fractions of a level with this many bits.
-const SPREAD_BITS: i32 = 6;
+const SCALE_BITS: i32 = 6;
 /// Four grades of spread to the octave, up to 2^14 levels.
-const GRADES: usize = 72;
+const SCALE_CLASSES: usize = 72;
 /// Histograms in each grade: four by the distance of the prediction from a whole level, and one for
 /// predictions that are a reference's own samples.
 const KINDS: usize = 5;
@@ -55,23 +55,24 @@ const SINGLE_RANKS: i16 = 16;
 const FIRST_SHIFTED: usize = 28;
 
 #[inline(always)]
-fn plain_bits(grade: usize) -> u32 {
-    (grade + 4).saturating_sub(FIRST_SHIFTED) as u32 / 4
+fn bypass_bits(scale_class: usize) -> u32 {
+    (scale_class + 4).saturating_sub(FIRST_SHIFTED) as u32 / 4
 }
 
-fn prior(grade: usize, kind: usize) -> Histogram {
+fn prior(scale_class: usize, kind: usize) -> Histogram {
     // Lengths are in 1/128 of a level.
-    let spread = ((9 + 2 * (grade as u64 % 4)) << (grade / 4)) + 8;
+    let scale = ((9 + 2 * (scale_class as u64 % 4)) << (scale_class / 4)) + 8;
     let offset = if kind == UNFILTERED { 0 } else { 8 + 16 * kind as u64 };
     let masses: [u64; TOKENS] = from_fn(|token| {
         let (first, bits) = if token == TOKENS - 1 { (1024, 10) } else { BINS[token] };
-        let (first, width) = (u64::from(first) << plain_bits(grade), 1 << (bits + plain_bits(grade)));
+        let (first, width) =
+            (u64::from(first) << bypass_bits(scale_class), 1 << (bits + bypass_bits(scale_class)));
         let distance = match width {
             1 if first % 2 == 1 => 64 * (first + 1) - offset,
             1 => 64 * first + offset,
             _ => 64 * first + 32 * width,
         };
-        let ratio = (distance * 256 / spread).min(1 << 20);
+        let ratio = (distance * 256 / scale).min(1 << 20);
         let falloff = (5 << 32) / ((5 << 16) + ratio * ratio);
         falloff.pow(3) << bits >> 16
     });
@@ -80,11 +81,11 @@ fn prior(grade: usize, kind: usize) -> Histogram {
 }
 
 /// What is expected of sixteen residuals.
-pub struct Forecast<S: Simd> {
+pub struct Distribution<S: Simd> {
     /// The weighted sums of the clues, in the order of [`Words::interleave_halves`].
-    pub spreads: [S::Sums; 2],
+    pub scales: [S::Sums; 2],
     /// The prediction less the nearest level, in 1/256.
-    pub lean: S::Words,
+    pub remainder: S::Words,
     /// All ones where the prediction is a reference's own sample.
     pub unfiltered: S::Words,
 }
@@ -96,15 +97,15 @@ pub struct ResidualModel(Vec<Histogram>);
 impl Default for ResidualModel {
     fn default() -> Self {
         static PRIORS: LazyLock<ResidualModel> = LazyLock::new(|| {
-            ResidualModel((0..GRADES * KINDS).map(|n| prior(n / KINDS, n % KINDS)).collect())
+            ResidualModel((0..SCALE_CLASSES * KINDS).map(|n| prior(n / KINDS, n % KINDS)).collect())
         });
         PRIORS.clone()
     }
 }
 
 #[inline(always)]
-fn grades<S: Simd>(simd: S, spreads: S::Sums) -> S::Sums {
-    (spreads.shr(WEIGHT_BITS + MAGNITUDE_BITS - SPREAD_BITS) + simd.splat_sums(4)).quarter_octaves()
+fn scale_classes<S: Simd>(simd: S, scales: S::Sums) -> S::Sums {
+    (scales.shr(WEIGHT_BITS + MAGNITUDE_BITS - SCALE_BITS) + simd.splat_sums(4)).quarter_octaves()
         - simd.splat_sums(8)
 }
 
@@ -115,24 +116,28 @@ impl ResidualModel {
         &mut self,
         simd: S,
         coder: &mut C,
-        forecast: &Forecast<S>,
+        distribution: &Distribution<S>,
         mask: u32,
         residuals: S::Words,
     ) -> S::Words {
-        let grades = grades(simd, forecast.spreads[0])
-            .narrow_halves(grades(simd, forecast.spreads[1]))
-            .min(simd.splat(GRADES as i16 - 1));
+        let scale_classes = scale_classes(simd, distribution.scales[0])
+            .narrow_halves(scale_classes(simd, distribution.scales[1]))
+            .min(simd.splat(SCALE_CLASSES as i16 - 1));
         // Signs are turned so that the prediction leans to the side of the odd ranks.
-        let flip = forecast.lean.shr(15);
-        let kinds = forecast.lean.xor(flip).shr(5).max(forecast.unfiltered & simd.splat(UNFILTERED as i16));
+        let flip = distribution.remainder.shr(15);
+        let kinds = distribution
+            .remainder
+            .xor(flip)
+            .shr(5)
+            .max(distribution.unfiltered & simd.splat(UNFILTERED as i16));
         let (mut contexts, mut tokens) = ([0; LANES], [0; LANES]);
-        (grades * simd.splat(KINDS as i16) + kinds).store(&mut contexts);
-        let shifted = grades.greater(simd.splat(FIRST_SHIFTED as i16 - 1));
-        let shift = |lane: usize| plain_bits(contexts[lane] as usize / KINDS);
+        (scale_classes * simd.splat(KINDS as i16) + kinds).store(&mut contexts);
+        let shifted = scale_classes.greater(simd.splat(FIRST_SHIFTED as i16 - 1));
+        let shift = |lane: usize| bypass_bits(contexts[lane] as usize / KINDS);
 
         if C::READS {
             coder.tokens(simd, &mut self.0, &contexts, mask, &mut tokens);
-            for lane in lanes_of(with_plain_bits(simd, simd.load(&tokens), shifted) & mask) {
+            for lane in lanes_of(with_bypass_bits(simd, simd.load(&tokens), shifted) & mask) {
                 let ((first, bits), shift) = (BINS[tokens[lane] as usize % TOKENS], shift(lane));
                 tokens[lane] = ((first << shift) + coder.raw((bits + shift).min(16), 0)) as i16;
             }
@@ -142,7 +147,7 @@ impl ResidualModel {
             let turned = flip - residuals.xor(flip);
             let ranks = turned.shl(1).xor(turned.shr(15));
             ranks.store(&mut tokens);
-            for lane in lanes_of(with_plain_bits(simd, ranks, shifted) & mask) {
+            for lane in lanes_of(with_bypass_bits(simd, ranks, shifted) & mask) {
                 let (rank, shift) = (u32::from(tokens[lane] as u16), shift(lane));
                 let token = TOKEN_OF[(rank >> shift).min(1024) as usize];
                 let (first, bits) = BINS[usize::from(token) % TOKENS];
@@ -157,6 +162,6 @@ impl ResidualModel {
 
 /// The mask of the lanes in which a token and its rank differ, given either.
 #[inline(always)]
-fn with_plain_bits<S: Simd>(simd: S, values: S::Words, shifted: S::Words) -> u32 {
-    values.greater(simd.splat(SINGLE_RANKS - 1)).min(values).min(shifted).negatives(simd.splat(0))
+fn with_bypass_bits<S: Simd>(simd: S, values: S::Words, shifted: S::Words) -> u32 {
+    values.greater(simd.splat(SINGLE_RANKS - 1)).min(values).min(shifted).sign_mask(simd.splat(0))
 }

@@ -1,22 +1,22 @@
 //! The loop over the samples of one plane of a stripe, which the encoder and the decoder share.
 //!
-//! It goes diagonal by diagonal (see [`super::window`]), sixteen rows at a time. Each row has the
+//! It goes diagonal by diagonal (see [`super::wavefront`]), sixteen rows at a time. Each row has the
 //! weights of the block that it is passing through.
 
 use super::predictors::{BLOCK, CLASS, COPY, DIFFERENCE, Predictors, WEIGHT_BITS};
-use super::residual::{Forecast, ResidualModel};
-use super::spread::{self, CLUES, Known, MAGNITUDE_BITS, SpreadModel};
+use super::residual::{Distribution, ResidualModel};
+use super::scale::{self, Available, FEATURES, MAGNITUDE_BITS, ScaleModel};
 use super::taps::{COMPENSATED, CURRENT, Pair};
-use super::window::{ERROR, Input, MAGNITUDE, SOURCE, SWEEP, Spot, Window, offset};
+use super::wavefront::{ERROR, Input, MAGNITUDE, Neighbourhood, SOURCE, SWEEP, Wavefront, offset};
 use crate::Plane;
-use crate::entropy::tokens::TokenCoder;
+use crate::entropy::rans::TokenCoder;
 use crate::simd::{LANES, Simd, Sums, Words};
 
 /// The largest residual whose magnitude is told apart from larger ones.
 const LARGEST_RESIDUAL: i16 = 4000;
 
 /// What coding a plane gives. Later planes and pictures are predicted from the errors too.
-pub struct Outcome {
+pub struct Output {
     /// Not wanted where they are known to equal the source.
     pub samples: Option<Plane<u16>>,
     pub magnitudes: Plane<i16>,
@@ -42,17 +42,17 @@ impl Weights {
 struct Band {
     modes: [i16; LANES],
     taps: Vec<Weights>,
-    clues: [Weights; CLUES / 2],
+    features: [Weights; FEATURES / 2],
 }
 
 impl Band {
     #[inline(always)]
-    fn enter(&mut self, lane: usize, mode: u8, taps: &[[i16; 2]], clues: &[[i16; 2]]) {
+    fn enter(&mut self, lane: usize, mode: u8, taps: &[[i16; 2]], features: &[[i16; 2]]) {
         let place = (lane & 3 | (lane & 8) >> 1 | (lane & 4) << 1) % LANES;
         if std::mem::replace(&mut self.modes[lane], mode.into()) != mode.into() {
             self.taps.iter_mut().zip(taps).for_each(|(weights, &pair)| weights.0[place] = pair);
         }
-        self.clues.iter_mut().zip(clues).for_each(|(weights, &pair)| weights.0[place] = pair);
+        self.features.iter_mut().zip(features).for_each(|(weights, &pair)| weights.0[place] = pair);
     }
 }
 
@@ -64,10 +64,10 @@ pub fn middle(top: u16) -> i16 {
 pub struct PlaneCoder<'a> {
     /// The layers that are known beforehand. The encoder's include the source.
     pub inputs: &'a [Input<'a>],
-    pub known: Known,
+    pub available: Available,
     pub pairs: &'a [Pair],
     pub predictors: &'a Predictors,
-    pub spread: &'a mut SpreadModel,
+    pub scale: &'a mut ScaleModel,
     pub residual: &'a mut ResidualModel,
     /// The largest sample.
     pub top: u16,
@@ -81,24 +81,24 @@ impl PlaneCoder<'_> {
         &mut self,
         simd: S,
         coder: &mut impl TokenCoder,
-        window: &mut Window,
-        outcome: &mut Outcome,
+        wavefront: &mut Wavefront,
+        output: &mut Output,
     ) {
-        let (width, height) = outcome.magnitudes.size();
-        let (diagonals, weights) = (window.open(width, height), self.predictors.weights(self.pairs));
+        let (width, height) = output.magnitudes.size();
+        let (diagonals, weights) = (wavefront.open(width, height), self.predictors.weights(self.pairs));
         let offsets: Vec<u32> =
             self.pairs.iter().map(|pair| offset(pair.layer, pair.x, pair.y) as u32).collect();
         let band = Band {
             modes: [-1; LANES],
             taps: vec![Weights::default(); offsets.len()],
-            clues: Default::default(),
+            features: Default::default(),
         };
         let mut bands = vec![band; height.div_ceil(LANES)];
         for start in (0..diagonals).step_by(SWEEP) {
-            window.advance(start);
-            window.load(simd, self.inputs);
+            wavefront.advance(start);
+            wavefront.load(simd, self.inputs);
             for diagonal in start..diagonals.min(start + SWEEP) {
-                let rows = window.rows(diagonal);
+                let rows = wavefront.rows(diagonal);
                 if diagonal % 2 == 0 {
                     // Every fourth row is at the start of a block.
                     for y in (rows.start + (diagonal / 2 - rows.start) % 4..rows.end).step_by(4) {
@@ -107,7 +107,7 @@ impl PlaneCoder<'_> {
                             y % LANES,
                             mode,
                             &weights[usize::from(mode)],
-                            self.spread.weights(mode),
+                            self.scale.weights(mode),
                         );
                     }
                 }
@@ -116,17 +116,24 @@ impl PlaneCoder<'_> {
                 {
                     let top = number * LANES;
                     let inside = (1 << LANES.min(rows.end - top)) - (1 << rows.start.saturating_sub(top));
-                    let pupil = (5 * diagonal + 3 * number) % (2 * LANES);
-                    self.code_spot(coder, window.spot(simd, diagonal, top), band, &offsets, inside, pupil);
+                    let training_lane = (5 * diagonal + 3 * number) % (2 * LANES);
+                    self.code_lanes(
+                        coder,
+                        wavefront.near(simd, diagonal, top),
+                        band,
+                        &offsets,
+                        inside,
+                        training_lane,
+                    );
                 }
-                window.finish(diagonal);
+                wavefront.finish(diagonal);
             }
-            if let Some(samples) = &mut outcome.samples {
-                window.store(simd, CURRENT, samples, middle(self.top));
+            if let Some(samples) = &mut output.samples {
+                wavefront.store(simd, CURRENT, samples, middle(self.top));
             }
-            window.store(simd, MAGNITUDE, &mut outcome.magnitudes, 0);
-            if let Some(errors) = &mut outcome.errors {
-                window.store(simd, ERROR, errors, 0);
+            wavefront.store(simd, MAGNITUDE, &mut output.magnitudes, 0);
+            if let Some(errors) = &mut output.errors {
+                wavefront.store(simd, ERROR, errors, 0);
             }
         }
     }
@@ -137,49 +144,50 @@ impl PlaneCoder<'_> {
         (middle(self.top).wrapping_neg(), (self.top / 2) as i16)
     }
 
-    /// Codes the samples of the lanes in the mask `inside`. The spread's weights learn from lane `pupil`,
+    /// Codes the samples of the lanes in the mask `inside`. The spread's weights learn from lane `training_lane`,
     /// if there is one.
     #[inline(always)]
-    fn code_spot<S: Simd, C: TokenCoder>(
+    fn code_lanes<S: Simd, C: TokenCoder>(
         &mut self,
         coder: &mut C,
-        mut spot: Spot<S>,
+        mut near: Neighbourhood<S>,
         band: &Band,
         offsets: &[u32],
         inside: u32,
-        pupil: usize,
+        training_lane: usize,
     ) {
-        let simd = spot.simd;
+        let simd = near.simd;
         let (zero, modes) = (simd.splat(0), simd.load(&band.modes));
         let has_residual = modes.greater(simd.splat(i16::from(DIFFERENCE) - 1));
-        let coded = has_residual.negatives(zero) & inside;
+        let coded = has_residual.sign_mask(zero) & inside;
         if coded == 0 {
-            return copy(spot, modes, self.known.references);
+            return copy(near, modes, self.available.references);
         }
 
         let mut means = [simd.splat_sums(1 << (WEIGHT_BITS - 1)); 2];
         for (weights, &offset) in band.taps.iter().zip(offsets) {
-            weights.add_products(simd, &mut means, spot.pair(offset));
+            weights.add_products(simd, &mut means, near.pair(offset));
         }
-        let (clues, mut spreads) = (spread::clues(&spot, self.known), [simd.splat_sums(0); 2]);
-        for (weights, &pair) in band.clues.iter().zip(clues.as_chunks().0) {
-            weights.add_products(simd, &mut spreads, pair);
+        let (features, mut scales) = (scale::features(&near, self.available), [simd.splat_sums(0); 2]);
+        for (weights, &pair) in band.features.iter().zip(features.as_chunks().0) {
+            weights.add_products(simd, &mut scales, pair);
         }
-        let (centre, lean) = self.round(simd, means);
-        let forecast = Forecast { spreads, lean, unfiltered: simd.splat(CLASS.into()).greater(modes) };
+        let (centre, remainder) = self.round(simd, means);
+        let distribution =
+            Distribution { scales, remainder, unfiltered: simd.splat(CLASS.into()).greater(modes) };
 
-        let wanted = if C::READS { zero } else { self.quantise(simd, spot.get(SOURCE, 0, 0), centre) };
-        let residuals = self.residual.code(simd, coder, &forecast, coded, wanted) & has_residual;
+        let wanted = if C::READS { zero } else { self.quantise(simd, near.get(SOURCE, 0, 0), centre) };
+        let residuals = self.residual.code(simd, coder, &distribution, coded, wanted) & has_residual;
         let samples = self.reconstruct(simd, centre, residuals);
         let limited = residuals.min(simd.splat(LARGEST_RESIDUAL)).max(simd.splat(-LARGEST_RESIDUAL));
         let fraction =
-            lean.scale(simd.splat(i16::from(self.step == 1) << (15 + MAGNITUDE_BITS - WEIGHT_BITS)));
+            remainder.scale(simd.splat(i16::from(self.step == 1) << (15 + MAGNITUDE_BITS - WEIGHT_BITS)));
         let magnitudes = (limited.shl(MAGNITUDE_BITS) - fraction).abs();
-        spot.set(CURRENT, samples);
-        spot.set(ERROR, samples - centre);
-        spread::record(&mut spot, magnitudes);
-        if coded >> pupil & 1 == 1 {
-            self.spread.learn(simd, band.modes[pupil] as u8, &clues, magnitudes, pupil);
+        near.set(CURRENT, samples);
+        near.set(ERROR, samples - centre);
+        scale::record(&mut near, magnitudes);
+        if coded >> training_lane & 1 == 1 {
+            self.scale.learn(simd, band.modes[training_lane] as u8, &features, magnitudes, training_lane);
         }
     }
 
@@ -192,9 +200,9 @@ impl PlaneCoder<'_> {
         let centre = nearest.max(simd.splat(lowest)).min(simd.splat(highest));
         let rest = 32 - WEIGHT_BITS;
         let fraction = low.shift_left(rest).shr(rest).narrow_halves(high.shift_left(rest).shr(rest));
-        let lean = fraction.xor(simd.splat(-1 << (WEIGHT_BITS - 1)));
+        let remainder = fraction.xor(simd.splat(-1 << (WEIGHT_BITS - 1)));
         let clamped = centre.greater(nearest) + nearest.greater(centre);
-        (centre, lean - (lean & clamped))
+        (centre, remainder - (remainder & clamped))
     }
 
     #[inline(always)]
@@ -225,15 +233,15 @@ impl PlaneCoder<'_> {
 
 /// The short way through samples that are all copies.
 #[inline(always)]
-fn copy<S: Simd>(mut spot: Spot<S>, modes: S::Words, references: usize) {
-    let (simd, mut samples) = (spot.simd, spot.get(COMPENSATED, 0, 0));
+fn copy<S: Simd>(mut near: Neighbourhood<S>, modes: S::Words, references: usize) {
+    let (simd, mut samples) = (near.simd, near.get(COMPENSATED, 0, 0));
     for reference in 1..references {
         let chosen = modes.greater(simd.splat(i16::from(COPY) + reference as i16 - 1));
-        samples = samples + ((spot.get(COMPENSATED + reference, 0, 0) - samples) & chosen);
+        samples = samples + ((near.get(COMPENSATED + reference, 0, 0) - samples) & chosen);
     }
-    spot.set(CURRENT, samples);
-    spot.set(ERROR, simd.splat(0));
-    spread::record(&mut spot, simd.splat(0));
+    near.set(CURRENT, samples);
+    near.set(ERROR, simd.splat(0));
+    scale::record(&mut near, simd.splat(0));
 }
 
 #[inline(always)]

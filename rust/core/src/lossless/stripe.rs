@@ -4,17 +4,17 @@
 
 use std::ops::Range;
 
+use super::accounting::{Accounting, Kind};
 use super::guide::Guide;
-use super::header::Header;
-use super::motion::{Field, MotionModel};
+use super::picture::Picture;
 use super::plane::{PlaneJob, PlaneState};
-use super::settings::Effort;
-use super::tally::{Kind, Tally};
-use super::window::MAX_ROWS;
-use super::{Decoded, MAX_REFERENCES, paths, search};
+use crate::motion::lossless::{Field, MotionModel, Reference, paths, search};
+
+use super::MAX_REFERENCES;
+use super::wavefront::MAX_ROWS;
 use crate::align::{Displacement, PathModel};
 use crate::entropy::Coder;
-use crate::entropy::tokens::TokenCoder;
+use crate::entropy::rans::TokenCoder;
 
 use crate::{Layout, Plane, Result};
 
@@ -39,23 +39,6 @@ pub fn stripe_rows(layout: Layout) -> Vec<Range<usize>> {
 fn plane_rows(layout: Layout, rows: &Range<usize>, plane: usize) -> Range<usize> {
     let shift = layout.plane_shift(plane).1;
     rows.start >> shift..rows.end.div_ceil(1 << shift)
-}
-
-/// What the encoder codes from.
-#[derive(Clone, Copy)]
-pub struct Source<'a> {
-    pub planes: &'a [Plane<u16>],
-    pub effort: &'a Effort,
-}
-
-/// What all stripes of a picture share.
-#[derive(Clone, Copy)]
-pub struct Picture<'a> {
-    pub layout: Layout,
-    pub header: Header,
-    pub max_error: u16,
-    pub references: &'a [&'a Decoded],
-    pub source: Option<Source<'a>>,
 }
 
 /// What a stripe hands on to the next picture.
@@ -89,7 +72,7 @@ impl Stripe {
     pub fn code(
         &mut self,
         picture: Picture,
-        side: &mut Tally<impl Coder>,
+        side: &mut Accounting<impl Coder>,
         tokens: &mut impl TokenCoder,
     ) -> Result<Vec<Plane<u16>>> {
         let layout = picture.layout;
@@ -101,8 +84,8 @@ impl Stripe {
         self.paths = None;
         for (turn, &plane) in order[..layout.planes].iter().enumerate() {
             let (rows, shift) = (plane_rows(layout, &self.rows, plane), layout.plane_shift(plane));
-            let compensate = |(field, reference): (&Field, &&Decoded)| {
-                field.compensate(&reference.samples.planes[plane], shift, rows.start, rows.len())
+            let compensate = |(field, reference): (&Field, &&[Reference])| {
+                field.compensate(&reference[plane], shift, rows.start, rows.len())
             };
             let mut compensated: Vec<_> = fields.iter().zip(picture.references).map(compensate).collect();
             if let Some(nearest) = compensated.first_mut().filter(|_| picture.header.dp) {
@@ -139,19 +122,19 @@ impl Stripe {
     fn code_motion(&mut self, picture: Picture, plane: usize, coder: &mut impl Coder) -> Vec<Field> {
         let mut fields: Vec<Field> = Vec::new();
         for (reference, model) in picture.references.iter().zip(&mut self.motion) {
-            let guess = fields.last().map_or_else(|| self.field.clone(), |last| last.extended(&fields[0]));
+            let temporal = fields.last().map_or_else(|| self.field.clone(), |last| last.extended(&fields[0]));
             let mut field = match picture.source {
-                Some(source) => search::search(
+                Some(source) => search(
                     &source.planes[plane],
-                    &reference.samples.planes[plane],
+                    &reference[plane],
                     self.rows.start,
                     self.rows.len(),
-                    &guess,
+                    &temporal,
                     if fields.is_empty() { source.effort.nearest_search } else { source.effort.older_search },
                 ),
-                None => guess.clone(),
+                None => temporal.clone(),
             };
-            field.code(coder, model, &guess);
+            field.code(coder, model, &temporal);
             fields.push(field);
         }
         if let Some(nearest) = fields.first() {

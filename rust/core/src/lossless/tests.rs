@@ -10,7 +10,7 @@ type Clip = Vec<Vec<Plane<u16>>>;
 const PRESETS: [&str; 3] = ["fast", "medium", "slow"];
 
 fn settings(preset: &str) -> Settings {
-    Settings { max_error: 0, dp: false, effort: preset.parse().unwrap() }
+    Settings { max_error: 0, dp: false, effort: crate::Preset::named(preset).unwrap().lossless }
 }
 
 /// `sample` is given the picture, the plane, x and y.

@@ -1,13 +1,13 @@
 //! The motions that a block can merge with: those of its neighbours, and the one that an earlier
 //! picture's motion implies. Merging makes a region of any shape cost little more than its outline.
 
-use super::{Block, CELL, Field, Hypothesis, Motion, ROOT, Vector};
+use super::{Block, CELL, Field, Hypothesis, Motion, SUPERBLOCK, Vector};
 
 pub const MAX_CANDIDATES: usize = 6;
 
 /// The motion of a coded picture, kept for the pictures that follow it.
 #[derive(Debug, Clone)]
-pub struct Trail {
+pub struct StoredMotion {
     pub field: Field,
     /// The distances of that picture's references.
     pub distances: Vec<i32>,
@@ -15,23 +15,23 @@ pub struct Trail {
 
 /// Where a picture stands in time. A distance is this picture's number less a reference's.
 #[derive(Debug, Clone, Copy)]
-pub struct Timeline<'a> {
+pub struct TemporalContext<'a> {
     /// For each reference; none is zero.
     pub distances: &'a [i32],
     /// The trail of one reference, and that reference's distance.
-    pub trail: Option<(&'a Trail, i32)>,
+    pub collocated: Option<(&'a StoredMotion, i32)>,
 }
 
-impl Timeline<'_> {
+impl TemporalContext<'_> {
     /// A hypothesis carried to another reference at constant velocity.
     #[inline]
-    pub fn carry(&self, from: Hypothesis, reference: u8) -> Hypothesis {
+    pub fn scale_to(&self, from: Hypothesis, reference: u8) -> Hypothesis {
         let distance = |reference: u8| self.distances[usize::from(reference)];
         Hypothesis { reference, vector: from.vector.scaled(distance(reference), distance(from.reference)) }
     }
 
     /// The motion with one velocity toward the first reference and the nearest on the other side.
-    fn at_velocity(&self, vector: Vector, distance: i32) -> Motion {
+    fn project(&self, vector: Vector, distance: i32) -> Motion {
         let other = self.distances.iter().position(|d| d.signum() != self.distances[0].signum()).unwrap_or(0);
         let toward =
             |r: usize| Hypothesis { reference: r as u8, vector: vector.scaled(self.distances[r], distance) };
@@ -39,24 +39,24 @@ impl Timeline<'_> {
     }
 
     /// The motion of whatever passes through a position on its way to or from the trail's picture.
-    fn temporal(&self, (x, y): (isize, isize)) -> Option<Motion> {
-        let (trail, gap) = self.trail?;
-        let (width, height) = trail.field.size();
+    fn temporal_candidate(&self, (x, y): (isize, isize)) -> Option<Motion> {
+        let (collocated, gap) = self.collocated?;
+        let (width, height) = collocated.field.size();
         let velocity = |shift: Vector| {
             let moved = |p: isize, by: i16, side: usize| {
                 (p + isize::from(by) / Vector::UNIT as isize).clamp(0, side as isize - 1)
             };
-            let leaf = trail.field.at(moved(x, shift.x, width), moved(y, shift.y, height))?;
+            let leaf = collocated.field.at(moved(x, shift.x, width), moved(y, shift.y, height))?;
             let spans = leaf
                 .motion
                 .hypotheses()
                 .iter()
-                .map(|h| (h.vector, trail.distances[usize::from(h.reference)]));
+                .map(|h| (h.vector, collocated.distances[usize::from(h.reference)]));
             spans.min_by_key(|&(_, distance)| distance.signum() == gap.signum())
         };
         let (vector, distance) = velocity(Vector::ZERO)?;
         let (vector, distance) = velocity(vector.scaled(gap, distance)).unwrap_or((vector, distance));
-        Some(self.at_velocity(vector, distance))
+        Some(self.project(vector, distance))
     }
 }
 
@@ -73,16 +73,16 @@ pub struct Candidates {
 }
 
 impl Candidates {
-    pub fn of(block: Block, field: &Field, timeline: &Timeline) -> Self {
+    pub fn of(block: Block, field: &Field, temporal: &TemporalContext) -> Self {
         let [x, y, width, height] = [block.x, block.y, block.width, block.height].map(|v| v as isize);
         let right = (x + width).min(field.size().0 as isize) - 1;
         let bottom = (y + height).min(field.size().1 as isize) - 1;
         let at = |x, y| field.at(x, y).map(|leaf| leaf.motion);
         let if_coded = |px, py| at(px, py).filter(|_| coding_order(px, py) < coding_order(x, y));
-        let (left, above, temporal) =
-            (at(x - 1, bottom), at(right, y - 1), timeline.temporal(block.centre()));
+        let (left, above, temporal_candidate) =
+            (at(x - 1, bottom), at(right, y - 1), temporal.temporal_candidate(block.centre()));
         let agreed = left == above || left.is_none() || above.is_none();
-        let agreement = usize::from(agreed) + usize::from(agreed && left.or(above) == temporal);
+        let agreement = usize::from(agreed) + usize::from(agreed && left.or(above) == temporal_candidate);
         let mut candidates = Self {
             list: [Motion::STILL; MAX_CANDIDATES],
             keys: [u128::MAX; MAX_CANDIDATES],
@@ -94,34 +94,34 @@ impl Candidates {
         // The second half of a block is known not to move like the first.
         let sibling = (width != height && (x | y) & width.min(height) != 0).then_some(first).flatten();
         let far = 2 * CELL as isize + 1;
-        let barred = sibling.map_or(u128::MAX, Motion::key);
-        let mut offer =
-            |motion: Option<Motion>| motion.into_iter().for_each(|motion| candidates.offer(motion, barred));
-        offer(first);
-        offer(second);
-        offer(temporal);
-        offer(if_coded(x + width, y - 1));
-        offer(if_coded(x - 1, y + height));
-        offer(at(x - 1, y - 1));
-        offer(at(x - 1, y));
-        offer(at(x, y - 1));
-        offer(at(x - far - width, y));
-        offer(at(x, y - far - height));
-        offer(Some(timeline.at_velocity(Vector::ZERO, 1)));
-        offer(Some(Motion::STILL));
+        let excluded = sibling.map_or(u128::MAX, Motion::key);
+        let mut push =
+            |motion: Option<Motion>| motion.into_iter().for_each(|motion| candidates.push(motion, excluded));
+        push(first);
+        push(second);
+        push(temporal_candidate);
+        push(if_coded(x + width, y - 1));
+        push(if_coded(x - 1, y + height));
+        push(at(x - 1, y - 1));
+        push(at(x - 1, y));
+        push(at(x, y - 1));
+        push(at(x - far - width, y));
+        push(at(x, y - far - height));
+        push(Some(temporal.project(Vector::ZERO, 1)));
+        push(Some(Motion::STILL));
         if let Some(motion) = sibling {
-            candidates.offer(motion, u128::MAX);
+            candidates.push(motion, u128::MAX);
         }
         candidates
     }
 
     #[inline(always)]
-    fn offer(&mut self, motion: Motion, barred: u128) {
+    fn push(&mut self, motion: Motion, excluded: u128) {
         let key = motion.key();
         if let Motion::Flat(levels) = motion {
             self.flat.get_or_insert(levels);
         }
-        let is_new = self.keys.iter().fold(key != barred, |is_new, &held| is_new & (held != key));
+        let is_new = self.keys.iter().fold(key != excluded, |is_new, &held| is_new & (held != key));
         if self.count < MAX_CANDIDATES {
             // Without a branch, which would seldom be predicted.
             (self.list[self.count], self.keys[self.count]) = (motion, if is_new { key } else { u128::MAX });
@@ -145,7 +145,7 @@ impl Candidates {
 
 /// Sorts positions inside the picture as a quadtree visits them.
 fn coding_order(x: isize, y: isize) -> (usize, usize, usize) {
-    const SPREAD: [usize; ROOT / CELL] = [0, 1, 4, 5, 16, 17, 20, 21, 64, 65, 68, 69, 80, 81, 84, 85];
+    const SPREAD: [usize; SUPERBLOCK / CELL] = [0, 1, 4, 5, 16, 17, 20, 21, 64, 65, 68, 69, 80, 81, 84, 85];
     let (x, y) = (x as usize, y as usize);
-    (y / ROOT, x / ROOT, 2 * SPREAD[y % ROOT / CELL] + SPREAD[x % ROOT / CELL])
+    (y / SUPERBLOCK, x / SUPERBLOCK, 2 * SPREAD[y % SUPERBLOCK / CELL] + SPREAD[x % SUPERBLOCK / CELL])
 }

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::interpolate::displaced;
-use super::{Block, CELL, Field, Hypothesis, Lattice, Motion, Vector};
+use super::{Block, CELL, Field, Hypothesis, Motion, SubpelPlanes, Vector};
 use crate::Plane;
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
@@ -14,13 +14,13 @@ pub const WHOLE: usize = Vector::UNIT as usize;
 #[derive(Clone, Copy)]
 pub struct Pair<'a> {
     pub source: &'a Plane<i16>,
-    pub reference: &'a Lattice,
+    pub reference: &'a SubpelPlanes,
 }
 
 /// The vectors up to `range` samples each way, `gap` quarters apart, row by row.
 pub fn window(range: usize, gap: usize) -> Vec<Vector> {
-    let reach = range as i32 * Vector::UNIT;
-    let axis = (-reach..=reach).step_by(gap);
+    let radius = range as i32 * Vector::UNIT;
+    let axis = (-radius..=radius).step_by(gap);
     axis.clone().flat_map(|y| axis.clone().map(move |x| Vector::new(x, y))).collect()
 }
 

@@ -5,7 +5,7 @@ use std::ops::{Add, Sub};
 /// The side of the smallest block, in luma samples.
 pub const CELL: usize = 4;
 /// The side of the largest block: the root of a quadtree.
-pub const ROOT: usize = 64;
+pub const SUPERBLOCK: usize = 64;
 pub const MAX_REFERENCES: usize = 4;
 
 /// Where a block lies in a reference, less where it lies here, in quarters of a luma sample.
@@ -214,7 +214,7 @@ impl Field {
     /// The field with the fewest leaves in which the cell at each column and row has the given motion.
     pub fn from_cells(size: (usize, usize), motion: impl Fn(usize, usize) -> Motion) -> Self {
         let mut field = Self::new(size);
-        Block::tiling(size, ROOT).for_each(|root| field.cover(root, &motion));
+        Block::tiling(size, SUPERBLOCK).for_each(|superblock| field.cover(superblock, &motion));
         field
     }
 
@@ -223,8 +223,11 @@ impl Field {
         let at = |block: Block| motion(block.x / CELL, block.y / CELL);
         let uniform =
             |b: Block| b.parts((b.width / CELL, b.height / CELL), size).all(|cell| at(cell) == at(b));
-        match [(1, 1), (1, 2), (2, 1)].into_iter().find(|&cut| node.parts(cut, size).all(uniform)) {
-            Some(cut) => node.parts(cut, size).for_each(|block| self.push(Leaf { block, motion: at(block) })),
+        match [(1, 1), (1, 2), (2, 1)].into_iter().find(|&partition| node.parts(partition, size).all(uniform))
+        {
+            Some(partition) => {
+                node.parts(partition, size).for_each(|block| self.push(Leaf { block, motion: at(block) }))
+            }
             None => node.parts((2, 2), size).for_each(|part| self.cover(part, motion)),
         }
     }

@@ -1,9 +1,9 @@
 //! Rough motion between two source pictures, from coarse to fine. The look-ahead and the prefilter
 //! use it, and it seeds the quadtree search.
 
-use super::search::matcher::Matcher;
-use super::search::walk::Walk;
-use super::{Block, Light, Vector};
+use super::matcher::Matcher;
+use super::pattern::PatternSearch;
+use super::{Block, PredictionWeight, Vector};
 use crate::Plane;
 use crate::simd::dispatch;
 
@@ -14,7 +14,7 @@ const KNEE: i16 = 32;
 /// The loss that a bit of vector is worth: keeps flat and noisy areas from wandering.
 const LAMBDA: f32 = 4000.0;
 /// A block with more loss than this, about twelve 8-bit levels a sample, is looked for further away.
-const LOST: f32 = 3e6;
+const WIDE_SEARCH_LOSS: f32 = 3e6;
 
 /// A luma plane at successive halvings, with edges extended.
 #[derive(Debug, Clone)]
@@ -44,14 +44,14 @@ impl Pyramid {
     }
 
     /// The light that gives its smallest level the mean and deviation of another's.
-    pub fn light_toward(&self, other: &Self) -> Light {
-        Light::matching(&self.levels[self.levels.len() - 1], &other.levels[other.levels.len() - 1])
+    pub fn weight_toward(&self, other: &Self) -> PredictionWeight {
+        PredictionWeight::matching(&self.levels[self.levels.len() - 1], &other.levels[other.levels.len() - 1])
     }
 
-    pub fn lit(&self, light: Light) -> Self {
-        let mut lit = self.clone();
-        lit.levels.iter_mut().for_each(|level| light.shine(level));
-        lit
+    pub fn weighted(&self, weight: PredictionWeight) -> Self {
+        let mut weighted = self.clone();
+        weighted.levels.iter_mut().for_each(|level| weight.apply(level));
+        weighted
     }
 
     pub fn shift(&self) -> u32 {
@@ -113,16 +113,17 @@ impl Flow {
             let seeds =
                 [left, above, coarse(0, 0), coarse(1, 0), coarse(0, 1), Vector::ZERO].map(Vector::rounded);
             matcher.load(source, block, KNEE);
-            let mut walk = Walk::new(|vector| matcher.loss(reference, vector), left, LAMBDA, &seeds);
-            walk.descend(Vector::UNIT);
-            if coarsest || walk.cost > LOST {
-                walk.widen(8);
+            let mut pattern =
+                PatternSearch::new(|vector| matcher.loss(reference, vector), left, LAMBDA, &seeds);
+            pattern.descend(Vector::UNIT);
+            if coarsest || pattern.cost > WIDE_SEARCH_LOSS {
+                pattern.widen(8);
             }
             if finest {
-                walk.step(2);
-                walk.step(1);
+                pattern.step(2);
+                pattern.step(1);
             }
-            flow.vectors.push(walk.best);
+            flow.vectors.push(pattern.best);
         }
         flow
     }

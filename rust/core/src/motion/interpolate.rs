@@ -10,7 +10,7 @@ pub type Row = [i16; LANES];
 /// The most rows in a strip.
 pub const MAX_ROWS: usize = 96;
 /// How far to the right of a strip the samples of later blocks are fetched into the cache.
-pub const FETCH_AHEAD: usize = 80;
+pub const PREFETCH_DISTANCE: usize = 80;
 
 /// A windowed sinc of `N` taps for each of the phases 1 to 15. The taps are held as whole vectors of
 /// fractions of 2^15, so that filtering needs no broadcasts.
@@ -84,14 +84,14 @@ impl<const N: usize> Filter<N> {
         let row = |n: usize| &samples[n * stride..n * stride + LANES + N - 1];
         if phase == 0 {
             for (n, out) in strip.iter_mut().enumerate() {
-                simd.fetch(row(n), FETCH_AHEAD);
+                simd.prefetch(row(n), PREFETCH_DISTANCE);
                 simd.load(&row(n)[Self::BEFORE as usize..]).store(out);
             }
             return;
         }
         let taps = self.taps(simd, phase);
         for (n, out) in strip.iter_mut().enumerate() {
-            simd.fetch(row(n), FETCH_AHEAD);
+            simd.prefetch(row(n), PREFETCH_DISTANCE);
             let mut sum = simd.load(row(n)).scale(taps[0]);
             for (offset, &tap) in taps.iter().enumerate().skip(1) {
                 sum = sum + simd.load(&row(n)[offset..]).scale(tap);

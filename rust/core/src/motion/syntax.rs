@@ -4,13 +4,15 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::candidates::{Candidates, MAX_CANDIDATES};
-use super::{Block, CELL, Field, Hypothesis, Leaf, MAX_REFERENCES, Motion, ROOT, Timeline, Vector};
+use super::{
+    Block, CELL, Field, Hypothesis, Leaf, MAX_REFERENCES, Motion, SUPERBLOCK, TemporalContext, Vector,
+};
 use crate::entropy::{Bit, Coder, Counter, Signed};
 
 /// How a node is cut: the number of parts across and down. Only quarters are cut further.
-pub type Cut = (usize, usize);
-pub const WHOLE: Cut = (1, 1);
-pub const QUARTERS: Cut = (2, 2);
+pub type Partition = (usize, usize);
+pub const PARTITION_NONE: Partition = (1, 1);
+pub const PARTITION_SPLIT: Partition = (2, 2);
 
 const DEPTHS: usize = 5;
 /// How many of the first candidates can be the base of a difference.
@@ -19,15 +21,15 @@ const BASES: usize = 3;
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Models {
-    cut: [[[Bit; 2]; 3]; DEPTHS],
+    partition: [[[Bit; 2]; 3]; DEPTHS],
     quarters: [[Bit; 3]; DEPTHS],
-    upright: [Bit; 3],
+    vertical: [Bit; 3],
     merge: [[[Bit; 3]; 2]; DEPTHS],
     merge_index: [[[Bit; MAX_CANDIDATES - 1]; 3]; 3],
     flat: [Bit; 2],
     levels: [Signed<6>; 2],
     base: [Bit; BASES - 1],
-    nudge: [Bit; 2],
+    mmvd: [Bit; 2],
     two: [[Bit; 2]; 2],
     first_reference: [[[Bit; MAX_REFERENCES - 1]; 2]; 2],
     second_reference: [[Bit; MAX_REFERENCES - 1]; 2],
@@ -67,12 +69,12 @@ impl DifferenceModels {
 
 /// Which of the ways to code a motion is taken.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Wording {
+pub enum MotionMode {
     Merge(usize),
     /// A candidate moved by one difference, carried to its second hypothesis.
-    Nudge(usize),
+    Mmvd(usize),
     /// References and vectors, the vectors as differences from a candidate's.
-    Spell(usize),
+    Explicit(usize),
     Flat,
 }
 
@@ -80,7 +82,7 @@ pub enum Wording {
 #[derive(Debug, Clone)]
 pub struct Syntax<'a> {
     pub models: Models,
-    pub timeline: Timeline<'a>,
+    pub temporal: TemporalContext<'a>,
     pub planes: usize,
 }
 
@@ -88,9 +90,9 @@ impl Syntax<'_> {
     /// Codes `given` and returns what was coded. A decoder gives an empty field of the right size.
     pub fn code_field(&mut self, coder: &mut impl Coder, given: &Field) -> Field {
         let mut field = Field::new(given.size());
-        for root in Block::tiling(given.size(), ROOT) {
+        for superblock in Block::tiling(given.size(), SUPERBLOCK) {
             let rest = given.leaves().get(field.leaves().len()..).unwrap_or(&[]);
-            self.code_node(coder, root, &mut field, &mut &*rest);
+            self.code_node(coder, superblock, &mut field, &mut &*rest);
         }
         field
     }
@@ -103,41 +105,54 @@ impl Syntax<'_> {
         field: &mut Field,
         given: &mut &[Leaf],
     ) {
-        let cut = given
+        let partition = given
             .first()
-            .map_or(WHOLE, |leaf| (node.width / leaf.block.width, node.height / leaf.block.height));
-        let cut = self.code_cut(coder, node, field, if cut.0 * cut.1 > 2 { QUARTERS } else { cut });
-        for block in node.parts(cut, field.size()) {
-            if cut == QUARTERS {
+            .map_or(PARTITION_NONE, |leaf| (node.width / leaf.block.width, node.height / leaf.block.height));
+        let partition = self.code_partition(
+            coder,
+            node,
+            field,
+            if partition.0 * partition.1 > 2 { PARTITION_SPLIT } else { partition },
+        );
+        for block in node.parts(partition, field.size()) {
+            if partition == PARTITION_SPLIT {
                 self.code_node(coder, block, field, given);
                 continue;
             }
-            let candidates = Candidates::of(block, field, &self.timeline);
-            let (wording, motion) = match given.split_off_first() {
+            let candidates = Candidates::of(block, field, &self.temporal);
+            let (mode, motion) = match given.split_off_first() {
                 Some(leaf) => (self.cheapest(block, &candidates, leaf.motion).0, leaf.motion),
-                None => (Wording::Flat, Motion::STILL),
+                None => (MotionMode::Flat, Motion::STILL),
             };
-            field.push(Leaf { block, motion: self.code_motion(coder, block, &candidates, wording, motion) });
+            field.push(Leaf { block, motion: self.code_motion(coder, block, &candidates, mode, motion) });
         }
     }
 
-    pub(super) fn code_cut(&mut self, coder: &mut impl Coder, node: Block, field: &Field, cut: Cut) -> Cut {
+    pub(super) fn code_partition(
+        &mut self,
+        coder: &mut impl Coder,
+        node: Block,
+        field: &Field,
+        partition: Partition,
+    ) -> Partition {
         if node.width == CELL {
-            return WHOLE;
+            return PARTITION_NONE;
         }
         let (x, y, depth) = (node.x as isize, node.y as isize, depth(node));
         let left = usize::from(field.at(x - 1, y).is_some_and(|leaf| leaf.block.height < node.height));
         let above = usize::from(field.at(x, y - 1).is_some_and(|leaf| leaf.block.width < node.width));
-        let earlier =
-            self.timeline.trail.and_then(|(trail, _)| trail.field.at(node.centre().0, node.centre().1));
+        let earlier = self
+            .temporal
+            .collocated
+            .and_then(|(collocated, _)| collocated.field.at(node.centre().0, node.centre().1));
         let earlier = usize::from(
             earlier.is_some_and(|leaf| 2 * leaf.block.width.max(leaf.block.height) <= node.width),
         );
-        if !coder.bit(&mut self.models.cut[depth][left + above][earlier], cut != WHOLE) {
-            WHOLE
-        } else if coder.bit(&mut self.models.quarters[depth][left + above], cut == QUARTERS) {
-            QUARTERS
-        } else if coder.bit(&mut self.models.upright[1 + above - left], cut.0 == 2) {
+        if !coder.bit(&mut self.models.partition[depth][left + above][earlier], partition != PARTITION_NONE) {
+            PARTITION_NONE
+        } else if coder.bit(&mut self.models.quarters[depth][left + above], partition == PARTITION_SPLIT) {
+            PARTITION_SPLIT
+        } else if coder.bit(&mut self.models.vertical[1 + above - left], partition.0 == 2) {
             (2, 1)
         } else {
             (1, 2)
@@ -150,10 +165,10 @@ impl Syntax<'_> {
         block: Block,
         candidates: &Candidates,
         motion: Motion,
-    ) -> (Wording, f32) {
-        let (mut wording, mut nudge) = (Wording::Flat, None);
+    ) -> (MotionMode, f32) {
+        let (mut mode, mut mmvd) = (MotionMode::Flat, None);
         if let Some(index) = candidates.index(motion) {
-            wording = Wording::Merge(index);
+            mode = MotionMode::Merge(index);
         } else if let Motion::Moved([first, second]) = motion {
             let mut least = u32::MAX;
             for (index, base) in candidates.all().iter().enumerate().take(BASES) {
@@ -164,29 +179,25 @@ impl Syntax<'_> {
                         .rough_bits();
                 }
                 if bits < least {
-                    (least, wording) = (bits, Wording::Spell(index));
+                    (least, mode) = (bits, MotionMode::Explicit(index));
                 }
                 if let Motion::Moved(pair) = *base
-                    && self.nudged(pair, first.vector - pair[0].vector) == motion
+                    && self.offset_pair(pair, first.vector - pair[0].vector) == motion
                 {
                     let bits = index as u32 + (first.vector - pair[0].vector).rough_bits();
-                    nudge = nudge.filter(|&(least, _)| least <= bits).or(Some((bits, index)));
+                    mmvd = mmvd.filter(|&(least, _)| least <= bits).or(Some((bits, index)));
                 }
             }
         }
-        let mut price = |wording| {
-            (wording, Counter::measure(|c| self.code_motion(c, block, candidates, wording, motion)))
-        };
-        let plain = price(wording);
-        nudge
-            .map(|(_, index)| price(Wording::Nudge(index)))
-            .filter(|nudge| nudge.1 < plain.1)
-            .unwrap_or(plain)
+        let mut price =
+            |mode| (mode, Counter::measure(|c| self.code_motion(c, block, candidates, mode, motion)));
+        let plain = price(mode);
+        mmvd.map(|(_, index)| price(MotionMode::Mmvd(index))).filter(|mmvd| mmvd.1 < plain.1).unwrap_or(plain)
     }
 
     /// A pair whose first vector has moved by `by`, and its second in proportion.
-    pub(super) fn nudged(&self, [first, second]: [Hypothesis; 2], by: Vector) -> Motion {
-        let carried = self.timeline.carry(Hypothesis { vector: by, ..first }, second.reference);
+    pub(super) fn offset_pair(&self, [first, second]: [Hypothesis; 2], by: Vector) -> Motion {
+        let carried = self.temporal.scale_to(Hypothesis { vector: by, ..first }, second.reference);
         Motion::Moved([first.moved(by), second.moved(carried.vector)])
     }
 
@@ -195,7 +206,7 @@ impl Syntax<'_> {
         let mut same = base.hypotheses().iter().filter(|h| h.reference == reference);
         let same = if first.is_some() { same.next_back() } else { same.next() };
         let source = same.copied().or(first).or(base.hypotheses().first().copied()).unwrap_or_default();
-        self.timeline.carry(source, reference)
+        self.temporal.scale_to(source, reference)
     }
 
     #[inline]
@@ -204,24 +215,24 @@ impl Syntax<'_> {
         coder: &mut impl Coder,
         block: Block,
         candidates: &Candidates,
-        wording: Wording,
+        mode: MotionMode,
         motion: Motion,
     ) -> Motion {
-        let index = match wording {
-            Wording::Merge(index) | Wording::Nudge(index) | Wording::Spell(index) => index,
-            Wording::Flat => 0,
+        let index = match mode {
+            MotionMode::Merge(index) | MotionMode::Mmvd(index) | MotionMode::Explicit(index) => index,
+            MotionMode::Flat => 0,
         };
         let (list, models) = (candidates.all(), &mut self.models);
         let half = usize::from(block.width != block.height);
         if coder.bit(
             &mut models.merge[depth(block)][half][candidates.agreement],
-            wording == Wording::Merge(index),
+            mode == MotionMode::Merge(index),
         ) {
-            let shape = if half == 1 { 2 } else { usize::from(block.width < ROOT / 2) };
+            let shape = if half == 1 { 2 } else { usize::from(block.width < SUPERBLOCK / 2) };
             return list
                 [coder.unary(&mut models.merge_index[shape][candidates.agreement][..list.len() - 1], index)];
         }
-        if coder.bit(&mut models.flat[usize::from(candidates.flat.is_some())], wording == Wording::Flat) {
+        if coder.bit(&mut models.flat[usize::from(candidates.flat.is_some())], mode == MotionMode::Flat) {
             let given = if let Motion::Flat(levels) = motion { levels } else { [0; 4] };
             let mut levels = candidates.flat.unwrap_or_default();
             for (plane, level) in levels.iter_mut().enumerate().take(self.planes) {
@@ -234,23 +245,23 @@ impl Syntax<'_> {
         let base = list[coder.unary(&mut models.base[..list.len().min(BASES) - 1], index)];
         let given = if let Motion::Moved(pair) = motion { pair } else { Default::default() };
         if let Motion::Moved(pair) = base
-            && coder.bit(&mut models.nudge[usize::from(pair[0] != pair[1])], wording == Wording::Nudge(index))
+            && coder.bit(&mut models.mmvd[usize::from(pair[0] != pair[1])], mode == MotionMode::Mmvd(index))
         {
             let by = models.differences[0].code(coder, given[0].vector - pair[0].vector);
-            return self.nudged(pair, by);
+            return self.offset_pair(pair, by);
         }
-        self.code_spelling(coder, block, &base, given)
+        self.code_explicit(coder, block, &base, given)
     }
 
     #[inline]
-    fn code_spelling(
+    fn code_explicit(
         &mut self,
         coder: &mut impl Coder,
         block: Block,
         base: &Motion,
         given: [Hypothesis; 2],
     ) -> Motion {
-        let last = self.timeline.distances.len() - 1;
+        let last = self.temporal.distances.len() - 1;
         let model =
             &mut self.models.two[usize::from(base.hypotheses().len() == 2)][usize::from(depth(block) > 1)];
         let two = coder.bit(model, given[0] != given[1]);
@@ -275,5 +286,5 @@ impl Syntax<'_> {
 
 /// 0 for a root or its halves, down to 4 for a cell.
 fn depth(block: Block) -> usize {
-    (ROOT.ilog2() - block.width.max(block.height).ilog2()) as usize
+    (SUPERBLOCK.ilog2() - block.width.max(block.height).ilog2()) as usize
 }

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::Vector;
 use super::interpolate::{Interpolator, Row, SHARP, displaced};
 use crate::align::{Displacement, PathModel, Trellis, Window};
-use crate::entropy::{Coder, Rehearsal};
+use crate::entropy::{AdaptiveCounter, Coder};
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN, StepMap};
 use crate::simd::{LANES, dispatch};
 use crate::{Layout, Plane};
@@ -84,7 +84,7 @@ impl Paths {
                 row.copy_from_slice(&found.0);
                 loss += f64::from(found.1);
             }
-            let mut bits = Rehearsal::default();
+            let mut bits = AdaptiveCounter::default();
             Self::code(&mut bits, source.size(), Some(&paths));
             (loss + f64::from(bits.bits()), paths)
         };
@@ -120,7 +120,7 @@ fn losses(source: &Plane<i16>, prediction: &Plane<i16>, steps: &StepMap, top: us
     let (width, lines) = (source.width(), TALLEST.min(source.height() - top));
     let mut losses = vec![vec![vec![0.0; width]; WINDOW.rows() * WINDOW.columns()]; lines];
     let mut resampler = Resampler::new(prediction, (0, 0));
-    let axis = |reach: usize| -(reach as i16)..=reach as i16;
+    let axis = |radius: usize| -(radius as i16)..=radius as i16;
     for (state, by) in
         axis(WINDOW.y).flat_map(|y| axis(WINDOW.x).map(move |x| Displacement { x, y })).enumerate()
     {

@@ -71,8 +71,8 @@ impl Network {
         count: usize,
         (step, step_shift): (impl Fn(usize, usize) -> i32 + Sync, u32),
     ) -> Vec<Plane<i16>> {
-        let ((width, height), reach) = (inputs[0].size(), self.layers.len() - 1);
-        let least = width.div_ceil(COLUMNS - 2 * reach);
+        let ((width, height), radius) = (inputs[0].size(), self.layers.len() - 1);
+        let least = width.div_ceil(COLUMNS - 2 * radius);
         let span = width.div_ceil(least.next_multiple_of(rayon::current_num_threads().min(least)));
         let mut outputs: Vec<_> = (0..count).into_par_iter().map(|_| Plane::new(width, height)).collect();
         let mut stripes: Vec<Vec<&mut [i16]>> = (0..width.div_ceil(span)).map(|_| Vec::new()).collect();
@@ -81,7 +81,7 @@ impl Network {
         }
         stripes.into_par_iter().enumerate().for_each(|(n, mut rows)| {
             let inverses = |y: usize| {
-                let column = |x: usize| (n * span + x).saturating_sub(reach).min(width - 1);
+                let column = |x: usize| (n * span + x).saturating_sub(radius).min(width - 1);
                 std::array::from_fn(|x| (1 << 23) / step(column(x), y).max(64))
             };
             let inverses: Vec<_> = (0..height).step_by(1 << step_shift).map(inverses).collect();

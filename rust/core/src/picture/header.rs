@@ -3,7 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use crate::entropy::{Bit, Coder, Signed, Tree};
-use crate::motion::MAX_REACH;
+use crate::motion::MAX_OVERLAP;
 use crate::quantiser::Step;
 use crate::{Error, Result};
 
@@ -16,14 +16,14 @@ pub struct Header {
     /// Chroma's step less luma's, in quarters of a qp.
     pub chroma_offset: i32,
     /// How far blocks overlap, in luma samples.
-    pub reach: usize,
+    pub overlap: usize,
     /// Whether restoration filters follow the atoms.
     pub restored: bool,
 }
 
 impl Default for Header {
     fn default() -> Self {
-        Self { step: Step::from_qp(20.0), chroma_offset: -16, reach: 4, restored: true }
+        Self { step: Step::from_qp(20.0), chroma_offset: -16, overlap: 4, restored: true }
     }
 }
 
@@ -45,15 +45,15 @@ impl Header {
         if coder.bit(&mut models.changed[0], self.chroma_offset != inherited.chroma_offset) {
             header.chroma_offset = Signed::<1>::default().code(coder, self.chroma_offset);
         }
-        if coder.bit(&mut models.changed[1], self.reach != inherited.reach) {
-            header.reach = coder.raw(5, self.reach as u32) as usize;
+        if coder.bit(&mut models.changed[1], self.overlap != inherited.overlap) {
+            header.overlap = coder.raw(5, self.overlap as u32) as usize;
         }
         header.restored = coder.bit(&mut models.restored[usize::from(inherited.restored)], self.restored);
         if header.chroma_offset.abs() > MAX_CHROMA_OFFSET {
             return Err(Error::corrupt("the chroma offset", header.chroma_offset));
         }
-        if header.reach > MAX_REACH {
-            return Err(Error::corrupt("the reach of the overlap", header.reach));
+        if header.overlap > MAX_OVERLAP {
+            return Err(Error::corrupt("the reach of the overlap", header.overlap));
         }
         Ok(header)
     }

@@ -1,18 +1,28 @@
 //! What a decoded picture does not keep, for those who look inside a stream.
 
-use super::assembly::Assembly;
 use super::header::Header;
-use super::{Reference, payload};
+use super::reconstruction::Reconstruction;
+use super::{Picture, Reference, payload};
 use crate::entropy::Decoder;
+use crate::motion::compensate;
 use crate::quantiser::{Step, StepMap};
 use crate::{Layout, Plane, Result, wavelet};
 
 /// The [`wavelet::class_map`] of a picture, if it has a wavelet residual.
 pub fn wavelet_classes(layout: &Layout, data: &[u8], references: &[Reference]) -> Result<Option<Plane<u8>>> {
-    let mut assembly = Assembly::new(layout, references)?;
+    let mut recon = Reconstruction::new(layout, references)?;
     let (main, coefficients) = payload::split(data)?;
     let blank = StepMap::uniform(Step::default(), layout.width, layout.height);
-    assembly.code_header(&mut Decoder::new(main), Header::default(), blank)?;
-    let setup = wavelet::Setup { layout, steps: &assembly.steps, key: assembly.is_key() };
-    coefficients.map(|data| wavelet::class_map(data, setup, &assembly.legacy.wavelet)).transpose()
+    recon.code_header(&mut Decoder::new(main), Header::default(), blank)?;
+    let setup = wavelet::Setup { layout, steps: &recon.steps, key: recon.is_key() };
+    coefficients.map(|data| wavelet::class_map(data, setup, &recon.context.wavelet)).transpose()
+}
+
+/// The luma that a picture's field predicts from the references that it was coded with.
+pub fn luma_prediction(picture: &Picture, references: &[Reference]) -> Option<Plane<i16>> {
+    let motion = picture.motion.as_ref().filter(|motion| motion.distances.len() == references.len())?;
+    super::check_references(&picture.layout, references).ok()?;
+    let mut planes: Vec<_> = references.iter().map(|reference| (&reference.picture.planes).into()).collect();
+    picture.weights.apply(&picture.layout, &mut planes);
+    Some(compensate(&picture.layout, &motion.field, &planes, picture.context.header.overlap).swap_remove(0))
 }

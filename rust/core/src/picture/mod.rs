@@ -7,40 +7,42 @@
 //! A key picture has no motion. Each picture inherits its models from one of its references, so it
 //! can be decoded as soon as they are, whatever else is in flight.
 
-mod assembly;
 mod decode;
 mod encode;
 mod header;
 mod inspect;
-pub mod kernels;
-mod lighting;
+
+mod motion_form;
 mod payload;
-mod presets;
 mod priors;
+mod reconstruction;
 mod residual;
+mod settings;
 #[cfg(test)]
 mod tests;
-mod tools;
+mod weighted_prediction;
 pub mod working;
 
 use std::sync::{Arc, OnceLock};
 
 pub use decode::decode;
-pub use encode::{Settings, Task, encode};
-pub use inspect::wavelet_classes;
-pub use presets::Preset;
+pub use encode::encode;
+pub use inspect::{luma_prediction, wavelet_classes};
+
+pub use motion_form::MotionTool;
 pub use priors::Models;
-pub use residual::Residual;
-pub use tools::MotionTool;
+pub use settings::{Effort, Residual, Settings, Task};
 
 use crate::motion::warp::Paths;
-use crate::motion::{Lattice, MAX_REFERENCES, Trail};
-use crate::pursuit::{Atom, Dictionary, Heat};
+use crate::motion::{MAX_REFERENCES, StoredMotion, SubpelPlanes};
+use crate::pursuit::{Atom, Density, Dictionary, learning};
 use crate::quantiser::StepMap;
 use crate::{Error, Layout, Plane, Result, restore, wavelet};
 
 /// The furthest that a reference can be, in frames.
 pub const MAX_DISTANCE: u32 = 255;
+/// The flags of the optional tools that this decoder has. Format 1 has none.
+pub const KNOWN_TOOLS: u64 = 0;
 
 /// A decoded picture: its samples, what it was made of, and what it hands on.
 #[derive(Debug, Clone)]
@@ -50,15 +52,15 @@ pub struct Picture {
     pub planes: Vec<Plane<i16>>,
     pub steps: StepMap,
     /// None in a key picture.
-    pub trail: Option<Trail>,
+    pub motion: Option<StoredMotion>,
     pub paths: Option<Arc<Paths>>,
-    lighting: lighting::Lighting,
+    weights: weighted_prediction::WeightTable,
     /// For each plane.
     pub atoms: Vec<Vec<Atom>>,
     pub bits: Bits,
-    pub legacy: Legacy,
+    pub context: FrameContext,
     /// Made when a search first refers to this picture.
-    lattices: OnceLock<Vec<Lattice>>,
+    subpel: OnceLock<Vec<SubpelPlanes>>,
 }
 
 /// Where a picture's bits went.
@@ -74,17 +76,19 @@ pub struct Bits {
 
 /// What a picture hands on to those that inherit from it.
 #[derive(Debug, Clone)]
-pub struct Legacy {
+pub struct FrameContext {
     /// How many ancestors it has.
     generation: u32,
     header: header::Header,
     pub models: Box<Models>,
     pub dictionary: Arc<Dictionary>,
     /// Where the luma atoms lay.
-    heat: Option<Arc<Heat>>,
+    density: Option<Arc<Density>>,
     wavelet: wavelet::State,
     filters: restore::Filters,
-    tools: tools::State,
+    motion_form: u32,
+    dictionary_models: learning::Models,
+    learner: learning::Learner,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -103,8 +107,25 @@ fn check_references(layout: &Layout, references: &[Reference]) -> Result<()> {
             return Err(Error::corrupt("the distance to a reference", *distance));
         }
         if picture.layout != *layout {
-            return Err(Error::Invalid(format!("a reference is {:?}, not {layout:?}", picture.layout)));
+            return Err(Error::ReferenceLayout { expected: *layout, found: picture.layout });
         }
     }
     Ok(())
+}
+
+impl FrameContext {
+    fn first() -> Self {
+        Self {
+            generation: 0,
+            header: Default::default(),
+            models: Models::trained(),
+            dictionary: Dictionary::basic(),
+            density: None,
+            wavelet: Default::default(),
+            filters: Default::default(),
+            motion_form: 0,
+            dictionary_models: Default::default(),
+            learner: Default::default(),
+        }
+    }
 }

@@ -3,28 +3,30 @@
 //! The main stream opens with a bit that is always clear, which keeps its first byte below 0xFE. So a
 //! picture without a wavelet piece, which may be a dozen bytes, spends none on framing.
 
-use crate::entropy::{Coder, pieces};
+use crate::entropy::{Coder, substreams};
 use crate::{Error, Result};
 
 const WITH_WAVELET: u8 = 0xFF;
 /// Kept for later versions of the format.
 const RESERVED: u8 = 0xFE;
 
-pub fn code_opening(coder: &mut impl Coder) {
+pub fn code_marker(coder: &mut impl Coder) {
     coder.fixed(520, false);
 }
 
 pub fn join(main: Vec<u8>, wavelet: Option<Vec<u8>>) -> Vec<u8> {
     match wavelet {
         None => main,
-        Some(wavelet) => [vec![WITH_WAVELET], pieces::join(&[main, wavelet])].concat(),
+        Some(wavelet) => [vec![WITH_WAVELET], substreams::join(&[main, wavelet])].concat(),
     }
 }
 
 /// The main stream and the wavelet piece.
 pub fn split(data: &[u8]) -> Result<(&[u8], Option<&[u8]>)> {
     match data {
-        [WITH_WAVELET, rest @ ..] => pieces::split(rest, 2).map(|pieces| (pieces[0], Some(pieces[1]))),
+        [WITH_WAVELET, rest @ ..] => {
+            substreams::split(rest, 2).map(|substreams| (substreams[0], Some(substreams[1])))
+        }
         [RESERVED, ..] => Err(Error::corrupt("the first byte of a picture", RESERVED)),
         _ => Ok((data, None)),
     }

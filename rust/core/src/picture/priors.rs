@@ -3,27 +3,27 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::header;
-use crate::entropy::{Bit, Term};
+use crate::entropy::{Bit, Logit};
 use crate::{motion, pursuit};
 
 /// One signed 16-bit number for each model, low byte first; `benchmarks/train_priors.py` remakes it.
 const PRIORS: &[u8] = include_bytes!("priors.bin");
 /// How firmly a model holds its trained and its inherited value, in bits seen.
-const FIRST_SEEN: u16 = 24;
-const INHERITED_SEEN: u16 = 60;
+const TRAINED_COUNT: u16 = 24;
+const INHERITED_COUNT: u16 = 60;
 
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Models {
     pub(super) header: header::Models,
     /// For pictures with references on one side, and on both.
-    pub(super) motion: [motion::Models; 2],
+    pub(crate) motion: [motion::Models; 2],
     /// For luma and alpha, and for chroma.
-    pub(super) pursuit: [pursuit::Models; 2],
+    pub(crate) pursuit: [pursuit::Models; 2],
 }
 
 impl Models {
-    fn parts(&mut self) -> (impl Iterator<Item = &mut Bit>, &mut [Term]) {
+    fn parts(&mut self) -> (impl Iterator<Item = &mut Bit>, &mut [Logit]) {
         let header: &mut [Bit] = bytemuck::cast_slice_mut(std::slice::from_mut(&mut self.header));
         (
             header.iter_mut().chain(bytemuck::cast_slice_mut(&mut self.motion)),
@@ -31,26 +31,29 @@ impl Models {
         )
     }
 
-    pub(super) fn trained() -> Box<Self> {
+    pub(crate) fn trained() -> Box<Self> {
         let mut models: Box<Self> = bytemuck::zeroed_box();
         let mut values = PRIORS.as_chunks().0.iter().map(|&bytes| i16::from_le_bytes(bytes));
-        let (bits, terms) = models.parts();
-        bits.zip(&mut values).for_each(|(bit, value)| *bit = Bit::primed(value as u16 ^ 0x8000, FIRST_SEEN));
-        terms.iter_mut().zip(values).for_each(|(term, value)| *term = Term(i32::from(value) << 10));
+        let (bits, logits) = models.parts();
+        bits.zip(&mut values)
+            .for_each(|(bit, value)| *bit = Bit::with_prior(value as u16 ^ 0x8000, TRAINED_COUNT));
+        logits.iter_mut().zip(values).for_each(|(logit, value)| *logit = Logit(i32::from(value) << 10));
         models
     }
 
     /// Makes the bit models quick to learn again, for a new picture.
-    pub(super) fn loosen(&mut self) {
-        self.parts().0.for_each(|bit| *bit = Bit::primed(bit.probability(), bit.seen().min(INHERITED_SEEN)));
+    pub(super) fn reset_counts(&mut self) {
+        self.parts()
+            .0
+            .for_each(|bit| *bit = Bit::with_prior(bit.probability(), bit.count().min(INHERITED_COUNT)));
     }
 
     /// The models as they would stand in the table of priors.
     pub fn as_priors(&self) -> Vec<i16> {
         let mut models = *self;
-        let (bits, terms) = models.parts();
+        let (bits, logits) = models.parts();
         bits.map(|bit| (bit.probability() ^ 0x8000) as i16)
-            .chain(terms.iter().map(|term| (term.0 >> 10) as i16))
+            .chain(logits.iter().map(|logit| (logit.0 >> 10) as i16))
             .collect()
     }
 }

@@ -1,48 +1,39 @@
 //! The encoder's choice of what codes the residual: atoms alone, or a wavelet and then atoms.
 
-use super::Settings;
-use super::assembly::Assembly;
+use super::reconstruction::Reconstruction;
+use super::settings::{Residual, Settings};
 use crate::entropy::Encoder;
+use crate::pursuit::learning::{Policy, PursuitInput};
 use crate::quantiser::{Step, StepMap};
 use crate::simd::dispatch;
 use crate::{Plane, Result, pursuit, wavelet};
 
-/// The tool that codes what motion leaves.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Residual {
-    /// Pursuit where the residual is sparse, the wavelet where it is dense, and between them whichever
-    /// costs less.
-    Auto,
-    Pursuit,
-    Wavelet,
-}
-
 /// One way of coding the picture, as far as it has got.
 #[derive(Clone)]
-pub struct Draft<'a> {
-    pub assembly: Assembly<'a>,
+pub struct Trial<'a> {
+    pub recon: Reconstruction<'a>,
     pub coder: Encoder,
     pub wavelet: Option<Vec<u8>>,
 }
 
-impl Draft<'_> {
+impl Trial<'_> {
     pub fn with_residual(self, source: &[Plane<i16>], settings: &Settings) -> Result<Self> {
-        let preset = &settings.preset;
+        let effort = &settings.effort;
         let (by_wavelet, by_pursuit) = match settings.residual {
-            _ if self.assembly.is_key() => (true, false),
+            _ if self.recon.is_key() => (true, false),
             Residual::Wavelet => (true, false),
             Residual::Pursuit => (false, true),
             Residual::Auto => {
                 let density = self.density(source);
-                (density > preset.wavelet_from, density <= preset.pursuit_up_to)
+                (density > effort.wavelet_from, density <= effort.pursuit_up_to)
             }
         };
-        let wavelet = |draft: Self| {
-            let is_mixed = preset.atoms_after_wavelet && settings.residual != Residual::Wavelet;
-            let effort = is_mixed.then_some(&preset.pursuit);
-            draft.with_wavelet(source, settings)?.with_atoms(source, settings, effort)
+        let wavelet = |trial: Self| {
+            let is_mixed = effort.atoms_after_wavelet && settings.residual != Residual::Wavelet;
+            let atoms = is_mixed.then_some(&effort.pursuit);
+            trial.with_wavelet(source, settings)?.with_atoms(source, settings, atoms)
         };
-        let pursuit = |draft: Self| draft.with_atoms(source, settings, Some(&preset.pursuit));
+        let pursuit = |trial: Self| trial.with_atoms(source, settings, Some(&effort.pursuit));
         if !(by_wavelet && by_pursuit) {
             return if by_wavelet { wavelet(self) } else { pursuit(self) };
         }
@@ -53,16 +44,15 @@ impl Draft<'_> {
     }
 
     fn residual(&self, source: &[Plane<i16>], plane: usize) -> Plane<i16> {
-        dispatch!(|_| source[plane].zip_map(&self.assembly.planes()[plane], i16::wrapping_sub))
+        dispatch!(|_| source[plane].zip_map(&self.recon.planes()[plane], i16::wrapping_sub))
     }
 
     fn with_wavelet(mut self, source: &[Plane<i16>], settings: &Settings) -> Result<Self> {
         let signal: Vec<_> = (0..source.len()).map(|plane| self.residual(source, plane)).collect();
         let settings =
-            wavelet::Settings { effort: settings.preset.wavelet, model: settings.wavelet_model.clone() };
+            wavelet::Settings { effort: settings.effort.wavelet, model: settings.wavelet_model.clone() };
         self.wavelet = Some(
-            self.assembly
-                .add_wavelet(|setup, state| Ok(wavelet::encode(&signal, setup, state, &settings)))?,
+            self.recon.add_wavelet(|setup, state| Ok(wavelet::encode(&signal, setup, state, &settings)))?,
         );
         Ok(self)
     }
@@ -75,16 +65,47 @@ impl Draft<'_> {
         effort: Option<&pursuit::Effort>,
     ) -> Result<Self> {
         let luma = effort.map(|effort| (self.residual(source, 0), effort));
-        let atoms = self.assembly.settle_dictionary(&mut self.coder, &settings.dictionary, luma)?;
-        self.assembly.code_atoms(&mut self.coder, &atoms);
+        let atoms = self.choose_dictionary(&settings.dictionary, luma)?;
+        self.recon.code_atoms(&mut self.coder, &atoms);
         for plane in 1..source.len() {
-            let (site, models, guide) = self.assembly.site();
+            let (context, models, guide) = self.recon.atom_context();
             let atoms = effort.map_or(Vec::new(), |effort| {
-                pursuit::pursue(self.residual(source, plane), &site, models, guide, effort)
+                pursuit::pursue(self.residual(source, plane), &context, models, guide, effort)
             });
-            self.assembly.code_atoms(&mut self.coder, &atoms);
+            self.recon.code_atoms(&mut self.coder, &atoms);
         }
         Ok(self)
+    }
+
+    /// Chooses and codes the dictionary, and returns the luma atoms for it; none if there is no residual.
+    fn choose_dictionary(
+        &mut self,
+
+        policy: &Policy,
+        residual: Option<(Plane<i16>, &pursuit::Effort)>,
+    ) -> Result<Vec<pursuit::Atom>> {
+        let (dictionary, atoms) = match (residual, policy) {
+            (Some((residual, effort)), _) => {
+                let mut learner = std::mem::take(&mut self.recon.context.learner);
+                let (context, models, guide) = self.recon.atom_context();
+                let input = PursuitInput { residual, context, models, guide, effort };
+                let (dictionary, atoms) = learner.choose(
+                    policy,
+                    input,
+                    &self.recon.context.dictionary,
+                    &self.recon.context.dictionary_models,
+                );
+                self.recon.context.learner = learner;
+                (Some(dictionary), atoms)
+            }
+            // Sent here, it reaches all the pictures that descend from this one.
+            (None, Policy::Fixed(dictionary)) if !self.recon.is_key() => {
+                (Some(dictionary.clone()), Vec::new())
+            }
+            (None, _) => (None, Vec::new()),
+        };
+        self.recon.code_dictionary(&mut self.coder, dictionary.as_ref())?;
+        Ok(atoms)
     }
 
     /// Sums a measure over runs of one plane's source and draft samples that share a step.
@@ -95,9 +116,9 @@ impl Draft<'_> {
         skip: usize,
         measure: impl Fn(&[i16], &[i16], Step) -> f32,
     ) -> f32 {
-        let (shift, steps) = (self.assembly.layout.plane_shift(plane), &self.assembly.steps[plane]);
+        let (shift, steps) = (self.recon.layout.plane_shift(plane), &self.recon.steps[plane]);
         let run = 1 << (StepMap::AREA_SHIFT - shift.0);
-        let rows = source[plane].rows().zip(self.assembly.planes()[plane].rows()).enumerate().step_by(skip);
+        let rows = source[plane].rows().zip(self.recon.planes()[plane].rows()).enumerate().step_by(skip);
         let row_sum = |(y, (a, b)): (usize, (&[i16], &[i16]))| {
             let runs = a.chunks(run).zip(b.chunks(run)).enumerate();
             f64::from(

@@ -1,5 +1,5 @@
 use super::*;
-use crate::motion::{Field, Given, Hypothesis, Motion, Vector, compensate};
+use crate::motion::{ExternalMotion, Field, Hypothesis, Motion, Vector, compensate};
 use crate::quantiser::Step;
 use crate::simd::same_everywhere;
 
@@ -31,13 +31,13 @@ fn references<'a>(pictures: &'a [Picture], number: i32, places: &[usize]) -> Vec
 }
 
 fn encode_all(layout: &Layout, preset: &str, residual: Residual, qp: f32) -> (Vec<Vec<u8>>, Vec<Picture>) {
-    let settings = Settings { residual, ..Settings::new(Preset::named(preset).unwrap()) };
+    let settings = Settings { residual, ..Settings::new(crate::Preset::named(preset).unwrap().lossy) };
     let steps =
         &StepMap::from_fn(Step::from_qp(qp), layout.width, layout.height, |x, y| x as i32 % 3 - y as i32 % 2);
     let (mut payloads, mut pictures) = (Vec::new(), Vec::new());
     for (number, places) in ORDER {
         let (source, references) = (&scene(layout, number), &references(&pictures, number, places));
-        let task = Task { layout, source, references, steps, hints: &[], given: &Given::default() };
+        let task = Task { layout, source, references, steps, flows: &[], given: &ExternalMotion::default() };
         let (payload, picture) = encode(&task, &settings).unwrap();
         payloads.push(payload);
         pictures.push(picture);
@@ -78,7 +78,7 @@ fn the_decoder_makes_the_encoders_pictures_at_every_level_and_thread_count() {
 #[test]
 fn the_search_finds_the_drift() {
     let (_, pictures) = encode_all(&Layout::yuv420(128, 96, 8), "medium", Residual::Auto, 28.0);
-    let field = &pictures[1].trail.as_ref().unwrap().field;
+    let field = &pictures[1].motion.as_ref().unwrap().field;
     let drifts = |&(x, y): &(isize, isize)| {
         let error = |h: &Hypothesis| (h.vector.x - 10).abs().max((h.vector.y + 4).abs());
         field.at(x, y).unwrap().motion.hypotheses().iter().any(|h| error(h) <= 2)
@@ -96,12 +96,12 @@ fn overlap_weights_sum_to_one_however_the_field_is_cut() {
         Motion::one(Hypothesis { reference: ((x * x / 7 + y / 3) % 2) as u8, vector: Vector::ZERO })
     };
     let field = Field::from_cells((150, 140), motion);
-    for reach in [0, 1, 4, 16] {
+    for overlap in [0, 1, 4, 16] {
         for (predicted, exact) in
-            compensate(&layout, &field, &[&reference, &reference], reach).iter().zip(&reference)
+            compensate(&layout, &field, &[&reference, &reference], overlap).iter().zip(&reference)
         {
             let errors = predicted.zip_map(exact, i16::abs_diff);
-            assert!(errors.rows().flatten().all(|&error| error <= 2), "reach {reach}");
+            assert!(errors.rows().flatten().all(|&error| error <= 2), "reach {overlap}");
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Dictionary, Wave};
+use super::{Basis, Dictionary};
 use crate::Plane;
 use crate::quantiser::{Step, StepMap};
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
@@ -44,7 +44,7 @@ impl Atom {
     }
 
     #[inline(always)]
-    pub fn waves(self, dictionary: &Dictionary) -> (&Wave, &Wave) {
+    pub fn bases(self, dictionary: &Dictionary) -> (&Basis, &Basis) {
         (
             &dictionary.horizontal()[usize::from(self.horizontal)],
             &dictionary.vertical()[usize::from(self.vertical)],
@@ -53,16 +53,16 @@ impl Atom {
 
     /// The vertical taps whose rows are inside a plane.
     #[inline(always)]
-    fn taps_inside(self, vertical: &Wave, height: usize) -> Range<usize> {
+    fn taps_inside(self, vertical: &Basis, height: usize) -> Range<usize> {
         let y = usize::from(self.y);
         vertical.radius.saturating_sub(y)..(2 * vertical.radius + 1).min(height + vertical.radius - y)
     }
 
     /// Where the row of a vertical tap begins.
     #[inline(always)]
-    fn origin(self, (horizontal, vertical): (&Wave, &Wave), tap: usize) -> (isize, usize) {
+    fn origin(self, (horizontal, vertical): (&Basis, &Basis), tap: usize) -> (isize, usize) {
         (
-            self.x as isize - horizontal.vectors().1 as isize + vertical.lean(tap),
+            self.x as isize - horizontal.vectors().1 as isize + vertical.shear(tap),
             usize::from(self.y) + tap - vertical.radius,
         )
     }
@@ -70,10 +70,10 @@ impl Atom {
     /// Adds this atom's shape to a plane at an amplitude. It spills into the margins.
     #[inline(always)]
     pub fn add<S: Simd>(self, simd: S, dictionary: &Dictionary, amplitude: i32, plane: &mut Plane<i16>) {
-        let waves @ (horizontal, vertical) = self.waves(dictionary);
+        let bases @ (horizontal, vertical) = self.bases(dictionary);
         for tap in self.taps_inside(vertical, plane.height()) {
             let gain = simd.splat(((amplitude * i32::from(vertical.taps()[tap]) + (1 << 14)) >> 15) as i16);
-            let (x, y) = self.origin(waves, tap);
+            let (x, y) = self.origin(bases, tap);
             let row = plane.at_mut(x, y);
             for (start, taps) in [0, LANES].into_iter().zip(horizontal.vectors().0) {
                 let sum = simd.load(&row[start..]).saturating_add(simd.load(taps).scale(gain));
@@ -85,10 +85,10 @@ impl Atom {
     /// The inner product of this atom's shape with a plane whose margins are zero (equation 3).
     #[inline(always)]
     pub fn product<S: Simd>(self, simd: S, dictionary: &Dictionary, plane: &Plane<i16>) -> f32 {
-        let waves @ (horizontal, vertical) = self.waves(dictionary);
+        let bases @ (horizontal, vertical) = self.bases(dictionary);
         let mut sums = simd.splat_sums(0);
         for tap in self.taps_inside(vertical, plane.height()) {
-            let (x, y) = self.origin(waves, tap);
+            let (x, y) = self.origin(bases, tap);
             let (row, gain) = (plane.at(x, y as isize), simd.splat(vertical.taps()[tap]));
             for (start, taps) in [0, LANES].into_iter().zip(horizontal.vectors().0) {
                 sums = sums + simd.load(&row[start..]).dot(simd.load(taps).scale(gain));

@@ -17,12 +17,12 @@ pub const REGION: usize = 4 * AREA;
 
 pub const ACTIVITIES: usize = 16;
 pub const DIRECTIONS: usize = 9;
-pub const FINENESSES: usize = 8;
-pub const HEATS: usize = 10;
+pub const DEPTHS: usize = 8;
+pub const DENSITIES: usize = 10;
 
 /// The plane that atoms are added to.
 #[derive(Clone, Copy)]
-pub struct Site<'a> {
+pub struct AtomContext<'a> {
     pub dictionary: &'a Dictionary,
     /// The picture so far, clamped, with edges extended.
     pub base: &'a Plane<i16>,
@@ -61,7 +61,7 @@ impl Texture {
     }
 }
 
-impl Site<'_> {
+impl AtomContext<'_> {
     #[inline]
     pub fn step(&self, x: usize, y: usize) -> Step {
         self.steps.at(x << self.shift.0, y << self.shift.1)
@@ -69,11 +69,9 @@ impl Site<'_> {
 
     /// 0 for a whole root, and one more for each halving of the leaf's area.
     #[inline]
-    pub fn fineness(&self, x: usize, y: usize) -> usize {
+    pub fn depth(&self, x: usize, y: usize) -> usize {
         let leaf = self.field.at((x << self.shift.0) as isize, (y << self.shift.1) as isize);
-        leaf.map_or(0, |leaf| {
-            (12 - (leaf.block.width * leaf.block.height).ilog2() as usize).min(FINENESSES - 1)
-        })
+        leaf.map_or(0, |leaf| (12 - (leaf.block.width * leaf.block.height).ilog2() as usize).min(DEPTHS - 1))
     }
 
     /// The texture of the area whose top left sample is given.
@@ -87,7 +85,7 @@ impl Site<'_> {
             for _ in 0..CELL {
                 let row = &self.base.at(x - 1, y)[..=LANES];
                 let here = simd.load(&row[1..]);
-                simd.fetch(row, REGION + AREA);
+                simd.prefetch(row, REGION + AREA);
                 sum = sum + (here - simd.load(row)).abs() + (here - above).abs();
                 (above, y) = (here, y + 1);
             }
@@ -123,9 +121,9 @@ impl Site<'_> {
             let pairs = pair_sums(simd, sum);
             *total = pairs[0] + pairs[1];
         }
-        let lean = |a: i32, b: i32| 1 + usize::from(2 * a > 3 * b) - usize::from(2 * b > 3 * a);
+        let dominance = |a: i32, b: i32| 1 + usize::from(2 * a > 3 * b) - usize::from(2 * b > 3 * a);
         let [across, down, falling, rising] = totals;
-        (3 * lean(across, down) + lean(falling, rising) + 5) % DIRECTIONS
+        (3 * dominance(across, down) + dominance(falling, rising) + 5) % DIRECTIONS
     }
 }
 
@@ -138,22 +136,22 @@ fn pair_sums<S: Simd>(simd: S, words: S::Words) -> [i32; LANES / 2] {
 
 /// How thick atoms lie around each cell of a plane.
 #[derive(Debug, Clone)]
-pub struct Heat {
+pub struct Density {
     cells: Plane<u8>,
     shift: (u32, u32),
 }
 
-impl Heat {
-    pub fn new(site: &Site) -> Self {
+impl Density {
+    pub fn new(context: &AtomContext) -> Self {
         Self {
-            cells: Plane::new(site.base.width().div_ceil(CELL), site.base.height().div_ceil(CELL)),
-            shift: site.shift,
+            cells: Plane::new(context.base.width().div_ceil(CELL), context.base.height().div_ceil(CELL)),
+            shift: context.shift,
         }
     }
 
     /// Warms the cells around a sample, or cools them again.
     #[inline]
-    pub fn change(&mut self, x: usize, y: usize, warm: bool) {
+    pub fn change(&mut self, x: usize, y: usize, add: bool) {
         const SPREAD: [[u8; 8]; 4] = [
             [2, 3, 6, 6, 6, 3, 2, 0],
             [1, 2, 4, 6, 4, 2, 1, 0],
@@ -165,7 +163,7 @@ impl Heat {
             for (cell, amount) in
                 self.cells.at_mut(column as isize - 3, y)[..8].iter_mut().zip(SPREAD[y.abs_diff(row)])
             {
-                *cell = if warm { cell.saturating_add(amount) } else { cell.saturating_sub(amount) };
+                *cell = if add { cell.saturating_add(amount) } else { cell.saturating_sub(amount) };
             }
         }
     }

@@ -2,13 +2,13 @@
 
 use std::sync::{Arc, LazyLock};
 
-use super::{Gabor, Wave};
+use super::{Basis, Gabor};
 use crate::{Error, Result};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Dictionary {
-    horizontal: Vec<Wave>,
-    vertical: Vec<Wave>,
+    horizontal: Vec<Basis>,
+    vertical: Vec<Basis>,
 }
 
 /// The most useful functions stand first, because a hurried search tries only those.
@@ -58,22 +58,19 @@ impl Dictionary {
         if let Some(list) =
             [horizontal, vertical].into_iter().find(|list| !(1..=Self::MAX_FUNCTIONS).contains(&list.len()))
         {
-            return Err(Error::Invalid(format!(
-                "a dictionary has 1 to {} functions each way, not {}",
-                Self::MAX_FUNCTIONS,
-                list.len()
-            )));
+            return Err(Error::DictionarySize { most: Self::MAX_FUNCTIONS, found: list.len() });
         }
-        let leaning = horizontal.iter().find(|gabor| gabor.slant != 0);
-        if let Some(gabor) = leaning.or(horizontal.iter().chain(vertical).find(|gabor| !gabor.is_valid())) {
-            return Err(Error::Invalid(format!("a dictionary cannot hold {gabor:?}")));
+        let slanted = horizontal.iter().find(|gabor| gabor.slant != 0);
+        if let Some(gabor) = slanted.or(horizontal.iter().chain(vertical).find(|gabor| !gabor.is_valid())) {
+            let Gabor { scale, frequency, phase, slant } = *gabor;
+            return Err(Error::Gabor { scale, frequency, phase, slant });
         }
         Ok(Self::of(horizontal, vertical))
     }
 
     fn of(horizontal: &[Gabor], vertical: &[Gabor]) -> Self {
         let [horizontal, vertical] =
-            [horizontal, vertical].map(|list| list.iter().copied().map(Wave::new).collect());
+            [horizontal, vertical].map(|list| list.iter().copied().map(Basis::new).collect());
         Self { horizontal, vertical }
     }
 
@@ -85,12 +82,12 @@ impl Dictionary {
     }
 
     #[inline(always)]
-    pub fn horizontal(&self) -> &[Wave] {
+    pub fn horizontal(&self) -> &[Basis] {
         &self.horizontal
     }
 
     #[inline(always)]
-    pub fn vertical(&self) -> &[Wave] {
+    pub fn vertical(&self) -> &[Basis] {
         &self.vertical
     }
 }

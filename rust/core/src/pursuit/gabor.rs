@@ -43,7 +43,7 @@ impl Gabor {
 
 /// A function's taps, with a norm of one.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Wave {
+pub struct Basis {
     pub gabor: Gabor,
     /// Taps on either side of the centre.
     pub radius: usize,
@@ -53,7 +53,7 @@ pub struct Wave {
     pub spacing: u32,
 }
 
-impl Wave {
+impl Basis {
     pub fn new(gabor: Gabor) -> Self {
         const COSINE: [i64; 16] = [
             16384, 15137, 11585, 6270, 0, -6270, -11585, -15137, -16384, -15137, -11585, -6270, 0, 6270,
@@ -95,7 +95,7 @@ impl Wave {
 
     /// How far to the right the row of a tap lies.
     #[inline(always)]
-    pub fn lean(&self, tap: usize) -> isize {
+    pub fn shear(&self, tap: usize) -> isize {
         (isize::from(self.gabor.slant) * (tap as isize - self.radius as isize)) >> 1
     }
 }

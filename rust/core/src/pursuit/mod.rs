@@ -6,17 +6,17 @@
 mod atom;
 mod context;
 mod dictionary;
-mod finder;
 mod gabor;
 mod greedy;
 pub mod learning;
 mod models;
+mod search;
 mod syntax;
 
 pub use atom::{Atom, synthesise};
-pub use context::{Heat, Site};
+pub use context::{AtomContext, Density};
 pub use dictionary::Dictionary;
-pub use gabor::{Gabor, Wave};
+pub use gabor::{Basis, Gabor};
 pub use greedy::{Effort, pursue};
 pub use models::Models;
 pub use syntax::code_atoms;

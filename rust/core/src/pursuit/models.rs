@@ -2,56 +2,56 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::context::{ACTIVITIES, AREA, AREA_CELLS, CELL, DIRECTIONS, FINENESSES, HEATS, REGION};
-use super::{Atom, Dictionary, Site};
-use crate::entropy::{Coder, Term};
+use super::context::{ACTIVITIES, AREA, AREA_CELLS, CELL, DENSITIES, DEPTHS, DIRECTIONS, REGION};
+use super::{Atom, AtomContext, Dictionary};
+use crate::entropy::{Coder, Logit};
 
 const NODES: usize = Dictionary::MAX_FUNCTIONS;
 const LEVELS: usize = 8;
 /// The progress of a cell without atoms in an area that has some.
-pub const UNDER_WAY: usize = AREA_CELLS * AREA_CELLS;
+pub const AFTER_FIRST_ATOM: usize = AREA_CELLS * AREA_CELLS;
 
 /// The models of luma or of chroma.
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Models {
-    pub(super) any: Term,
-    pub(super) region: Term,
-    pub(super) region_by_neighbours: [Term; 9],
-    pub(super) region_by_fineness: [Term; FINENESSES],
-    pub(super) region_by_guide: [Term; HEATS],
-    pub(super) area: Term,
-    pub(super) area_by_activity: [Term; ACTIVITIES],
-    pub(super) area_by_fineness: [Term; FINENESSES],
-    pub(super) area_by_heat: [Term; HEATS],
-    pub(super) area_by_guide: [Term; HEATS],
-    pub(super) area_by_step: [Term; 8],
+    pub(super) any: Logit,
+    pub(super) region: Logit,
+    pub(super) region_by_neighbours: [Logit; 9],
+    pub(super) region_by_depth: [Logit; DEPTHS],
+    pub(super) region_by_guide: [Logit; DENSITIES],
+    pub(super) area: Logit,
+    pub(super) area_by_activity: [Logit; ACTIVITIES],
+    pub(super) area_by_depth: [Logit; DEPTHS],
+    pub(super) area_by_density: [Logit; DENSITIES],
+    pub(super) area_by_guide: [Logit; DENSITIES],
+    pub(super) area_by_step: [Logit; 8],
     /// While the region is still empty, by the row of areas; then by whether it has many atoms.
-    pub(super) area_by_progress: [Term; REGION / AREA + 2],
-    cell: Term,
-    cell_by_activity: [Term; ACTIVITIES],
-    cell_by_fineness: [Term; FINENESSES],
-    cell_by_heat: [Term; HEATS],
-    cell_by_guide: [Term; HEATS],
+    pub(super) area_by_progress: [Logit; REGION / AREA + 2],
+    cell: Logit,
+    cell_by_activity: [Logit; ACTIVITIES],
+    cell_by_depth: [Logit; DEPTHS],
+    cell_by_density: [Logit; DENSITIES],
+    cell_by_guide: [Logit; DENSITIES],
     /// While the area is still empty, by the number of the cell; then by the cell's count so far.
-    cell_by_progress: [Term; AREA_CELLS * AREA_CELLS + 3],
+    cell_by_progress: [Logit; AREA_CELLS * AREA_CELLS + 3],
     /// By how far the cell's activity is below the area's peak.
-    cell_by_rank: [Term; 4],
+    cell_by_rank: [Logit; 4],
     functions: [FunctionModels; 2],
-    vertical_by_horizontal: [[Term; NODES]; NODES],
-    level: [Term; LEVELS],
-    level_by_heat: [[Term; 2]; HEATS],
-    level_by_activity: [[Term; 2]; ACTIVITIES],
-    level_by_function: [[[Term; 2]; NODES]; 2],
+    vertical_by_horizontal: [[Logit; NODES]; NODES],
+    level: [Logit; LEVELS],
+    level_by_density: [[Logit; 2]; DENSITIES],
+    level_by_activity: [[Logit; 2]; ACTIVITIES],
+    level_by_function: [[[Logit; 2]; NODES]; 2],
 }
 
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct FunctionModels {
-    node: [Term; NODES],
-    by_direction: [[Term; NODES]; DIRECTIONS],
-    by_activity: [[Term; NODES]; ACTIVITIES / 2],
-    by_heat: [[Term; NODES]; HEATS / 2],
+    node: [Logit; NODES],
+    by_direction: [[Logit; NODES]; DIRECTIONS],
+    by_activity: [[Logit; NODES]; ACTIVITIES / 2],
+    by_density: [[Logit; NODES]; DENSITIES / 2],
 }
 
 /// The contexts of one cell.
@@ -61,8 +61,8 @@ pub struct Cell {
     /// How far that is below the peak of its area, up to 3.
     pub rank: usize,
     pub direction: usize,
-    pub fineness: usize,
-    pub heat: usize,
+    pub depth: usize,
+    pub density: usize,
     /// The heat of the plane coded before, or for luma that of an earlier picture.
     pub guide: usize,
 }
@@ -70,13 +70,19 @@ pub struct Cell {
 impl Cell {
     /// The contexts of the cell at a corner, but for its heat and direction.
     #[inline(always)]
-    pub fn new(site: &Site, activity: usize, peak: usize, (x, y): (usize, usize), guide: usize) -> Self {
+    pub fn new(
+        context: &AtomContext,
+        activity: usize,
+        peak: usize,
+        (x, y): (usize, usize),
+        guide: usize,
+    ) -> Self {
         Self {
             activity,
             rank: (peak - activity).min(3),
             direction: 0,
-            fineness: site.fineness(x, y),
-            heat: 0,
+            depth: context.depth(x, y),
+            density: 0,
             guide,
         }
     }
@@ -92,16 +98,16 @@ impl Models {
         progress: usize,
         more: bool,
     ) -> bool {
-        let terms = [
+        let logits = [
             &mut self.cell,
             &mut self.cell_by_activity[cell.activity],
-            &mut self.cell_by_fineness[cell.fineness],
-            &mut self.cell_by_heat[cell.heat],
+            &mut self.cell_by_depth[cell.depth],
+            &mut self.cell_by_density[cell.density],
             &mut self.cell_by_guide[cell.guide],
             &mut self.cell_by_progress[progress],
             &mut self.cell_by_rank[cell.rank],
         ];
-        coder.odds(terms, 1, more)
+        coder.logistic(logits, 1, more)
     }
 
     /// Codes the index of a function, highest bit first. A vertical one is given the horizontal index.
@@ -117,16 +123,16 @@ impl Models {
         let models = &mut self.functions[usize::from(horizontal.is_some())];
         let (mut node, mut coded) = (1, 0);
         for bit in (0..NODES.ilog2()).rev().map(|n| 1 << n) {
-            let mut unused = Term(0);
-            let terms = [
+            let mut unused = Logit(0);
+            let logits = [
                 &mut models.node[node],
                 &mut models.by_direction[cell.direction][node],
                 &mut models.by_activity[cell.activity / 2][node],
-                &mut models.by_heat[cell.heat / 2][node],
+                &mut models.by_density[cell.density / 2][node],
                 horizontal
                     .map_or(&mut unused, |index| &mut self.vertical_by_horizontal[usize::from(index)][node]),
             ];
-            let set = usize::from(coded | bit) < count && coder.odds(terms, 0, index & bit != 0);
+            let set = usize::from(coded | bit) < count && coder.logistic(logits, 0, index & bit != 0);
             (node, coded) = (2 * node + usize::from(set), if set { coded | bit } else { coded });
         }
         coded
@@ -138,14 +144,14 @@ impl Models {
         let [horizontal, vertical] = &mut self.level_by_function;
         let mut magnitude = 1;
         for (n, level) in self.level.iter_mut().enumerate() {
-            let terms = [
+            let logits = [
                 level,
-                &mut self.level_by_heat[cell.heat][n.min(1)],
+                &mut self.level_by_density[cell.density][n.min(1)],
                 &mut self.level_by_activity[cell.activity][n.min(1)],
                 &mut horizontal[usize::from(atom.horizontal)][n.min(1)],
                 &mut vertical[usize::from(atom.vertical)][n.min(1)],
             ];
-            if !coder.odds(terms, 1, given > magnitude) {
+            if !coder.logistic(logits, 1, given > magnitude) {
                 break;
             }
             magnitude += 1;
@@ -176,7 +182,7 @@ impl Models {
             dictionary.vertical().len(),
             atom.vertical,
         );
-        let (horizontal, vertical) = atom.waves(dictionary);
+        let (horizontal, vertical) = atom.bases(dictionary);
         let mut place = |corner: usize, given: u16, spacing: u32| {
             corner as u16 + (coder.raw(CELL.ilog2() - spacing, u32::from(given) >> spacing) << spacing) as u16
         };

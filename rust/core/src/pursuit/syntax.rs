@@ -2,8 +2,8 @@
 //! count for each cell of a flagged area, and for each atom its functions, its place and its level.
 
 use super::context::{AREA, AREA_CELLS, CELL, REGION, Texture};
-use super::models::{Cell, UNDER_WAY};
-use super::{Atom, Heat, Models, Site};
+use super::models::{AFTER_FIRST_ATOM, Cell};
+use super::{Atom, AtomContext, Density, Models};
 use crate::entropy::Coder;
 use crate::simd::{Simd, dispatch};
 
@@ -20,25 +20,25 @@ pub(super) fn coding_order(atom: &Atom) -> [usize; 6] {
 pub fn code_atoms(
     coder: &mut impl Coder,
     models: &mut Models,
-    site: &Site,
-    guide: Option<&Heat>,
+    context: &AtomContext,
+    guide: Option<&Density>,
     given: &[Atom],
-) -> (Vec<Atom>, Heat) {
-    let mut scan = Scan { models, site, guide, given, atoms: Vec::new(), heat: Heat::new(site) };
-    if coder.odds([&mut scan.models.any], 4, !given.is_empty()) {
+) -> (Vec<Atom>, Density) {
+    let mut scan = Scan { models, context, guide, given, atoms: Vec::new(), density: Density::new(context) };
+    if coder.logistic([&mut scan.models.any], 4, !given.is_empty()) {
         dispatch!(|simd| scan.code_plane(simd, coder));
     }
-    (scan.atoms, scan.heat)
+    (scan.atoms, scan.density)
 }
 
 /// The coding of one plane, under way.
 struct Scan<'a> {
     models: &'a mut Models,
-    site: &'a Site<'a>,
-    guide: Option<&'a Heat>,
+    context: &'a AtomContext<'a>,
+    guide: Option<&'a Density>,
     given: &'a [Atom],
     atoms: Vec<Atom>,
-    heat: Heat,
+    density: Density,
 }
 
 impl Scan<'_> {
@@ -50,39 +50,39 @@ impl Scan<'_> {
 
     #[inline(always)]
     fn guide(&self, x: usize, y: usize) -> usize {
-        self.guide.map_or(0, |guide| guide.at(x, y, self.site.shift))
+        self.guide.map_or(0, |guide| guide.at(x, y, self.context.shift))
     }
 
     /// The greatest fineness and the greatest guide at the centres of a square's quarters.
     #[inline(always)]
-    fn survey(&self, (left, top): (usize, usize), side: usize) -> (usize, usize) {
-        let ((width, height), mut most) = (self.site.base.size(), (0, 0));
+    fn largest_contexts(&self, (left, top): (usize, usize), side: usize) -> (usize, usize) {
+        let ((width, height), mut most) = (self.context.base.size(), (0, 0));
         for (x, y) in [(1, 1), (3, 1), (1, 3), (3, 3)] {
             let (x, y) = ((left + x * side / 4).min(width - 1), (top + y * side / 4).min(height - 1));
-            most = (most.0.max(self.site.fineness(x, y)), most.1.max(self.guide(x, y)));
+            most = (most.0.max(self.context.depth(x, y)), most.1.max(self.guide(x, y)));
         }
         most
     }
 
     #[inline(always)]
     fn code_plane<S: Simd>(&mut self, simd: S, coder: &mut impl Coder) {
-        let (width, height) = self.site.base.size();
+        let (width, height) = self.context.base.size();
         // For each column of regions and one before them: 0, 1 or 2 for no, few or many atoms in the last.
-        let mut crowds = vec![0; width.div_ceil(REGION) + 1];
+        let mut occupancy = vec![0; width.div_ceil(REGION) + 1];
         for top in (0..height).step_by(REGION) {
             for (column, left) in (1..).zip((0..width).step_by(REGION)) {
-                let (fineness, guide) = self.survey((left, top), REGION);
+                let (depth, guide) = self.largest_contexts((left, top), REGION);
                 let (before, any) = (self.atoms.len(), self.is_next((left, top), REGION));
-                let terms = [
+                let logits = [
                     &mut self.models.region,
-                    &mut self.models.region_by_neighbours[3 * crowds[column - 1] + crowds[column]],
-                    &mut self.models.region_by_fineness[fineness],
+                    &mut self.models.region_by_neighbours[3 * occupancy[column - 1] + occupancy[column]],
+                    &mut self.models.region_by_depth[depth],
                     &mut self.models.region_by_guide[guide],
                 ];
-                if coder.odds(terms, 3, any) {
+                if coder.logistic(logits, 3, any) {
                     self.code_region(simd, coder, (left, top));
                 }
-                crowds[column] =
+                occupancy[column] =
                     usize::from(self.atoms.len() > before) + usize::from(self.atoms.len() > before + 3);
             }
         }
@@ -90,29 +90,34 @@ impl Scan<'_> {
 
     #[inline(always)]
     fn code_region<S: Simd>(&mut self, simd: S, coder: &mut impl Coder, (left, top): (usize, usize)) {
-        let (site, before) = (self.site, self.atoms.len());
-        let (width, height) = site.base.size();
+        let (context, before) = (self.context, self.atoms.len());
+        let (width, height) = context.base.size();
         for y in (top..height.min(top + REGION)).step_by(AREA) {
             for x in (left..width.min(left + REGION)).step_by(AREA) {
-                let (texture, (fineness, guide)) = (site.texture(simd, x, y), self.survey((x, y), AREA));
+                let (texture, (depth, guide)) =
+                    (context.texture(simd, x, y), self.largest_contexts((x, y), AREA));
                 let middle = ((x + AREA / 2).min(width - 1), (y + AREA / 2).min(height - 1));
-                let heat = self.heat.at(middle.0, y, site.shift).max(self.heat.at(x, middle.1, site.shift));
-                let finer = site.step(x, y).index() - site.steps.base.index();
+                let density = self.density.at(middle.0, y, context.shift).max(self.density.at(
+                    x,
+                    middle.1,
+                    context.shift,
+                ));
+                let finer = context.step(x, y).index() - context.steps.base.index();
                 let progress = match self.atoms.len() - before {
                     0 => (y - top) / AREA,
                     count => REGION / AREA + usize::from(count > 3),
                 };
                 let (peak, any) = (texture.peak(), self.is_next((x, y), AREA));
-                let terms = [
+                let logits = [
                     &mut self.models.area,
                     &mut self.models.area_by_activity[peak],
-                    &mut self.models.area_by_fineness[fineness],
-                    &mut self.models.area_by_heat[heat],
+                    &mut self.models.area_by_depth[depth],
+                    &mut self.models.area_by_density[density],
                     &mut self.models.area_by_guide[guide],
                     &mut self.models.area_by_step[((finer >> 3) + 4).clamp(0, 7) as usize],
                     &mut self.models.area_by_progress[progress],
                 ];
-                if coder.odds(terms, 2, any) {
+                if coder.logistic(logits, 2, any) {
                     self.code_area(simd, coder, (x, y), &texture);
                 }
             }
@@ -127,23 +132,23 @@ impl Scan<'_> {
         (left, top): (usize, usize),
         texture: &Texture,
     ) {
-        let (site, before, peak) = (self.site, self.atoms.len(), texture.peak());
-        let (width, height) = site.base.size();
+        let (context, before, peak) = (self.context, self.atoms.len(), texture.peak());
+        let (width, height) = context.base.size();
         for n in 0..AREA_CELLS * AREA_CELLS {
             let (x, y) = (left + n % AREA_CELLS * CELL, top + n / AREA_CELLS * CELL);
             if x >= width || y >= height {
                 continue;
             }
-            let mut cell = Cell::new(site, texture.activity(n), peak, (x, y), self.guide(x, y));
+            let mut cell = Cell::new(context, texture.activity(n), peak, (x, y), self.guide(x, y));
             for count in 0..MAX_PER_CELL {
-                cell.heat = self.heat.at(x, y, site.shift);
-                let progress = if self.atoms.len() == before { n } else { UNDER_WAY + count.min(2) };
+                cell.density = self.density.at(x, y, context.shift);
+                let progress = if self.atoms.len() == before { n } else { AFTER_FIRST_ATOM + count.min(2) };
                 if !self.models.code_more(coder, cell, progress, self.is_next((x, y), CELL)) {
                     break;
                 }
-                cell.direction = site.direction(simd, (x, y), cell.activity);
+                cell.direction = context.direction(simd, (x, y), cell.activity);
                 let atom = self.given.split_off_first().copied().unwrap_or_default();
-                let atom = self.models.code_shape(coder, site.dictionary, cell, (x, y), atom);
+                let atom = self.models.code_shape(coder, context.dictionary, cell, (x, y), atom);
                 let level = self.models.code_level(coder, cell, atom);
                 self.atoms.push(Atom {
                     x: atom.x.min(width as u16 - 1),
@@ -151,7 +156,7 @@ impl Scan<'_> {
                     level,
                     ..atom
                 });
-                self.heat.change(x, y, true);
+                self.density.change(x, y, true);
             }
         }
     }

@@ -59,8 +59,9 @@ impl<'a> Classifier<'a> {
                 strength = strength - most.greater(simd.splat(threshold as i16));
             }
             let slanted = straight.greater(diagonal);
-            let upright = simd.splat(4) - across.greater(down);
-            let edge = upright + (slanted & (simd.splat(6) - falling.greater(rising) - upright));
+            let straight_class = simd.splat(4) - across.greater(down);
+            let edge =
+                straight_class + (slanted & (simd.splat(6) - falling.greater(rising) - straight_class));
             let is_edge = (most.shr(1) - most.shr(3)).greater(least) & strength.greater(simd.splat(0));
             (strength + (is_edge & (edge - strength))).store(&mut self.classes[x..]);
         }

@@ -4,9 +4,9 @@
 use rayon::prelude::*;
 
 use super::classes::{CLASSES, Classifier};
-use super::wiener::{Bank, CLIPS, MAX_WEIGHT, Scene, Shape, TAPS, TILE, WEIGHT_BITS, Weights};
-use super::{Effort, Stage, Use, code_weight};
-use crate::entropy::{Counter, Rehearsal};
+use super::wiener::{FilterBank, FilterInput, MAX_WEIGHT, Shape, TAPS, TILE, WEIGHT_BITS, Weights};
+use super::{Effort, Mode, WienerPlane, code_weight};
+use crate::entropy::{AdaptiveCounter, Counter};
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 use crate::{Plane, linear};
 
@@ -15,13 +15,13 @@ const COLUMNS: usize = 16;
 const TARGET: usize = TAPS;
 const ONE: f64 = (1 << WEIGHT_BITS) as f64;
 /// A guess at the bits of a weight, for merging classes before weights are rounded.
-const WEIGHT_GUESS: f64 = 4.5;
+const ESTIMATED_WEIGHT_BITS: f64 = 4.5;
 
 /// The sums of products of taps and error over some samples.
 #[derive(Clone, Copy, Default)]
-struct Moments([[f64; COLUMNS]; TAPS]);
+struct Covariance([[f64; COLUMNS]; TAPS]);
 
-impl Moments {
+impl Covariance {
     fn plus(mut self, other: &Self) -> Self {
         self.0.as_flattened_mut().iter_mut().zip(other.0.as_flattened()).for_each(|(a, b)| *a += b);
         self
@@ -79,14 +79,14 @@ impl Queue {
     const LENGTH: usize = 128;
 
     #[inline(always)]
-    fn empty_into<S: Simd>(&mut self, simd: S, taps: usize, moments: &mut Moments) {
+    fn empty_into<S: Simd>(&mut self, simd: S, taps: usize, covariance: &mut Covariance) {
         self.rows[..taps].iter_mut().for_each(|row| row[self.count..].fill(0));
         for (a, b) in (0..taps).flat_map(|a| (a..taps).chain([TARGET]).map(move |b| (a, b))) {
             let mut sums = simd.splat_sums(0);
             for x in (0..Self::LENGTH).step_by(LANES) {
                 sums = sums + simd.load(&self.rows[a][x..]).dot(simd.load(&self.rows[b][x..]));
             }
-            moments.0[a][b] += sums.total() as f64;
+            covariance.0[a][b] += sums.total() as f64;
         }
         self.count = 0;
     }
@@ -94,43 +94,50 @@ impl Queue {
 
 /// A plane and its source.
 #[derive(Clone, Copy)]
-pub struct Problem<'a> {
-    pub scene: Scene<'a>,
+pub struct Designer<'a> {
+    pub input: FilterInput<'a>,
     pub source: &'a Plane<i16>,
     pub chroma: bool,
 }
 
-impl Problem<'_> {
+impl Designer<'_> {
     /// Each class's moments, estimated from every `stride`th span of sixteen samples.
-    fn moments(&self, shape: Shape, stride: usize) -> [Moments; CLASSES] {
+    fn covariance(&self, shape: Shape, stride: usize) -> [Covariance; CLASSES] {
         let bands = (0..self.source.height()).into_par_iter().step_by(4 * TILE);
-        let measure = |top| dispatch!(|simd| self.band_moments(simd, shape, stride, top));
+        let measure = |top| dispatch!(|simd| self.band_covariance(simd, shape, stride, top));
         let bands: Vec<_> = bands.map(measure).collect();
-        let scale = 4.0 * stride as f64 / f64::from(self.scene.steps.base.lambda());
+        let scale = 4.0 * stride as f64 / f64::from(self.input.steps.base.lambda());
         std::array::from_fn(|class| {
-            let Moments(upper) = bands.iter().fold(Moments::default(), |sum, band| sum.plus(&band[class]));
-            Moments(std::array::from_fn(|a| std::array::from_fn(|b| scale * upper[a.min(b)][a.max(b)])))
+            let Covariance(upper) =
+                bands.iter().fold(Covariance::default(), |sum, band| sum.plus(&band[class]));
+            Covariance(std::array::from_fn(|a| std::array::from_fn(|b| scale * upper[a.min(b)][a.max(b)])))
         })
     }
 
     /// The upper triangles. Values are scaled by half the ratio of the base step to their own.
     #[inline(always)]
-    fn band_moments<S: Simd>(&self, simd: S, shape: Shape, stride: usize, top: usize) -> [Moments; CLASSES] {
-        let (Self { scene, source, .. }, taps) = (self, shape.taps(self.chroma));
-        let mut moments = [Moments::default(); CLASSES];
+    fn band_covariance<S: Simd>(
+        &self,
+        simd: S,
+        shape: Shape,
+        stride: usize,
+        top: usize,
+    ) -> [Covariance; CLASSES] {
+        let (Self { input, source, .. }, taps) = (self, shape.taps(self.chroma));
+        let mut covariance = [Covariance::default(); CLASSES];
         let mut queues = [Queue { rows: [[0; _]; _], count: 0 }; CLASSES];
-        let (mut classifier, mut values) = (Classifier::new(scene.plane), [[0; LANES]; TAPS + 1]);
+        let (mut classifier, mut values) = (Classifier::new(input.plane), [[0; LANES]; TAPS + 1]);
         let mut spans = Vec::new();
         for y in top..source.height().min(top + 4 * TILE) {
             if y % 2 == 0 {
                 let columns = (y / 2 % stride * LANES..source.width()).step_by(stride * LANES);
                 spans.clear();
-                spans.extend(columns.map(|x| (x, scene.step(x, y))));
+                spans.extend(columns.map(|x| (x, input.step(x, y))));
                 classifier.classify(simd, y, &spans);
             }
-            let rows = scene.rows(y);
+            let rows = input.rows(y);
             for &(x, step) in &spans {
-                let ratio = simd.splat((16384.0 * scene.steps.base.samples() / step.samples()) as i16);
+                let ratio = simd.splat((16384.0 * input.steps.base.samples() / step.samples()) as i16);
                 let centre = rows.taps(
                     simd,
                     (shape, step),
@@ -149,31 +156,31 @@ impl Problem<'_> {
                     }
                     queue.count += 1;
                     if queue.count == Queue::LENGTH {
-                        queue.empty_into(simd, taps, &mut moments[class as usize]);
+                        queue.empty_into(simd, taps, &mut covariance[class as usize]);
                     }
                 }
             }
         }
-        for (queue, moments) in queues.iter_mut().zip(&mut moments) {
-            queue.empty_into(simd, taps, moments);
+        for (queue, covariance) in queues.iter_mut().zip(&mut covariance) {
+            queue.empty_into(simd, taps, covariance);
         }
-        moments
+        covariance
     }
 
     /// The bits' worth of error that `changed` removes from each tile.
     pub fn tile_gains(&self, changed: &Plane<i16>) -> Vec<f32> {
-        let (Self { scene, source, .. }, (columns, rows)) = (self, self.scene.tiles());
+        let (Self { input, source, .. }, (columns, rows)) = (self, self.input.tiles());
         let mut gains = vec![0.0; columns * rows];
         gains.par_chunks_mut(columns).enumerate().for_each(|(row, gains)| {
             dispatch!(|_| for y in row * TILE..source.height().min((row + 1) * TILE) {
                 let [wanted, old, new] =
-                    [source, scene.plane, changed].map(|plane| plane.row(y).chunks(TILE / 2));
+                    [source, input.plane, changed].map(|plane| plane.row(y).chunks(TILE / 2));
                 for (n, ((wanted, old), new)) in wanted.zip(old).zip(new).enumerate() {
                     let gain = |((&wanted, &old), &new): ((&i16, &i16), &i16)| {
                         i32::from(new - old) * i32::from(2 * wanted - old - new)
                     };
                     let gain: i32 = wanted.iter().zip(old).zip(new).map(gain).sum();
-                    gains[n / 2] += gain as f32 / scene.step(n * TILE / 2, y).lambda();
+                    gains[n / 2] += gain as f32 / input.step(n * TILE / 2, y).lambda();
                 }
             });
         });
@@ -182,20 +189,22 @@ impl Problem<'_> {
 
     /// New filters, and what they gain beyond their bits. `noise` is the gain that each weight
     /// would show by chance, because only some samples were looked at.
-    fn fit(&self, moments: &[Moments; CLASSES], shape: Shape, noise: f64) -> (Bank, f64) {
+    fn fit(&self, covariance: &[Covariance; CLASSES], shape: Shape, noise: f64) -> (FilterBank, f64) {
         let taps = shape.taps(self.chroma);
-        let worth =
-            |moments: &Moments| (moments.solve(taps).1 - (WEIGHT_GUESS + noise) * taps as f64).max(0.0);
-        let mut groups: Vec<_> = moments.iter().map(|moments| (*moments, worth(moments))).collect();
-        let whole = groups.iter().fold(Moments::default(), |sum, group| sum.plus(&group.0));
-        let mut best = (worth(&whole), vec![whole]);
+        let net_gain = |covariance: &Covariance| {
+            (covariance.solve(taps).1 - (ESTIMATED_WEIGHT_BITS + noise) * taps as f64).max(0.0)
+        };
+        let mut groups: Vec<_> =
+            covariance.iter().map(|covariance| (*covariance, net_gain(covariance))).collect();
+        let whole = groups.iter().fold(Covariance::default(), |sum, group| sum.plus(&group.0));
+        let mut best = (net_gain(&whole), vec![whole]);
         while groups.len() > 1 {
             let total = groups.iter().map(|group| group.1).sum::<f64>() - 2.0 * groups.len() as f64;
             if total > best.0 {
                 best = (total, groups.iter().filter(|group| group.1 > 0.0).map(|group| group.0).collect());
             }
             let merged = |(a, b): (usize, usize)| {
-                let joined = worth(&groups[a].0.plus(&groups[b].0));
+                let joined = net_gain(&groups[a].0.plus(&groups[b].0));
                 (a, b, joined, joined - groups[a].1 - groups[b].1)
             };
             let pairs = (0..groups.len()).flat_map(|b| (0..b).map(move |a| (a, b)));
@@ -204,73 +213,73 @@ impl Problem<'_> {
             groups.remove(b);
         }
         let filters: Vec<_> = best.1.iter().map(|group| group.round(taps)).collect();
-        let mut bank = Bank { shape, ..Bank::default() };
-        for (choice, moments) in bank.choices.iter_mut().zip(moments) {
-            let gains = filters.iter().map(|filter| (filter, moments.gain(filter)));
+        let mut bank = FilterBank { shape, ..FilterBank::default() };
+        for (choice, covariance) in bank.choices.iter_mut().zip(covariance) {
+            let gains = filters.iter().map(|filter| (filter, covariance.gain(filter)));
             if let Some((filter, _)) = gains.filter(|pair| pair.1 > 0.0).max_by(|a, b| a.1.total_cmp(&b.1)) {
                 bank.filters.extend((!bank.filters.contains(filter)).then_some(*filter));
                 *choice = 1 + bank.filters.iter().position(|other| other == filter).unwrap_or(0);
             }
         }
         let bits = f64::from(Counter::measure(|counter| bank.code(counter, self.chroma)));
-        let gain = bank_gain(&bank, moments) - bits - noise * (taps * bank.filters.len()) as f64;
+        let gain = bank_gain(&bank, covariance) - bits - noise * (taps * bank.filters.len()) as f64;
         (bank, gain)
     }
 
     /// The Wiener stage of the plane.
-    pub fn design(&self, inherited: &Bank, key: bool, effort: Effort) -> Stage {
-        let (samples, clips) = match effort {
-            Effort::Fast => (1 << 15, 1),
-            Effort::Medium => (1 << 16, 2),
-            Effort::Slow => (1 << 18, CLIPS.len()),
-        };
+    pub fn design(&self, inherited: &FilterBank, key: bool, effort: Effort) -> WienerPlane {
+        let Effort { samples, clips, .. } = effort;
         let area = self.source.width() * self.source.height();
         let stride = area.div_ceil(samples << (2 * usize::from(key)));
         let noise = 0.6 * (stride - 1) as f64;
         // The far taps cost a large inter picture more time in the decoder than they are worth.
-        let wide =
-            key || effort == Effort::Slow || (effort == Effort::Medium && (self.chroma || area < 1 << 19));
+        let wide = key || if self.chroma { effort.cross_component } else { area < effort.wide_luma_below };
         let first = if inherited.filters.is_empty() { 1 } else { inherited.shape.clip };
         let others = [2, 1, 0, 3].into_iter().filter(|&clip| clip != first);
-        let mut best = (Stage { used: Use::Off, bank: inherited.clone(), ..Stage::default() }, 2.0);
+        let mut best =
+            (WienerPlane { mode: Mode::Off, bank: inherited.clone(), ..WienerPlane::default() }, 2.0);
         for clip in [first].into_iter().chain(others).take(clips) {
-            let moments = self.moments(Shape { wide, clip }, stride);
-            let mut offer = |used, (bank, gain)| {
+            let covariance = self.covariance(Shape { wide, clip }, stride);
+            let mut offer = |mode, (bank, gain)| {
                 if gain > best.1 {
-                    best = (Stage { used, bank, ..Stage::default() }, gain);
+                    best = (WienerPlane { mode, bank, ..WienerPlane::default() }, gain);
                 }
             };
             if inherited.shape.clip == clip && (wide || !inherited.shape.wide) {
-                offer(Use::Inherited, (inherited.clone(), bank_gain(inherited, &moments)));
+                offer(Mode::Inherited, (inherited.clone(), bank_gain(inherited, &covariance)));
             }
             for wide in [false, true].into_iter().take(1 + usize::from(wide)) {
-                offer(Use::New, self.fit(&moments, Shape { wide, clip }, noise));
+                offer(Mode::New, self.fit(&covariance, Shape { wide, clip }, noise));
             }
-            if best.0.used == Use::Off {
+            if best.0.mode == Mode::Off {
                 break;
             }
         }
 
-        if best.0.used == Use::Off { best.0 } else { self.switch_tiles(best.0, inherited) }
+        if best.0.mode == Mode::Off { best.0 } else { self.switch_tiles(best.0, inherited) }
     }
 
     /// Switches off the tiles where the filters do too little, or the whole stage.
-    fn switch_tiles(&self, stage: Stage, inherited: &Bank) -> Stage {
-        let gains = self.tile_gains(&stage.bank.apply(self.scene, &[]));
-        let some = Stage { tiles: gains.iter().map(|&gain| gain > 0.0).collect(), ..stage.clone() };
-        let none = Stage { used: Use::Off, bank: inherited.clone(), ..Stage::default() };
-        let profit = |stage: &Stage| {
-            let mut rehearsal = Rehearsal::default();
-            stage.clone().code(&mut rehearsal, self.scene.tiles(), self.chroma, inherited);
-            let on = |n: usize| stage.used != Use::Off && stage.tiles.get(n).is_none_or(|&on| on);
-            (0..gains.len()).filter(|&n| on(n)).map(|n| gains[n]).sum::<f32>() - rehearsal.bits()
+    fn switch_tiles(&self, wiener: WienerPlane, inherited: &FilterBank) -> WienerPlane {
+        let gains = self.tile_gains(&wiener.bank.apply(self.input, &[]));
+        let some = WienerPlane { tiles: gains.iter().map(|&gain| gain > 0.0).collect(), ..wiener.clone() };
+        let none = WienerPlane { mode: Mode::Off, bank: inherited.clone(), ..WienerPlane::default() };
+        let net_gain = |wiener: &WienerPlane| {
+            let mut counter = AdaptiveCounter::default();
+            wiener.clone().code(&mut counter, self.input.tiles(), self.chroma, inherited);
+            let on = |n: usize| wiener.mode != Mode::Off && wiener.tiles.get(n).is_none_or(|&on| on);
+            (0..gains.len()).filter(|&n| on(n)).map(|n| gains[n]).sum::<f32>() - counter.bits()
         };
-        [stage, some, none].into_iter().max_by(|a, b| profit(a).total_cmp(&profit(b))).unwrap_or_default()
+        [wiener, some, none]
+            .into_iter()
+            .max_by(|a, b| net_gain(a).total_cmp(&net_gain(b)))
+            .unwrap_or_default()
     }
 }
 
-fn bank_gain(bank: &Bank, moments: &[Moments; CLASSES]) -> f64 {
-    let gain =
-        |(choice, moments): (&usize, &Moments)| Some(moments.gain(&bank.filters[choice.checked_sub(1)?]));
-    bank.choices.iter().zip(moments).filter_map(gain).sum()
+fn bank_gain(bank: &FilterBank, covariance: &[Covariance; CLASSES]) -> f64 {
+    let gain = |(choice, covariance): (&usize, &Covariance)| {
+        Some(covariance.gain(&bank.filters[choice.checked_sub(1)?]))
+    };
+    bank.choices.iter().zip(covariance).filter_map(gain).sum()
 }

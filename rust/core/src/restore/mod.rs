@@ -12,9 +12,9 @@ use rayon::prelude::*;
 use crate::entropy::{Bit, Coder};
 use crate::quantiser::StepMap;
 use crate::{Layout, Plane};
-use design::Problem;
-use network::{Pass, View};
-use wiener::{Bank, MAX_WEIGHT, Scene, Shape, TILE, Weights};
+use design::Designer;
+use network::{NetworkPass, View};
+use wiener::{FilterBank, FilterInput, MAX_WEIGHT, Shape, TILE, Weights};
 
 /// What the filters may look at.
 #[derive(Debug, Clone, Copy)]
@@ -28,10 +28,15 @@ pub struct Input<'a> {
 }
 
 impl<'a> Input<'a> {
-    /// What the Wiener filters of a plane see after the networks have made `passed`.
-    fn scene(&self, plane: usize, passed: &'a Passed, luma: Option<&'a Plane<i16>>) -> Scene<'a> {
-        Scene {
-            plane: passed[plane].as_ref().unwrap_or(&self.decoded[plane]),
+    /// What the Wiener filters of a plane see after the networks have made `network_output`.
+    fn filter_input(
+        &self,
+        plane: usize,
+        network_output: &'a NetworkOutput,
+        luma: Option<&'a Plane<i16>>,
+    ) -> FilterInput<'a> {
+        FilterInput {
+            plane: network_output[plane].as_ref().unwrap_or(&self.decoded[plane]),
             earlier: &self.prediction.unwrap_or(self.decoded)[plane],
             luma: luma.filter(|_| self.layout.is_chroma(plane)),
             steps: &self.steps[plane],
@@ -39,34 +44,48 @@ impl<'a> Input<'a> {
         }
     }
 
-    fn small_luma(&self, passed: &Passed) -> Plane<i16> {
-        wiener::shrink(passed[0].as_ref().unwrap_or(&self.decoded[0]), self.layout.chroma_shift)
+    fn downsampled_luma(&self, network_output: &NetworkOutput) -> Plane<i16> {
+        wiener::downsample_luma(
+            network_output[0].as_ref().unwrap_or(&self.decoded[0]),
+            self.layout.chroma_shift,
+        )
     }
 
     /// Runs the pass for luma and then, in colour, that for chroma.
-    fn pass(self, mut run: impl FnMut(View) -> Vec<Plane<i16>>) -> Passed {
-        let mut passed = Passed::default();
+    fn pass(self, mut run: impl FnMut(View) -> Vec<Plane<i16>>) -> NetworkOutput {
+        let mut network_output = NetworkOutput::default();
         for chroma in [false, true].into_iter().take(1 + usize::from(self.layout.is_chroma(1))) {
-            let made =
-                run(View { input: self, luma: passed[0].as_ref().unwrap_or(&self.decoded[0]), chroma });
-            network::planes(chroma).zip(made).for_each(|(index, plane)| passed[index] = Some(plane));
+            let made = run(View {
+                input: self,
+                luma: network_output[0].as_ref().unwrap_or(&self.decoded[0]),
+                chroma,
+            });
+            network::planes(chroma).zip(made).for_each(|(index, plane)| network_output[index] = Some(plane));
         }
-        passed
+        network_output
     }
 }
 
 /// The planes that the networks have changed.
-type Passed = [Option<Plane<i16>>; 4];
+type NetworkOutput = [Option<Plane<i16>>; 4];
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Effort {
-    Fast,
-    Medium,
-    Slow,
+/// How hard the encoder works, and how much time it may ask of the decoder.
+#[derive(Debug, Clone, Copy)]
+pub struct Effort {
+    /// The largest key pictures, in samples, that get the small and the large network.
+    pub networks_up_to: [usize; 2],
+    /// About how many samples of a plane the filters are fitted to. A key picture uses four times as many.
+    pub samples: usize,
+    /// How many of the clipping limits are tried.
+    pub clips: usize,
+    /// An inter picture may use the far luma taps only if it has fewer samples than this.
+    pub wide_luma_below: usize,
+    /// Whether the chroma filters of an inter picture may have taps in luma.
+    pub cross_component: bool,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-enum Use {
+enum Mode {
     #[default]
     Off,
     Inherited,
@@ -75,43 +94,48 @@ enum Use {
 
 /// The Wiener filtering of one plane.
 #[derive(Debug, Clone, Default)]
-struct Stage {
-    used: Use,
+struct WienerPlane {
+    mode: Mode,
     /// Handed on to later pictures even if it is not used.
-    bank: Bank,
+    bank: FilterBank,
     /// Whether each tile is filtered; empty if all are.
     tiles: Vec<bool>,
 }
 
 #[derive(Debug, Clone, Default)]
 pub struct Filters {
-    passes: [Pass; 2],
-    stages: [Stage; 4],
+    passes: [NetworkPass; 2],
+    wiener_planes: [WienerPlane; 4],
     /// What the passes made while the encoder designed them, until the filters are applied.
-    passed: Option<Passed>,
+    network_output: Option<NetworkOutput>,
 }
 
 /// The filters that bring a decoded picture closest to its source for their bits.
 pub fn design(source: &[Plane<i16>], input: Input, inherited: &Filters, effort: Effort) -> Filters {
     let key = input.prediction.is_none();
     let mut filters = Filters::default();
-    let passed = input.pass(|view| {
+    let network_output = input.pass(|view| {
         let planes;
-        (filters.passes[usize::from(view.chroma)], planes) = Pass::design(source, view, effort);
+        (filters.passes[usize::from(view.chroma)], planes) = NetworkPass::design(source, view, effort);
         planes
     });
-    let luma =
-        (input.layout.is_chroma(1) && (key || effort != Effort::Fast)).then(|| input.small_luma(&passed));
-    filters.stages.par_iter_mut().zip(source).enumerate().for_each(|(plane, (stage, source))| {
-        let (scene, chroma) = (input.scene(plane, &passed, luma.as_ref()), input.layout.is_chroma(plane));
-        *stage = Problem { scene, source, chroma }.design(&inherited.stages[plane].bank, key, effort);
+    let luma = (input.layout.is_chroma(1) && (key || effort.cross_component))
+        .then(|| input.downsampled_luma(&network_output));
+    filters.wiener_planes.par_iter_mut().zip(source).enumerate().for_each(|(plane, (wiener, source))| {
+        let (filter_input, chroma) =
+            (input.filter_input(plane, &network_output, luma.as_ref()), input.layout.is_chroma(plane));
+        *wiener = Designer { input: filter_input, source, chroma }.design(
+            &inherited.wiener_planes[plane].bank,
+            key,
+            effort,
+        );
     });
-    Filters { passed: Some(passed), ..filters }
+    Filters { network_output: Some(network_output), ..filters }
 }
 
 impl Filters {
     pub fn code(&mut self, coder: &mut impl Coder, layout: &Layout, inherited: &Filters) {
-        let filtering = self.stages.iter().any(|stage| stage.used != Use::Off);
+        let filtering = self.wiener_planes.iter().any(|wiener| wiener.mode != Mode::Off);
         let passing = self.passes.iter().any(|pass| pass.size.is_some());
         let any = coder.flag(filtering || passing);
         if any && coder.flag(passing) {
@@ -119,56 +143,61 @@ impl Filters {
                 pass.code(coder, n == 1);
             }
         }
-        for (plane, (stage, inherited)) in
-            self.stages[..layout.planes].iter_mut().zip(&inherited.stages).enumerate()
+        for (plane, (wiener, inherited)) in
+            self.wiener_planes[..layout.planes].iter_mut().zip(&inherited.wiener_planes).enumerate()
         {
             let (width, height) = layout.plane_size(plane);
             if any {
                 let tiles = (width.div_ceil(TILE), height.div_ceil(TILE));
-                stage.code(coder, tiles, layout.is_chroma(plane), &inherited.bank);
+                wiener.code(coder, tiles, layout.is_chroma(plane), &inherited.bank);
             } else {
-                stage.bank.clone_from(&inherited.bank);
+                wiener.bank.clone_from(&inherited.bank);
             }
         }
     }
 
     /// The restored planes; none for a plane that stays as it is.
     pub fn apply(&mut self, input: Input) -> Vec<Option<Plane<i16>>> {
-        let passed = self
-            .passed
+        let network_output = self
+            .network_output
             .take()
             .unwrap_or_else(|| input.pass(|view| self.passes[usize::from(view.chroma)].apply(view)));
-        let crosses = |stage: &Stage| stage.used != Use::Off && stage.bank.shape.wide;
-        let luma = (input.layout.is_chroma(1) && self.stages[1..3].iter().any(crosses))
-            .then(|| input.small_luma(&passed));
-        let filter = |(plane, stage): (usize, &Stage)| {
-            (stage.used != Use::Off)
-                .then(|| stage.bank.apply(input.scene(plane, &passed, luma.as_ref()), &stage.tiles))
+        let crosses = |wiener: &WienerPlane| wiener.mode != Mode::Off && wiener.bank.shape.wide;
+        let luma = (input.layout.is_chroma(1) && self.wiener_planes[1..3].iter().any(crosses))
+            .then(|| input.downsampled_luma(&network_output));
+        let filter = |(plane, wiener): (usize, &WienerPlane)| {
+            (wiener.mode != Mode::Off).then(|| {
+                wiener.bank.apply(input.filter_input(plane, &network_output, luma.as_ref()), &wiener.tiles)
+            })
         };
         let filtered: Vec<_> =
-            self.stages[..input.layout.planes].par_iter().enumerate().map(filter).collect();
-        filtered.into_iter().zip(passed).map(|(filtered, passed)| filtered.or(passed)).collect()
+            self.wiener_planes[..input.layout.planes].par_iter().enumerate().map(filter).collect();
+        filtered
+            .into_iter()
+            .zip(network_output)
+            .map(|(filtered, network_output)| filtered.or(network_output))
+            .collect()
     }
 }
 
-impl Stage {
+impl WienerPlane {
     fn code(
         &mut self,
         coder: &mut impl Coder,
         (columns, rows): (usize, usize),
         chroma: bool,
-        inherited: &Bank,
+        inherited: &FilterBank,
     ) {
-        self.used = if !coder.flag(self.used != Use::Off) {
-            Use::Off
-        } else if !inherited.filters.is_empty() && coder.flag(self.used == Use::Inherited) {
-            Use::Inherited
+        self.mode = if !coder.flag(self.mode != Mode::Off) {
+            Mode::Off
+        } else if !inherited.filters.is_empty() && coder.flag(self.mode == Mode::Inherited) {
+            Mode::Inherited
         } else {
-            Use::New
+            Mode::New
         };
-        self.bank = if self.used == Use::New { self.bank.code(coder, chroma) } else { inherited.clone() };
-        if self.used != Use::Off && coder.flag(!self.tiles.is_empty()) {
-            let mut models = [20000, 36000, 52000].map(|one| Bit::primed(one, 4));
+        self.bank = if self.mode == Mode::New { self.bank.code(coder, chroma) } else { inherited.clone() };
+        if self.mode != Mode::Off && coder.flag(!self.tiles.is_empty()) {
+            let mut models = [20000, 36000, 52000].map(|one| Bit::with_prior(one, 4));
             self.tiles.resize(columns * rows, false);
             for n in 0..self.tiles.len() {
                 let (left, above) =
@@ -179,7 +208,7 @@ impl Stage {
     }
 }
 
-impl Bank {
+impl FilterBank {
     /// Filters must be in the order of their first use.
     fn code(&self, coder: &mut impl Coder, chroma: bool) -> Self {
         let shape =

@@ -22,18 +22,9 @@ const WEIGHT_BITS: u32 = 3;
 /// A pass must save a bit for every this many samples, to be worth the decoder's time.
 const SAMPLES_A_BIT: f32 = 8000.0;
 
-/// The largest key pictures that get the small and the large network. They trade time for bits.
-fn limits(effort: Effort) -> [usize; 2] {
-    match effort {
-        Effort::Fast => [1 << 17, 0],
-        Effort::Medium => [1 << 22, 1 << 18],
-        Effort::Slow => [usize::MAX, 1 << 19],
-    }
-}
-
 /// One use of a network, on luma or on chroma.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Pass {
+pub struct NetworkPass {
     pub size: Option<Size>,
     /// For each plane that it changes.
     weights: [i32; 2],
@@ -44,7 +35,7 @@ pub fn planes(chroma: bool) -> Range<usize> {
     if chroma { 1..3 } else { 0..1 }
 }
 
-impl Pass {
+impl NetworkPass {
     pub fn code(&mut self, coder: &mut impl Coder, chroma: bool) {
         self.size = Size::code(coder, self.size);
         if self.size.is_some() {
@@ -57,13 +48,14 @@ impl Pass {
         let View { input, chroma, .. } = view;
         let (key, area) = (input.prediction.is_none(), input.layout.width * input.layout.height);
         // The networks know the wavelet's errors, and gain nothing on those of motion and atoms.
-        let mut pass = Self { size: Size::within(area, limits(effort)).filter(|_| key), weights: [0; 2] };
+        let mut pass =
+            Self { size: Size::within(area, effort.networks_up_to).filter(|_| key), weights: [0; 2] };
         let (changes, mut gain) = (pass.changes(view), 0.0);
         for ((weight, change), plane) in pass.weights.iter_mut().zip(&changes).zip(planes(chroma)) {
-            let [energy, agreement] = moments(&source[plane], &input.decoded[plane], change, input, plane);
+            let [energy, correlation] = moments(&source[plane], &input.decoded[plane], change, input, plane);
             let one = f32::from(1u8 << WEIGHT_BITS);
-            *weight = ((one * agreement / (energy + 1.0)).round() as i32).clamp(0, 15);
-            gain += *weight as f32 / one * (2.0 * agreement - *weight as f32 / one * energy);
+            *weight = ((one * correlation / (energy + 1.0)).round() as i32).clamp(0, 15);
+            gain += *weight as f32 / one * (2.0 * correlation - *weight as f32 / one * energy);
         }
 
         if gain > 10.0 + area as f32 / SAMPLES_A_BIT {
@@ -82,7 +74,7 @@ impl Pass {
     fn changes(&self, View { input, luma, chroma }: View) -> Vec<Plane<i16>> {
         let Some(size) = self.size else { return Vec::new() };
         let planes = planes(chroma);
-        let guide = chroma.then(|| wiener::shrink(luma, input.layout.chroma_shift));
+        let guide = chroma.then(|| wiener::downsample_luma(luma, input.layout.chroma_shift));
         let phases: Vec<_> = input.decoded[planes.clone()].iter().chain(&guide).flat_map(split).collect();
         let (steps, (across, down)) = (&input.steps[planes.start], input.layout.plane_shift(planes.start));
         let step = |x: usize, y: usize| {
@@ -180,13 +172,13 @@ fn moments(
     dispatch!(|_| for y in 0..source.height() {
         let [source, decoded, change] = [source, decoded, change].map(|plane| plane.row(y).chunks(32));
         for (n, ((source, decoded), change)) in source.zip(decoded).zip(change).enumerate() {
-            let (mut energy, mut agreement) = (0, 0);
+            let (mut energy, mut correlation) = (0, 0);
             for ((&wanted, &sample), &change) in source.iter().zip(decoded).zip(change) {
                 energy += i32::from(change).pow(2);
-                agreement += i32::from(change) * i32::from(wanted - sample);
+                correlation += i32::from(change) * i32::from(wanted - sample);
             }
             let lambda = input.steps[plane].at((32 * n) << across, y << down).lambda();
-            totals = [totals[0] + energy as f32 / lambda, totals[1] + agreement as f32 / lambda];
+            totals = [totals[0] + energy as f32 / lambda, totals[1] + correlation as f32 / lambda];
         }
     });
     totals

@@ -3,6 +3,10 @@ use crate::entropy::{Decoder, Encoder};
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN, Step};
 use crate::simd::same_everywhere;
 
+const FAST: Effort = crate::presets::FAST.lossy.restore;
+const MEDIUM: Effort = crate::presets::MEDIUM.lossy.restore;
+const SLOW: Effort = crate::presets::SLOW.lossy.restore;
+
 /// Waves, with noise of the given strength over their left `noisy` columns.
 fn waves(layout: &Layout, noise: i16, noisy: usize) -> Vec<Plane<i16>> {
     let mut random = fastrand::Rng::with_seed(4);
@@ -39,7 +43,7 @@ fn round_trip(source: &[Plane<i16>], input: Input, inherited: &Filters, effort: 
 
 #[test]
 fn noise_is_removed_alike_everywhere() {
-    for (chroma_shift, effort) in [((1, 1), Effort::Fast), ((0, 0), Effort::Medium), ((2, 0), Effort::Slow)] {
+    for (chroma_shift, effort) in [((1, 1), FAST), ((0, 0), MEDIUM), ((2, 0), SLOW)] {
         let layout = Layout { chroma_shift, ..Layout::yuv420(131, 75, 8) };
         let (source, decoded) = (waves(&layout, 0, 0), waves(&layout, 120, usize::MAX));
         for prediction in [None, Some(&decoded[..])] {
@@ -64,10 +68,10 @@ fn a_perfect_picture_is_left_alone_and_a_second_one_inherits() {
         prediction: Some(&decoded),
         steps: &uniform(&layout, 27.0),
     };
-    let (mut first, first_size) = round_trip(&source, input, &Filters::default(), Effort::Medium);
-    let (mut idle, idle_size) = round_trip(&decoded, input, &first, Effort::Medium);
+    let (mut first, first_size) = round_trip(&source, input, &Filters::default(), MEDIUM);
+    let (mut idle, idle_size) = round_trip(&decoded, input, &first, MEDIUM);
     assert!(idle_size == 0 && idle.apply(input).iter().all(Option::is_none));
-    let (mut second, second_size) = round_trip(&source, input, &idle, Effort::Medium);
+    let (mut second, second_size) = round_trip(&source, input, &idle, MEDIUM);
     assert!(second_size <= 2 && first_size > 10 && second.apply(input) == first.apply(input));
 }
 
@@ -83,8 +87,8 @@ fn tiles_that_would_suffer_are_switched_off() {
         prediction: Some(&decoded),
         steps: &uniform(&layout, 27.0),
     };
-    let (filters, _) = round_trip(&source, input, &Filters::default(), Effort::Medium);
-    assert_eq!(filters.stages[0].tiles, [true, true, true, false].repeat(2));
+    let (filters, _) = round_trip(&source, input, &Filters::default(), MEDIUM);
+    assert_eq!(filters.wiener_planes[0].tiles, [true, true, true, false].repeat(2));
 }
 
 #[test]
@@ -103,7 +107,7 @@ fn any_bytes_and_extreme_samples_filter_without_a_panic() {
         for plane in filters.apply(input).iter().flatten() {
             assert!(plane.rows().flatten().all(|sample| (SAMPLE_MIN..=SAMPLE_MAX).contains(sample)));
         }
-        round_trip(&waves(&layout, 0, 0), input, &Filters::default(), Effort::Medium);
+        round_trip(&waves(&layout, 0, 0), input, &Filters::default(), MEDIUM);
         inherited = filters;
     }
 }

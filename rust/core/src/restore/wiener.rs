@@ -23,7 +23,7 @@ const NEAR: [(isize, isize); 6] = [(1, 0), (0, 1), (1, 1), (-1, 1), (2, 0), (0, 
 const FAR: [(isize, isize); 6] = [(2, 1), (-2, 1), (1, 2), (-1, 2), (3, 0), (0, 3)];
 /// The taps in luma that a wide chroma filter adds.
 const CROSS: [(isize, isize); 4] = [(1, 0), (-1, 0), (0, 1), (0, -1)];
-const REACH: usize = 3;
+const RADIUS: usize = 3;
 
 pub type Weights = [i16; TAPS];
 
@@ -43,7 +43,7 @@ impl Shape {
 
 /// The filters of one plane.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Bank {
+pub struct FilterBank {
     pub shape: Shape,
     pub filters: Vec<Weights>,
     /// For each class, 0 to leave it alone, or 1 more than the index of its filter.
@@ -52,7 +52,7 @@ pub struct Bank {
 
 /// A plane to be filtered, with all that its filters see.
 #[derive(Clone, Copy)]
-pub struct Scene<'a> {
+pub struct FilterInput<'a> {
     /// With extended edges.
     pub plane: &'a Plane<i16>,
     /// An earlier state of the plane.
@@ -63,18 +63,18 @@ pub struct Scene<'a> {
     pub shift: (u32, u32),
 }
 
-/// The rows that the taps of one row read, each from `REACH` samples before its start.
+/// The rows that the taps of one row read, each from `RADIUS` samples before its start.
 pub struct Rows<'a> {
-    own: [&'a [i16]; 2 * REACH + 1],
+    own: [&'a [i16]; 2 * RADIUS + 1],
     earlier: &'a [i16],
     luma: Option<[&'a [i16]; 3]>,
 }
 
-impl<'a> Scene<'a> {
+impl<'a> FilterInput<'a> {
     #[inline(always)]
     pub fn rows(&self, y: usize) -> Rows<'a> {
         let length = self.plane.stride() - MARGIN;
-        let row = |plane: &'a Plane<i16>, down| &plane.at(-(REACH as isize), y as isize + down)[..length];
+        let row = |plane: &'a Plane<i16>, down| &plane.at(-(RADIUS as isize), y as isize + down)[..length];
         Rows {
             own: [-3, -2, -1, 0, 1, 2, 3].map(|down| row(self.plane, down)),
             earlier: row(self.earlier, 0),
@@ -107,15 +107,15 @@ impl Rows<'_> {
         let (low, high) = (simd.splat(-limit), simd.splat(limit));
         macro_rules! at {
             ($row:expr, $across:expr) => {
-                simd.load(&$row[x..x + LANES + 2 * REACH][REACH.wrapping_add_signed($across)..])
+                simd.load(&$row[x..x + LANES + 2 * RADIUS][RADIUS.wrapping_add_signed($across)..])
             };
         }
-        let centre = at!(self.own[REACH], 0);
+        let centre = at!(self.own[RADIUS], 0);
         macro_rules! pairs {
             ($first:expr, $offsets:expr) => {
                 for (n, (across, down)) in $offsets.into_iter().enumerate() {
-                    let ahead = at!(self.own[REACH + down as usize], across) - centre;
-                    let behind = at!(self.own[REACH - down as usize], -across) - centre;
+                    let ahead = at!(self.own[RADIUS + down as usize], across) - centre;
+                    let behind = at!(self.own[RADIUS - down as usize], -across) - centre;
                     take($first + n, ahead.max(low).min(high) + behind.max(low).min(high));
                 }
             };
@@ -136,18 +136,19 @@ impl Rows<'_> {
     }
 }
 
-impl Bank {
+impl FilterBank {
     /// The plane with the tiles that are `on` filtered; all of them if `on` is empty.
-    pub fn apply(&self, scene: Scene, on: &[bool]) -> Plane<i16> {
+    pub fn apply(&self, filter_input: FilterInput, on: &[bool]) -> Plane<i16> {
         let weight = |tap: usize, class: usize| {
             self.choices[class].checked_sub(1).map_or(0, |n| self.filters[n][tap] << (15 - WEIGHT_BITS))
         };
         let tables = &std::array::from_fn(|tap| std::array::from_fn(|class| weight(tap, class)));
-        let (mut filtered, columns) = (scene.plane.clone(), scene.tiles().0);
+        let (mut filtered, columns) = (filter_input.plane.clone(), filter_input.tiles().0);
         filtered.par_bands_mut(TILE).for_each(|(top, band)| {
             let on = |column: usize| on.get(top / TILE * columns + column).is_none_or(|&on| on);
-            let spans: Vec<_> = (0..scene.plane.width()).step_by(LANES).filter(|x| on(x / TILE)).collect();
-            dispatch!(|simd| self.filter_band(simd, scene, tables, &spans, top, band));
+            let spans: Vec<_> =
+                (0..filter_input.plane.width()).step_by(LANES).filter(|x| on(x / TILE)).collect();
+            dispatch!(|simd| self.filter_band(simd, filter_input, tables, &spans, top, band));
         });
         filtered
     }
@@ -156,22 +157,22 @@ impl Bank {
     fn filter_band<S: Simd>(
         &self,
         simd: S,
-        scene: Scene,
+        filter_input: FilterInput,
         tables: &[[i16; CLASSES]; TAPS],
         spans: &[usize],
         top: usize,
         band: &mut [i16],
     ) {
-        let (stride, classified) = (scene.plane.stride(), self.choices != [self.choices[0]; CLASSES]);
-        let (mut classifier, mut steps) = (Classifier::new(scene.plane), Vec::new());
+        let (stride, classified) = (filter_input.plane.stride(), self.choices != [self.choices[0]; CLASSES]);
+        let (mut classifier, mut steps) = (Classifier::new(filter_input.plane), Vec::new());
         for (y, row) in (top..).zip(band.chunks_exact_mut(stride)) {
             if y % 8 == 0 {
-                steps = spans.iter().map(|&x| (x, scene.step(x, y))).collect();
+                steps = spans.iter().map(|&x| (x, filter_input.step(x, y))).collect();
             }
             if classified && y % 2 == 0 {
                 classifier.classify(simd, y, &steps);
             }
-            let rows = scene.rows(y);
+            let rows = filter_input.rows(y);
             for &(x, step) in &steps {
                 let (classes, mut change) = (simd.load(classifier.classes(x)), simd.splat(0));
                 let centre = rows.taps(
@@ -189,7 +190,7 @@ impl Bank {
 }
 
 /// Luma at the size of chroma, with extended edges: the mean of the corners of each cell.
-pub fn shrink(luma: &Plane<i16>, (across, down): (u32, u32)) -> Plane<i16> {
+pub fn downsample_luma(luma: &Plane<i16>, (across, down): (u32, u32)) -> Plane<i16> {
     let mut small = Plane::new(luma.width().div_ceil(1 << across), luma.height().div_ceil(1 << down));
     small.rows_mut().collect::<Vec<_>>().into_par_iter().enumerate().with_min_len(TILE).for_each(
         |(y, row)| {

@@ -43,7 +43,7 @@ impl Simd for Avx2 {
     type Sums = Avx2Sums;
 
     #[inline(always)]
-    fn apart<R>(self, work: impl FnOnce(Self) -> R) -> R {
+    fn outlined<R>(self, work: impl FnOnce(Self) -> R) -> R {
         #[inline(never)]
         fn outside<R>(level: Avx2, work: impl FnOnce(Avx2) -> R) -> R {
             level.run(work)
@@ -80,7 +80,7 @@ impl Simd for Avx2 {
         Avx2Words(unsafe { _mm256_loadu2_m128i(high.as_ptr().cast(), low.as_ptr().cast()) })
     }
     #[inline(always)]
-    fn fetch(self, values: &[i16], index: usize) {
+    fn prefetch(self, values: &[i16], index: usize) {
         // A prefetch never faults, wherever it points.
         unsafe { _mm_prefetch::<_MM_HINT_T1>(values.as_ptr().wrapping_add(index).cast()) }
     }
@@ -169,7 +169,7 @@ impl Words for Avx2Words {
         }
     }
     #[inline(always)]
-    fn negatives(self, next: Self) -> u32 {
+    fn sign_mask(self, next: Self) -> u32 {
         unsafe {
             _mm256_movemask_epi8(_mm256_permute4x64_epi64::<0b11_01_10_00>(_mm256_packs_epi16(
                 self.0, next.0,

@@ -25,7 +25,7 @@ pub trait Simd: Copy + Send + Sync {
     type Sums: Sums<Words = Self::Words>;
 
     /// Runs inlined work at this level in a function of its own, so that its callers share one copy.
-    fn apart<R>(self, work: impl FnOnce(Self) -> R) -> R;
+    fn outlined<R>(self, work: impl FnOnce(Self) -> R) -> R;
     fn splat(self, value: i16) -> Self::Words;
     /// The first sixteen values of a slice.
     fn load(self, values: &[i16]) -> Self::Words;
@@ -37,7 +37,7 @@ pub trait Simd: Copy + Send + Sync {
     fn load_halves(self, low: &[i16], high: &[i16]) -> Self::Words;
     /// Hints that the value at an index, which may lie past the slice, will soon be read.
     #[inline(always)]
-    fn fetch(self, _values: &[i16], _index: usize) {}
+    fn prefetch(self, _values: &[i16], _index: usize) {}
     fn splat_sums(self, value: i32) -> Self::Sums;
     /// The first eight values of a slice.
     fn load_sums(self, values: &[i32]) -> Self::Sums;
@@ -70,7 +70,7 @@ pub trait Words:
     fn look_up(self, table: &[i16; 8]) -> Self;
     fn largest(self) -> i16;
     /// A bit for each negative lane of `self`, from the lowest bit up, and then of `next`.
-    fn negatives(self, next: Self) -> u32;
+    fn sign_mask(self, next: Self) -> u32;
     fn xor(self, other: Self) -> Self;
     /// The mean of the lanes taken as unsigned, rounded up.
     fn unsigned_mean(self, other: Self) -> Self;
@@ -202,7 +202,7 @@ mod tests {
             a.greater(b),
             simd.load_pairs(values),
             simd.splat_pair([values[0], values[1]]),
-            simd.splat_pair(bytemuck::cast(a.negatives(b))),
+            simd.splat_pair(bytemuck::cast(a.sign_mask(b))),
             simd.load_halves(&values[3..], values),
             a.xor(b),
             a.unsigned_mean(b),

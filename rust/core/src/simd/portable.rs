@@ -27,7 +27,7 @@ impl Simd for Portable {
     type Sums = PortableSums;
 
     #[inline(always)]
-    fn apart<R>(self, work: impl FnOnce(Self) -> R) -> R {
+    fn outlined<R>(self, work: impl FnOnce(Self) -> R) -> R {
         self.run(work)
     }
 
@@ -137,7 +137,7 @@ impl Words for PortableWords {
         Self(self.0.map(|lane| table[lane as usize & 7]))
     }
     #[inline]
-    fn negatives(self, next: Self) -> u32 {
+    fn sign_mask(self, next: Self) -> u32 {
         let bits =
             |lanes: [i16; LANES]| (0..LANES).fold(0, |bits, n| bits | (lanes[n] >> 15) as u16 & 1 << n);
         u32::from(bits(self.0)) | u32::from(bits(next.0)) << LANES

@@ -1,7 +1,7 @@
 //! DPCM of the lowest band.
 
 use super::Setup;
-use super::steps::{Place, Units, dequantise};
+use super::steps::{BandId, Units, dequantise};
 use crate::Plane;
 use crate::entropy::{Bit, Coder, Counter};
 
@@ -19,11 +19,11 @@ impl Lengths {
     /// Lengths start out expected near those of the neighbours, and longer in key pictures.
     pub fn new(key: bool) -> Self {
         const LONGER: [u16; 7] = [61000, 57000, 50000, 38000, 24000, 14000, 9000];
-        let primed = |context: usize, length: usize| {
+        let with_prior = |context: usize, length: usize| {
             let beyond = (length + 4).saturating_sub(context + usize::from(key && context < 2));
-            Bit::primed(LONGER[(beyond + usize::from(!key)).min(6)], 6)
+            Bit::with_prior(LONGER[(beyond + usize::from(!key)).min(6)], 6)
         };
-        Self(std::array::from_fn(|context| std::array::from_fn(|length| primed(context, length))))
+        Self(std::array::from_fn(|context| std::array::from_fn(|length| with_prior(context, length))))
     }
 
     fn code(&mut self, coder: &mut impl Coder, context: usize, value: i32) -> i32 {
@@ -43,10 +43,10 @@ pub fn code(
     coder: &mut impl Coder,
     lengths: &mut Lengths,
     setup: Setup,
-    place: Place,
+    id: BandId,
     source: Option<&Plane<i32>>,
 ) -> Plane<i32> {
-    let (units, (width, height)) = (Units::new(setup, place, SHARE), place.size);
+    let (units, (width, height)) = (Units::new(setup, id, SHARE), id.size);
     let mut band = Plane::<i32>::new(width, height);
     let worthwhile = |source: &Plane<i32>| {
         let gain = |(&value, inverse): (&i32, &f32)| ((value as f32 * inverse).powi(2) - 0.9).max(0.0);

@@ -16,20 +16,20 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::entropy::{Coder, Decoder, Encoder, pieces};
+use crate::entropy::{Coder, Decoder, Encoder, substreams};
 use crate::quantiser::StepMap;
 use crate::{Error, Layout, Plane, Result};
 pub use classified::{Method, Mixture};
 pub use contextual::{Examples, Records, Tables, tap_scales};
-use contextual::{Memory, Witness};
-use steps::Place;
+use contextual::{Observer, SavedContexts};
+use steps::BandId;
 use transform::{Decomposition, MAX_LEVELS};
 
-/// A picture may have a piece for each this many luma samples, up to `MAX_PIECES`.
-const PIECE_AREA: usize = 1 << 18;
-const MAX_PIECES: usize = 16;
+/// A picture may have a piece for each this many luma samples, up to `MAX_SUBSTREAMS`.
+const SUBSTREAM_AREA: usize = 1 << 18;
+const MAX_SUBSTREAMS: usize = 16;
 /// The encoder makes a piece for about this many large coefficients. Each piece costs some bytes.
-const PIECE_WORK: usize = 1500;
+const SUBSTREAM_WORK: usize = 1500;
 /// The chance, in 65536, that a picture uses the classified mixture.
 const CLASSIFIED: u16 = 1024;
 
@@ -50,15 +50,15 @@ impl Setup<'_> {
         MAX_LEVELS - across.min(down) as usize
     }
 
-    fn max_pieces(&self) -> usize {
-        (self.layout.width * self.layout.height / PIECE_AREA).clamp(1, MAX_PIECES)
+    fn max_substreams(&self) -> usize {
+        (self.layout.width * self.layout.height / SUBSTREAM_AREA).clamp(1, MAX_SUBSTREAMS)
     }
 }
 
 /// What a picture inherits from its reference. A key picture inherits nothing.
 #[derive(Debug, Clone, Default)]
 pub struct State {
-    memory: Memory,
+    saved: SavedContexts,
     /// The set of a user's mixture that an earlier picture carried.
     carried: Option<Arc<[u8]>>,
 }
@@ -66,25 +66,29 @@ pub struct State {
 impl State {
     /// A state with other tables than the format's, for training them.
     pub fn with_tables(tables: Arc<Tables>) -> Self {
-        Self { memory: Memory::new(tables), carried: None }
+        Self { saved: SavedContexts::new(tables), carried: None }
     }
 
     fn begin(&mut self, setup: Setup) {
         if setup.key {
-            self.memory.forget();
+            self.saved.reset();
             self.carried = None;
         }
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Effort {
-    /// Rate-aware rounding.
-    Fast,
-    /// Trellis-coded quantisation.
-    Medium,
-    /// The same with a wider search.
-    Slow,
+/// How hard the encoder works. Pairs are for pictures of up to 2^19 samples and for larger ones.
+#[derive(Debug, Clone, Copy)]
+pub struct Effort {
+    /// Whether quantisation is trellis-coded (TCQ), or only rate-distortion optimised (RDOQ).
+    pub trellis: bool,
+    /// The search drops paths that are this many bits behind the best.
+    pub beam: f32,
+    /// The largest low bands, in coefficients, from which each network predicts the details.
+    pub small_network_up_to: usize,
+    pub large_network_up_to: [usize; 2],
+    /// The network must save a bit for every this many coefficients, to be worth the decoder's time.
+    pub samples_per_bit: [f32; 2],
 }
 
 #[derive(Debug, Clone, Default)]
@@ -119,57 +123,57 @@ pub fn encode(
         Model::ClassifiedBy(mixture, method) => Some((mixture.as_deref(), *method)),
     };
     let mut coders =
-        vec![Encoder::default(); if classified.is_some() { 1 } else { piece_count(&planes[0], setup) }];
+        vec![Encoder::default(); if classified.is_some() { 1 } else { substream_count(&planes[0], setup) }];
     coders[0].fixed(CLASSIFIED, classified.is_some());
     let decoded = if let Some((mixture, method)) = classified {
         let source = classified::Source { planes, mixture, method };
         classified::code(&mut coders[0], setup, &mut state.carried, Some(source), &mut |_, _, _| {})
     } else {
-        contextual::code(&mut coders, setup, &mut state.memory, Some((planes, settings.effort)), None).0
+        contextual::code(&mut coders, setup, &mut state.saved, Some((planes, settings.effort)), None).0
     };
-    let mut data = Vec::from_iter((setup.max_pieces() > 1).then_some(coders.len() as u8));
-    data.extend(pieces::join(&coders.into_iter().map(Encoder::finish).collect::<Vec<_>>()));
+    let mut data = Vec::from_iter((setup.max_substreams() > 1).then_some(coders.len() as u8));
+    data.extend(substreams::join(&coders.into_iter().map(Encoder::finish).collect::<Vec<_>>()));
     (data, decoded)
 }
 
 /// A power of two, so that the pieces share out evenly, judged by the third level of luma.
-fn piece_count(luma: &Decomposition, setup: Setup) -> usize {
-    let Some([band, ..]) = luma.details.get(2).filter(|_| setup.max_pieces() > 1) else { return 1 };
+fn substream_count(luma: &Decomposition, setup: Setup) -> usize {
+    let Some([band, ..]) = luma.details.get(2).filter(|_| setup.max_substreams() > 1) else { return 1 };
     let large = (2.0 * setup.steps[0].base.samples()) as i32;
     let work: usize = band.rows().map(|row| row.iter().filter(|value| value.abs() > large).count()).sum();
-    1 << (1 + work / PIECE_WORK).min(setup.max_pieces()).ilog2()
+    1 << (1 + work / SUBSTREAM_WORK).min(setup.max_substreams()).ilog2()
 }
 
 pub fn decode(data: &[u8], setup: Setup, state: &mut State) -> Result<Vec<Plane<i16>>> {
-    Ok(decode_before(data, setup, state, None, &mut |_, _, _| {})?.0)
+    Ok(decode_observed(data, setup, state, None, &mut |_, _, _| {})?.0)
 }
 
 /// Decodes in front of onlookers: a witness for each piece of the contextual model, or `seen`.
-fn decode_before(
+fn decode_observed(
     mut data: &[u8],
     setup: Setup,
     state: &mut State,
-    witness: Option<Witness>,
-    seen: &mut dyn FnMut(Place, (usize, usize), u8),
-) -> Result<(Vec<Plane<i16>>, Vec<Witness>)> {
+    observer: Option<Observer>,
+    seen: &mut dyn FnMut(BandId, (usize, usize), u8),
+) -> Result<(Vec<Plane<i16>>, Vec<Observer>)> {
     state.begin(setup);
     let count =
-        if setup.max_pieces() > 1 { data.split_off_first().map_or(0, |&count| count.into()) } else { 1 };
-    if !(1..=setup.max_pieces()).contains(&count) {
+        if setup.max_substreams() > 1 { data.split_off_first().map_or(0, |&count| count.into()) } else { 1 };
+    if !(1..=setup.max_substreams()).contains(&count) {
         return Err(Error::corrupt("number of wavelet pieces", count));
     }
-    let mut coders: Vec<_> = pieces::split(data, count)?.into_iter().map(Decoder::new).collect();
+    let mut coders: Vec<_> = substreams::split(data, count)?.into_iter().map(Decoder::new).collect();
     Ok(if coders[0].fixed(CLASSIFIED, false) {
         (classified::code(&mut coders[0], setup, &mut state.carried, None, seen), Vec::new())
     } else {
-        contextual::code(&mut coders, setup, &mut state.memory, None, witness)
+        contextual::code(&mut coders, setup, &mut state.saved, None, observer)
     })
 }
 
 /// What the contextual model's training needs of a coded picture, piece by piece.
 pub fn examples(data: &[u8], setup: Setup, state: &mut State) -> Result<Vec<[Examples; 4]>> {
-    let witnesses = decode_before(data, setup, state, Some(Witness::of_examples()), &mut |_, _, _| {})?.1;
-    Ok(witnesses.into_iter().filter_map(|witness| witness.examples).collect())
+    let observers = decode_observed(data, setup, state, Some(Observer::of_examples()), &mut |_, _, _| {})?.1;
+    Ok(observers.into_iter().filter_map(|observer| observer.examples).collect())
 }
 
 /// The mixture class of each coefficient of the first plane, from 1 (narrowest) to 64, or 0 where
@@ -177,15 +181,15 @@ pub fn examples(data: &[u8], setup: Setup, state: &mut State) -> Result<Vec<[Exa
 pub fn class_map(data: &[u8], setup: Setup, state: &State) -> Result<Plane<u8>> {
     let mut map = Plane::new(setup.layout.width, setup.layout.height);
     let sizes = transform::pyramid(map.size(), MAX_LEVELS);
-    let mut mark = |place: Place, (x, y): (usize, usize), class: u8| {
-        if let (0, Some(orientation)) = (place.plane, place.orientation) {
-            let (left, top) = sizes[place.level];
+    let mut mark = |id: BandId, (x, y): (usize, usize), class: u8| {
+        if let (0, Some(orientation)) = (id.plane, id.orientation) {
+            let (left, top) = sizes[id.level];
             map.row_mut(y + top * orientation.min(1))[x + left * (1 - orientation % 2)] = 1 + class;
         }
     };
-    let witnesses = decode_before(data, setup, &mut state.clone(), Some(Witness::default()), &mut mark)?.1;
-    for (place, (x, y), classes) in witnesses.into_iter().flat_map(|witness| witness.classes) {
-        (x..).zip(classes).for_each(|(x, class)| mark(place, (x, y), class));
+    let observers = decode_observed(data, setup, &mut state.clone(), Some(Observer::default()), &mut mark)?.1;
+    for (id, (x, y), classes) in observers.into_iter().flat_map(|observer| observer.classes) {
+        (x..).zip(classes).for_each(|(x, class)| mark(id, (x, y), class));
     }
     Ok(map)
 }

@@ -10,7 +10,7 @@ const UNIT_BITS: u32 = 4;
 
 /// A subband's place in a picture.
 #[derive(Debug, Clone, Copy)]
-pub struct Place {
+pub struct BandId {
     pub plane: usize,
     /// The number of splits that made it.
     pub level: usize,
@@ -19,7 +19,7 @@ pub struct Place {
     pub size: (usize, usize),
 }
 
-impl Place {
+impl BandId {
     /// The detail bands of a level, which splits a band of the size `whole`.
     pub fn details(plane: usize, level: usize, whole: (usize, usize)) -> Details<Self> {
         [0, 1, 2].map(|n| Self { plane, level, orientation: Some(n), size: detail_sizes(whole)[n] })
@@ -36,14 +36,14 @@ pub struct Units {
 
 impl Units {
     /// A unit is `share` 256ths of the local step.
-    pub fn new(setup: Setup, place: Place, share: i64) -> Self {
-        let (steps, (width, height)) = (&setup.steps[place.plane], place.size);
-        let (across, down) = setup.layout.plane_shift(place.plane);
-        let [across, down] = [across, down].map(|shift| shift + place.level as u32);
+    pub fn new(setup: Setup, id: BandId, share: i64) -> Self {
+        let (steps, (width, height)) = (&setup.steps[id.plane], id.size);
+        let (across, down) = setup.layout.plane_shift(id.plane);
+        let [across, down] = [across, down].map(|shift| shift + id.level as u32);
         let [column_shift, row_shift] = [across, down].map(|shift| StepMap::AREA_SHIFT.saturating_sub(shift));
-        let scale = gain(place.level, place.orientation) * share;
+        let scale = gain(id.level, id.orientation) * share;
         // The floor keeps quantised values within 16 bits.
-        let floor = 1 << (place.level as u32 + UNIT_BITS - 2);
+        let floor = 1 << (id.level as u32 + UNIT_BITS - 2);
         let mut rows = Plane::new(width, height.div_ceil(1 << row_shift));
         let mut inverses = Plane::new(width, rows.height());
         for (y, (row, inverses)) in rows.rows_mut().zip(inverses.rows_mut()).enumerate() {

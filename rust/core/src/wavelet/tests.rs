@@ -2,6 +2,10 @@ use super::*;
 use crate::quantiser::Step;
 use crate::simd::same_everywhere;
 
+const FAST: Effort = crate::presets::FAST.lossy.wavelet;
+const MEDIUM: Effort = crate::presets::MEDIUM.lossy.wavelet;
+const SLOW: Effort = crate::presets::SLOW.lossy.wavelet;
+
 /// Waves, an edge and some noise, of about the given amplitude.
 fn scene(layout: &Layout, amplitude: f32, noise: i16) -> Vec<Plane<i16>> {
     let mut random = fastrand::Rng::with_seed(5);
@@ -23,11 +27,11 @@ fn uniform(layout: &Layout, qp: f32) -> Vec<StepMap> {
 fn all_settings() -> [Settings; 5] {
     let own = Arc::new(Mixture::train(&scene(&Layout::grey(64, 64, 8), 900.0, 40), 3, [1.0; 5], 5).unwrap());
     [
-        (Effort::Fast, Model::Contextual),
-        (Effort::Slow, Model::Contextual),
-        (Effort::Medium, Model::Classified(None)),
-        (Effort::Medium, Model::Classified(Some(own))),
-        (Effort::Medium, Model::ClassifiedBy(None, Method { as_published: true, precision: 2 })),
+        (FAST, Model::Contextual),
+        (SLOW, Model::Contextual),
+        (MEDIUM, Model::Classified(None)),
+        (MEDIUM, Model::Classified(Some(own))),
+        (MEDIUM, Model::ClassifiedBy(None, Method { as_published: true, precision: 2 })),
     ]
     .map(|(effort, model)| Settings { effort, model })
 }
@@ -63,7 +67,7 @@ fn every_layout_and_model_decodes_to_the_encoders_planes_everywhere() {
 }
 
 #[test]
-fn a_large_picture_is_cut_into_pieces() {
+fn a_large_picture_is_cut_into_substreams() {
     let layout = Layout::grey(1030, 515, 8);
     let setup = Setup { layout: &layout, steps: &uniform(&layout, 24.0), key: true };
     let (signal, settings) = (scene(&layout, 1000.0, 1000), &all_settings()[0]);

@@ -15,7 +15,7 @@ pub const MAX_LEVELS: usize = 6;
 /// The lifting steps as multipliers and shifts: odd samples first, then even, odd and even.
 const LIFTS: [(i32, u32); 4] = [(-203, 7), (-217, 12), (113, 7), (227, 9)];
 const STRIPE: usize = 48;
-const REACH: usize = 4;
+const RADIUS: usize = 4;
 
 /// The three detail subbands of a level: high across (HL), high down (LH) and both (HH).
 pub type Details<T> = [T; 3];
@@ -76,13 +76,13 @@ fn lift_across<const FORWARD: bool>(row: &mut [i32]) {
 }
 
 /// Lifts the columns of a stripe whose row `newest` has just been filled, as far as that allows.
-/// Afterwards the rows down to `newest - REACH` are final.
+/// Afterwards the rows down to `newest - RADIUS` are final.
 #[inline(always)]
 fn lift_down<const FORWARD: bool>(rows: &mut Rows, newest: usize) {
     if newest.is_multiple_of(2) == FORWARD {
-        for lag in (1..=REACH).take_while(|&lag| lag < newest) {
+        for lag in (1..=RADIUS).take_while(|&lag| lag < newest) {
             let [above, target, below] = rows.three(newest - lag);
-            lift::<FORWARD>(if FORWARD { lag - 1 } else { REACH - lag }, target, above, below);
+            lift::<FORWARD>(if FORWARD { lag - 1 } else { RADIUS - lag }, target, above, below);
         }
     }
 }
@@ -108,7 +108,7 @@ impl Rows {
 
 /// The row of the plane that stands `n` rows below the start of a stripe's reach.
 fn mirrored(top: usize, n: usize, height: usize) -> usize {
-    let folded = (top + n).abs_diff(REACH) % (2 * height - 2);
+    let folded = (top + n).abs_diff(RADIUS) % (2 * height - 2);
     folded.min(2 * height - 2 - folded)
 }
 
@@ -129,7 +129,7 @@ pub fn analyse<T: Copy + Default + Sync>(
     stripes.collect::<Vec<_>>().into_par_iter().for_each(|(top, mut outputs)| {
         let mut rows = Rows::new(width);
         let count = STRIPE.min(height - top);
-        dispatch!(|_| for n in 0..count + 2 * REACH + 1 {
+        dispatch!(|_| for n in 0..count + 2 * RADIUS + 1 {
             let (source, (even, odd)) = (plane.row(mirrored(top, n, height)), rows.row(n).split_at_mut(half));
             even[half - 1] = widen(source[2 * half - 2]);
             for ((even, odd), pair) in even.iter_mut().zip(odd).zip(source.as_chunks::<2>().0) {
@@ -137,8 +137,8 @@ pub fn analyse<T: Copy + Default + Sync>(
             }
             lift_across::<true>(rows.row(n));
             lift_down::<true>(&mut rows, n);
-            if let Some(y) = n.checked_sub(2 * REACH).filter(|&y| y < count) {
-                let (left, right) = rows.row(n - REACH).split_at(half);
+            if let Some(y) = n.checked_sub(2 * RADIUS).filter(|&y| y < count) {
+                let (left, right) = rows.row(n - RADIUS).split_at(half);
                 outputs[y % 2 * 2][y / 2].copy_from_slice(left);
                 outputs[y % 2 * 2 + 1][y / 2].copy_from_slice(right);
             }
@@ -161,7 +161,7 @@ pub fn synthesise<T: Copy + Default + Send>(
     plane.par_bands_mut(STRIPE).for_each(|(top, output)| {
         let (mut rows, mut line) = (Rows::new(width), vec![0; width]);
         let mut busy_until = 0;
-        dispatch!(|_| for n in 0..output.len() / stride + 2 * REACH {
+        dispatch!(|_| for n in 0..output.len() / stride + 2 * RADIUS {
             let (y, (left, right)) = (mirrored(top, n, height), rows.row(n).split_at_mut(half));
             right.fill(0);
             let busy = if y % 2 == 0 {
@@ -172,14 +172,14 @@ pub fn synthesise<T: Copy + Default + Send>(
                 detail(1, y / 2, left) | detail(2, y / 2, right)
             };
             if busy {
-                busy_until = n + 2 * REACH + 1;
+                busy_until = n + 2 * RADIUS + 1;
             }
             if n >= busy_until {
                 continue;
             }
             lift_down::<false>(&mut rows, n);
-            if let Some(y) = n.checked_sub(2 * REACH) {
-                line.copy_from_slice(rows.row(n - REACH));
+            if let Some(y) = n.checked_sub(2 * RADIUS) {
+                line.copy_from_slice(rows.row(n - RADIUS));
                 lift_across::<false>(&mut line);
                 let (target, (even, odd)) =
                     (&mut output[y * stride + MARGIN..][..width], line.split_at(half));

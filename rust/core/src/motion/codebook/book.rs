@@ -6,59 +6,62 @@ use crate::motion::Vector;
 /// A vector itself, its four neighbours, then its four corners, in half samples.
 const AROUND: [[i32; 2]; 9] = [[0, 0], [-1, 0], [1, 0], [0, -1], [0, 1], [-1, -1], [1, -1], [-1, 1], [1, 1]];
 
-pub struct Book {
+pub struct Codebook {
     shape: Shape,
     /// In half samples.
     words: Vec<[i32; 2]>,
-    offered: Vec<Vector>,
+    candidates: Vec<Vector>,
     /// For each vector in range, whether it is on offer.
     listed: Vec<bool>,
     /// The place in the window of the last scout.
-    scout: usize,
+    explored: usize,
 }
 
 fn halves(vector: Vector) -> [i32; 2] {
     [vector.x, vector.y].map(|component| i32::from(component) / HALF)
 }
 
-impl Book {
+impl Codebook {
     /// A learning codebook starts spread evenly over the window.
     pub fn new(shape: Shape, sent: &[Vector]) -> Self {
         let window = shape.window();
         let spread = (0..shape.size).map(|n| halves(window[(2 * n + 1) * window.len() / (2 * shape.size)]));
         let words = match shape.rule {
-            Rule::Designed => sent.iter().copied().map(halves).collect(),
-            Rule::Drifting | Rule::Competing => spread.collect(),
+            Rule::Lbg => sent.iter().copied().map(halves).collect(),
+            Rule::UpdateAll | Rule::UpdateWinner => spread.collect(),
         };
-        Self { shape, words, offered: Vec::new(), listed: vec![false; window.len()], scout: 0 }
+        Self { shape, words, candidates: Vec::new(), listed: vec![false; window.len()], explored: 0 }
     }
 
     /// The codewords, at least one, of a block with these neighbours: left, above, and above right.
-    pub fn offer(&mut self, neighbours: [Vector; 3]) -> &[Vector] {
+    pub fn candidates(&mut self, neighbours: [Vector; 3]) -> &[Vector] {
         let (size, limit) = (self.shape.size, self.shape.limit());
         let neighbours = neighbours.map(halves);
-        self.offered.clear();
+        self.candidates.clear();
         self.listed.fill(false);
         match self.shape.rule {
-            Rule::Drifting => {
-                self.offered.extend(self.words.iter().map(|&[x, y]| Vector::new(HALF * x, HALF * y)));
+            Rule::UpdateAll => {
+                self.candidates.extend(self.words.iter().map(|&[x, y]| Vector::new(HALF * x, HALF * y)));
             }
-            Rule::Designed => {
+            Rule::Lbg => {
                 neighbours.into_iter().for_each(|word| self.list(word, size));
                 (0..self.words.len()).for_each(|n| self.list(self.words[n], size));
             }
-            Rule::Competing => {
+            Rule::UpdateWinner => {
                 neighbours.into_iter().for_each(|word| self.list(word, size));
                 (0..size).for_each(|n| self.list(self.words[n], size - size / 4));
                 // The window holds an odd number of vectors, so a stride of a power of two visits them all.
                 let (places, across) = (self.listed.len(), 2 * limit + 1);
                 for _ in 0..size / 4 {
-                    self.scout = (self.scout + (1 << places.ilog2())) % places;
-                    self.list([self.scout as i32 % across - limit, self.scout as i32 / across - limit], size);
+                    self.explored = (self.explored + (1 << places.ilog2())) % places;
+                    self.list(
+                        [self.explored as i32 % across - limit, self.explored as i32 / across - limit],
+                        size,
+                    );
                 }
             }
         }
-        &self.offered
+        &self.candidates
     }
 
     /// Where a codeword that has won may move to: nowhere, or a half sample in any direction.
@@ -71,10 +74,10 @@ impl Book {
     /// Offers a word if it is new and in range, and fewer than `most` are on offer.
     fn list(&mut self, [x, y]: [i32; 2], most: usize) {
         let limit = self.shape.limit();
-        if self.offered.len() < most && x.abs().max(y.abs()) <= limit {
+        if self.candidates.len() < most && x.abs().max(y.abs()) <= limit {
             let place = ((y + limit) * (2 * limit + 1) + x + limit) as usize;
             if !std::mem::replace(&mut self.listed[place], true) {
-                self.offered.push(Vector::new(HALF * x, HALF * y));
+                self.candidates.push(Vector::new(HALF * x, HALF * y));
             }
         }
     }
@@ -82,8 +85,8 @@ impl Book {
     pub fn learn(&mut self, winner: Vector) {
         let winner = halves(winner);
         match self.shape.rule {
-            Rule::Designed => {}
-            Rule::Drifting => {
+            Rule::Lbg => {}
+            Rule::UpdateAll => {
                 let (last, limit) = (self.shape.size as i32 - 1, self.shape.limit());
                 for (word, n) in self.words.iter_mut().zip(0..) {
                     for (own, target) in word.iter_mut().zip(winner) {
@@ -92,7 +95,7 @@ impl Book {
                     }
                 }
             }
-            Rule::Competing => {
+            Rule::UpdateWinner => {
                 let distance = |[x, y]: [i32; 2]| (x - winner[0]).abs() + (y - winner[1]).abs();
                 let nearest = (0..self.words.len()).min_by_key(|&n| distance(self.words[n])).unwrap_or(0);
                 self.words[..=nearest].rotate_right(1);
@@ -101,7 +104,7 @@ impl Book {
         }
     }
 
-    pub fn into_offered(self) -> Vec<Vector> {
-        self.offered
+    pub fn into_candidates(self) -> Vec<Vector> {
+        self.candidates
     }
 }

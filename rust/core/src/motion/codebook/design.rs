@@ -20,11 +20,11 @@ pub fn lbg(pair: Pair, shape: Shape, window: &[Vector]) -> Vec<Vector> {
     let blocks: Vec<_> = Block::tiling(pair.source.size(), shape.side).collect();
     let skip = (blocks.len() * window.len()).div_ceil(MAX_ERRORS);
     let table = Table(blocks.par_iter().step_by(skip).map(|&block| pair.errors(block, window)).collect());
-    let mut words = table.settle(vec![window.len() / 2]);
+    let mut words = table.lloyd(vec![window.len() / 2]);
     while words.len() < shape.size {
         // A word is split toward the vector that would serve its cell best beside it.
-        let twins = table.centroids(&words, |errors, word| errors[word]);
-        let grown = table.settle(distinct([words.clone(), twins].concat(), shape.size));
+        let splits = table.centroids(&words, |errors, word| errors[word]);
+        let grown = table.lloyd(distinct([words.clone(), splits].concat(), shape.size));
         if grown.len() <= words.len() {
             break;
         }
@@ -40,7 +40,7 @@ fn distinct(words: Vec<usize>, most: usize) -> Vec<usize> {
 
 impl Table {
     /// Moves each word to the centroid of its cell until none moves.
-    fn settle(&self, mut words: Vec<usize>) -> Vec<usize> {
+    fn lloyd(&self, mut words: Vec<usize>) -> Vec<usize> {
         for _ in 0..MAX_ROUNDS {
             let moved = distinct(self.centroids(&words, |_, _| f32::MAX), words.len());
             if std::mem::replace(&mut words, moved) == words {

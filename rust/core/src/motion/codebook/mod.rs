@@ -7,10 +7,10 @@
 mod book;
 mod design;
 
-use self::book::Book;
+use self::book::Codebook;
 use super::exhaustive::{self, Pair, least};
 use super::{Block, Field, Vector};
-use crate::entropy::{Bit, Coder, Counter, Rehearsal};
+use crate::entropy::{AdaptiveCounter, Bit, Coder, Counter};
 use crate::{Error, Result};
 
 const MAX_SIZE: usize = 256;
@@ -22,12 +22,12 @@ const HALF: i32 = Vector::UNIT / 2;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Rule {
     /// MVQ: designed by LBG for the picture, and sent.
-    Designed,
+    Lbg,
     /// LMVQ as published: equation 3 moves every codeword after every block.
-    Drifting,
+    UpdateAll,
     /// LMVQ that cannot collapse: only the codeword that wins moves, by a half sample that a second index
     /// gives, and the neighbours lend theirs.
-    Competing,
+    UpdateWinner,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -49,21 +49,24 @@ impl Shape {
 
     pub fn checked(self) -> Result<Self> {
         let Self { side, size, range, .. } = self;
-        let fault = if ![4, 8, 16].contains(&side) {
-            format!("the side of a block is 4, 8 or 16, not {side}")
-        } else if !size.is_power_of_two() || !(2..=MAX_SIZE).contains(&size) {
-            format!("the size of a codebook is a power of two from 2 to {MAX_SIZE}, not {size}")
-        } else if !(1..=MAX_RANGE).contains(&range) {
-            format!("the range of a codebook runs from 1 to {MAX_RANGE}, not {range}")
-        } else {
-            return Ok(self);
-        };
-        Err(Error::Invalid(fault))
+        if ![4, 8, 16].contains(&side) {
+            return Err(Error::NotAllowed {
+                what: "the side of a block",
+                allowed: "4, 8 or 16",
+                value: side,
+            });
+        }
+        if !size.is_power_of_two() || !(2..=MAX_SIZE).contains(&size) {
+            let allowed = "a power of two from 2 to 256";
+            return Err(Error::NotAllowed { what: "the size of a codebook", allowed, value: size });
+        }
+        Error::check_range("the range of a codebook", range as f32, 1.0, MAX_RANGE as f32)?;
+        Ok(self)
     }
 
     fn code(self, coder: &mut impl Coder) -> Result<Self> {
         let rule = coder.raw(2, self.rule as u32);
-        let rules = [Rule::Designed, Rule::Drifting, Rule::Competing];
+        let rules = [Rule::Lbg, Rule::UpdateAll, Rule::UpdateWinner];
         let rule = *rules.get(rule as usize).ok_or(Error::corrupt("the rule of a codebook", rule))?;
         let side = 4 << coder.raw(2, self.side.ilog2() - 2);
         let size = 2 << coder.raw(3, self.size.ilog2() - 1);
@@ -95,13 +98,13 @@ pub struct Choices {
 
 impl Default for Choices {
     fn default() -> Self {
-        Self { shape: Shape::usual(Rule::Designed), words: Vec::new(), indices: Vec::new() }
+        Self { shape: Shape::usual(Rule::Lbg), words: Vec::new(), indices: Vec::new() }
     }
 }
 
 /// What the choices come to.
 #[derive(Debug, Clone)]
-pub struct Outcome {
+pub struct Quantised {
     pub side: usize,
     /// For each block, row by row.
     pub vectors: Vec<Vector>,
@@ -109,7 +112,7 @@ pub struct Outcome {
     pub codebook: Vec<Vector>,
 }
 
-impl Outcome {
+impl Quantised {
     pub fn field(&self, size: (usize, usize)) -> Field {
         exhaustive::field(size, self.side, &self.vectors)
     }
@@ -136,31 +139,31 @@ impl Choices {
     pub fn search(pair: Pair, shape: Shape, lambda: &dyn Fn(Block) -> f32) -> Self {
         let window = shape.window();
         let words = match shape.rule {
-            Rule::Designed => design::lbg(pair, shape, &window),
+            Rule::Lbg => design::lbg(pair, shape, &window),
             _ => vec![window[least(pair.errors(Block::square(0, 0, shape.side), &window))]],
         };
         let mut choices = Self { shape, words, indices: Vec::new() };
         let mut indices = Vec::new();
-        choices.walk(pair.source.size(), &mut |block, offered, models| {
+        choices.scan(pair.source.size(), &mut |block, candidates, models| {
             let (lambda, mut best) = (lambda(block), (0, f32::MAX));
-            for (index, error) in pair.errors(block, offered).into_iter().enumerate() {
+            for (index, error) in pair.errors(block, candidates).into_iter().enumerate() {
                 if error < best.1 {
                     let cost = error + lambda * Counter::measure(|c| models.code(c, index));
                     best = if cost < best.1 { (index, cost) } else { best };
                 }
             }
             indices.push(best.0 as u8);
-            models.code(&mut Rehearsal::default(), best.0)
+            models.code(&mut AdaptiveCounter::default(), best.0)
         });
         choices.indices = indices;
         choices
     }
 
     /// Codes these choices for a picture of some size. A decoder gives the default.
-    pub fn code(&self, coder: &mut impl Coder, size: (usize, usize)) -> Result<Outcome> {
+    pub fn code(&self, coder: &mut impl Coder, size: (usize, usize)) -> Result<Quantised> {
         let shape = self.shape.code(coder)?;
         let count = match shape.rule {
-            Rule::Designed => 1 + coder.raw(shape.size.ilog2(), (self.words.len() as u32).wrapping_sub(1)),
+            Rule::Lbg => 1 + coder.raw(shape.size.ilog2(), (self.words.len() as u32).wrapping_sub(1)),
             _ => 1,
         };
         let limit = shape.limit();
@@ -171,19 +174,19 @@ impl Choices {
         let given = (0..count as usize).map(|n| self.words.get(n).copied().unwrap_or_default());
         let words = given.map(|word| Vector::new(component(word.x), component(word.y))).collect();
         let mut indices = self.indices.iter();
-        Ok(Self { shape, words, indices: Vec::new() }.walk(size, &mut |_, _, models| {
+        Ok(Self { shape, words, indices: Vec::new() }.scan(size, &mut |_, _, models| {
             models.code(coder, indices.next().map_or(0, |&index| index.into()))
         }))
     }
 
     /// Visits the blocks row by row, and lets the codebook learn from the index that `pick` gives.
-    fn walk(
+    fn scan(
         &self,
         size: (usize, usize),
         pick: &mut dyn FnMut(Block, &[Vector], &mut Models) -> usize,
-    ) -> Outcome {
+    ) -> Quantised {
         let (side, columns) = (self.shape.side, size.0.div_ceil(self.shape.side));
-        let mut book = Book::new(self.shape, &self.words);
+        let mut book = Codebook::new(self.shape, &self.words);
         let mut models = [Models::new(self.shape.size); 2];
         let mut move_models = [Models::new(book.moves(Vector::ZERO).len()); 2];
         let mut vectors: Vec<Vector> = Vec::new();
@@ -192,21 +195,24 @@ impl Choices {
             let above = back(columns).or(back(1)).unwrap_or(self.words[0]);
             let left = if block.x > 0 { vectors[n - 1] } else { above };
             let ahead = if block.y > 0 && block.x + side < size.0 { vectors[n + 1 - columns] } else { above };
-            let offered = book.offer([left, above, ahead]);
-            let mut choose =
-                |offered: &[Vector], models| offered[pick(block, offered, models).min(offered.len() - 1)];
-            let vector = if n == 0 && self.shape.rule != Rule::Designed {
+            let candidates = book.candidates([left, above, ahead]);
+            let mut choose = |candidates: &[Vector], models| {
+                candidates[pick(block, candidates, models).min(candidates.len() - 1)]
+            };
+            let vector = if n == 0 && self.shape.rule != Rule::Lbg {
                 self.words[0]
             } else {
-                let word = choose(offered, &mut models[usize::from(left == above)]);
+                let word = choose(candidates, &mut models[usize::from(left == above)]);
                 match self.shape.rule {
-                    Rule::Competing => choose(&book.moves(word), &mut move_models[usize::from(word == left)]),
+                    Rule::UpdateWinner => {
+                        choose(&book.moves(word), &mut move_models[usize::from(word == left)])
+                    }
                     _ => word,
                 }
             };
             book.learn(vector);
             vectors.push(vector);
         }
-        Outcome { side, vectors, codebook: book.into_offered() }
+        Quantised { side, vectors, codebook: book.into_candidates() }
     }
 }

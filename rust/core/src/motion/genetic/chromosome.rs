@@ -2,10 +2,10 @@
 
 use std::rc::Rc;
 
-use crate::motion::{Block, CELL, Leaf, Motion, ROOT};
+use crate::motion::{Block, CELL, Leaf, Motion, SUPERBLOCK};
 
 /// One root of a chromosome as it would be coded.
-pub struct Verdict {
+pub struct Score {
     pub leaves: Vec<Leaf>,
     pub bits: f32,
     /// Those, plus its change in distortion at its worth in bits.
@@ -18,18 +18,18 @@ pub struct Chromosome {
     pub area: Block,
     genes: Vec<Motion>,
     /// For each root, row by row.
-    pub verdicts: Vec<Option<Rc<Verdict>>>,
+    pub scores: Vec<Option<Rc<Score>>>,
 }
 
 impl Chromosome {
     /// Takes each gene from the luma position of its cell.
-    pub fn new(territory: Block, picture: (usize, usize), gene: &dyn Fn(usize, usize) -> Motion) -> Self {
-        let Block { x, y, width, height } = territory;
+    pub fn new(extent: Block, picture: (usize, usize), gene: &dyn Fn(usize, usize) -> Motion) -> Self {
+        let Block { x, y, width, height } = extent;
         let size = (width.min(picture.0 - x), height.min(picture.1 - y));
         Self {
             area: Block { x, y, width: size.0, height: size.1 },
             genes: Block::tiling(size, CELL).map(|cell| gene(x + cell.x, y + cell.y)).collect(),
-            verdicts: vec![None; Block::tiling(size, ROOT).count()],
+            scores: vec![None; Block::tiling(size, SUPERBLOCK).count()],
         }
     }
 
@@ -64,8 +64,9 @@ impl Chromosome {
     pub fn set(&mut self, locus: usize, gene: Motion) {
         if std::mem::replace(&mut self.genes[locus], gene) != gene {
             let (x, y) = self.position(locus);
-            let root = (y - self.area.y) / ROOT * self.area.width.div_ceil(ROOT) + (x - self.area.x) / ROOT;
-            self.verdicts[root] = None;
+            let superblock = (y - self.area.y) / SUPERBLOCK * self.area.width.div_ceil(SUPERBLOCK)
+                + (x - self.area.x) / SUPERBLOCK;
+            self.scores[superblock] = None;
         }
     }
 
@@ -81,9 +82,10 @@ impl Chromosome {
         self.rows(block).flatten().for_each(|locus| self.set(locus, gene));
     }
 
-    pub fn roots(&self) -> impl Iterator<Item = Block> + use<> {
+    pub fn superblocks(&self) -> impl Iterator<Item = Block> + use<> {
         let Block { x, y, width, height } = self.area;
-        Block::tiling((width, height), ROOT).map(move |root| Block::square(x + root.x, y + root.y, ROOT))
+        Block::tiling((width, height), SUPERBLOCK)
+            .map(move |superblock| Block::square(x + superblock.x, y + superblock.y, SUPERBLOCK))
     }
 
     /// Appends the fewest leaves that give a node its genes.
@@ -93,9 +95,11 @@ impl Chromosome {
             let gene = first(block);
             self.rows(block).all(|row| self.genes[row].iter().all(|&other| other == gene))
         };
-        let parts = |cut| node.parts(cut, self.end());
-        match [(1, 1), (1, 2), (2, 1)].into_iter().find(|&cut| parts(cut).all(is_uniform)) {
-            Some(cut) => leaves.extend(parts(cut).map(|block| Leaf { block, motion: first(block) })),
+        let parts = |partition| node.parts(partition, self.end());
+        match [(1, 1), (1, 2), (2, 1)].into_iter().find(|&partition| parts(partition).all(is_uniform)) {
+            Some(partition) => {
+                leaves.extend(parts(partition).map(|block| Leaf { block, motion: first(block) }))
+            }
             None => parts((2, 2)).for_each(|part| self.cover(part, leaves)),
         }
     }

@@ -6,20 +6,20 @@
 
 mod breeding;
 mod chromosome;
-mod judge;
+mod fitness;
+mod initialisation;
 mod mutation;
-mod survey;
 
 use fastrand::Rng;
 use rayon::prelude::*;
 
 use self::chromosome::Chromosome;
-use self::judge::Judge;
+use self::fitness::Evaluator;
+use self::initialisation::BlockMatches;
 use self::mutation::Mutator;
-use self::survey::Survey;
 use super::exhaustive::Pair;
-use super::search::Scene;
-use super::{Block, Field, Motion, ROOT, Syntax};
+use super::search::SearchInput;
+use super::{Block, Field, Motion, SUPERBLOCK, Syntax};
 use crate::{Error, Result};
 
 /// Which genes two parents exchange (section 2.5).
@@ -76,20 +76,13 @@ impl Settings {
     pub const IMPROVED: Self = Self { local: true, mutation: 0.1, ..Self::PUBLISHED };
 
     pub fn checked(self) -> Result<Self> {
-        let bounds = [
-            ("population", self.population as f32, 2.0, 1000.0),
-            ("mutation", self.mutation, 0.0, 1.0),
-            ("shortlist", self.shortlist as f32, 1.0, 64.0),
-            ("scaling", self.scaling, 1.0, 100.0),
-            ("alpha", self.alpha, 0.0, 1.0),
-            ("the range", self.range as f32, 1.0, 48.0),
-        ];
-        match bounds.into_iter().find(|&(_, value, least, most)| !(least..=most).contains(&value)) {
-            Some((name, value, least, most)) => {
-                Err(Error::Invalid(format!("{name} runs from {least} to {most}, not {value}")))
-            }
-            None => Ok(self),
-        }
+        Error::check_range("population", self.population as f32, 2.0, 1000.0)?;
+        Error::check_range("mutation", self.mutation, 0.0, 1.0)?;
+        Error::check_range("shortlist", self.shortlist as f32, 1.0, 64.0)?;
+        Error::check_range("scaling", self.scaling, 1.0, 100.0)?;
+        Error::check_range("alpha", self.alpha, 0.0, 1.0)?;
+        Error::check_range("the range", self.range as f32, 1.0, 48.0)?;
+        Ok(self)
     }
 }
 
@@ -103,38 +96,47 @@ pub struct Evolution {
 
 /// Evolves a field from copies of `start`, or else from the paper's three initialisations.
 pub fn evolve<'a>(
-    scene: Scene<'a>,
+    input: SearchInput<'a>,
     syntax: &Syntax<'a>,
     settings: &Settings,
     start: Option<Field>,
 ) -> Evolution {
-    let pair = Pair { source: &scene.source[0], reference: &scene.references[0][0] };
+    let pair = Pair { source: &input.source[0], reference: &input.references[0][0] };
     let (size, is_seeded) = (pair.source.size(), start.is_some());
-    let backdrop = start.unwrap_or_else(|| pair.macroblocks(settings.range));
-    let roots: Vec<_> = Block::tiling(size, ROOT).collect();
-    let surveyed = if is_seeded && settings.local { &[] } else { &roots[..] };
-    let survey =
-        Survey::join(size, surveyed.par_iter().map(|&root| survey::of(pair, root, settings)).collect());
+    let base_field = start.unwrap_or_else(|| pair.macroblocks(settings.range));
+    let superblocks: Vec<_> = Block::tiling(size, SUPERBLOCK).collect();
+    let searched = if is_seeded && settings.local { &[] } else { &superblocks[..] };
+    let matches = BlockMatches::join(
+        size,
+        searched
+            .par_iter()
+            .map(|&superblock| initialisation::match_superblock(pair, superblock, settings))
+            .collect(),
+    );
     let whole = Block { x: 0, y: 0, width: size.0, height: size.1 };
-    let territories = if settings.local { roots } else { vec![whole] };
+    let extents = if settings.local { superblocks } else { vec![whole] };
 
-    let mut judge = Judge::new(scene, syntax, &backdrop);
+    let mut evaluator = Evaluator::new(input, syntax, &base_field);
     let (mut random, mut histories) = (Rng::with_seed(settings.seed), Vec::new());
-    for territory in territories {
-        let first = Chromosome::new(territory, size, &|x, y| motion_at(&backdrop, x, y));
+    for extent in extents {
+        let first = Chromosome::new(extent, size, &|x, y| motion_at(&base_field, x, y));
         let population = match is_seeded {
             true => vec![first; settings.population],
-            false => survey.population(first, settings.population),
+            false => matches.population(first, settings.population),
         };
-        let mutator =
-            Mutator { settings, survey: &survey, backdrop: &backdrop, references: scene.references.len() };
-        let (elite, history) = breed(population, &mut judge, &mutator, &mut random);
-        judge.accept(&elite);
+        let mutator = Mutator {
+            settings,
+            matches: &matches,
+            base_field: &base_field,
+            references: input.references.len(),
+        };
+        let (elite, history) = breed(population, &mut evaluator, &mutator, &mut random);
+        evaluator.accept(&elite);
         histories.push(history);
     }
     let generations = histories.iter().map(Vec::len).max().unwrap_or(0);
     let total = |n: usize| histories.iter().map(|history| history[n.min(history.len() - 1)]).sum();
-    Evolution { field: judge.into_field(), fitness: (0..generations).map(total).collect() }
+    Evolution { field: evaluator.into_field(), fitness: (0..generations).map(total).collect() }
 }
 
 fn motion_at(field: &Field, x: usize, y: usize) -> Motion {
@@ -144,15 +146,15 @@ fn motion_at(field: &Field, x: usize, y: usize) -> Motion {
 /// The loop of the paper's figure 3. Returns the elite, and its fitness in each generation.
 fn breed(
     mut population: Vec<Chromosome>,
-    judge: &mut Judge,
+    evaluator: &mut Evaluator,
     mutator: &Mutator,
     random: &mut Rng,
 ) -> (Chromosome, Vec<f32>) {
     let settings = mutator.settings;
-    let baseline = judge.fitness(&mut population[0]);
+    let baseline = evaluator.fitness(&mut population[0]);
     let mut history: Vec<f32> = Vec::new();
     loop {
-        let fitness: Vec<_> = population.iter_mut().map(|chromosome| judge.fitness(chromosome)).collect();
+        let fitness: Vec<_> = population.iter_mut().map(|chromosome| evaluator.fitness(chromosome)).collect();
         let drawn = breeding::select(&fitness, settings, random);
         history.push(fitness[drawn[0]] - baseline);
         let age = history.iter().rev().take_while(|&past| Some(past) == history.last()).count();
@@ -163,7 +165,7 @@ fn breed(
         for &index in &drawn {
             let mut parent = population[index].clone();
             if parents.iter().any(|earlier| earlier.genes() == parent.genes()) {
-                mutator.mutate(&mut parent, judge, random);
+                mutator.mutate(&mut parent, evaluator, random);
             }
             parents.push(parent);
         }

@@ -3,26 +3,26 @@
 use fastrand::Rng;
 
 use super::chromosome::Chromosome;
-use super::judge::Judge;
-use super::survey::Survey;
+use super::fitness::Evaluator;
+use super::initialisation::BlockMatches;
 use super::{Settings, motion_at};
-use crate::motion::{Block, CELL, Field, Hypothesis, Leaf, Motion, ROOT, Vector, exhaustive};
+use crate::motion::{Block, CELL, Field, Hypothesis, Leaf, Motion, SUPERBLOCK, Vector, exhaustive};
 
 pub struct Mutator<'a> {
     pub settings: &'a Settings,
-    pub survey: &'a Survey,
+    pub matches: &'a BlockMatches,
     /// The motion beyond a chromosome's area.
-    pub backdrop: &'a Field,
+    pub base_field: &'a Field,
     pub references: usize,
 }
 
 impl Mutator<'_> {
     /// As published, cells mutate one by one. A lone cell seldom repays its shape, so a local search moves
     /// whole blocks, and keeps only what gains.
-    pub fn mutate(&self, chromosome: &mut Chromosome, judge: &mut Judge, random: &mut Rng) {
+    pub fn mutate(&self, chromosome: &mut Chromosome, evaluator: &mut Evaluator, random: &mut Rng) {
         let count = chromosome.genes().len();
         if self.settings.local {
-            judge.climb(
+            evaluator.hill_climb(
                 chromosome,
                 (self.settings.mutation * count as f32).ceil() as usize,
                 &mut |chromosome, leaves| {
@@ -35,7 +35,7 @@ impl Mutator<'_> {
         }
         for locus in 0..count {
             if random.f32() < self.settings.mutation
-                && let Some(vector) = self.survey.likely(chromosome.position(locus), CELL, random)
+                && let Some(vector) = self.matches.likely(chromosome.position(locus), CELL, random)
             {
                 chromosome.set(locus, exhaustive::motion(vector));
             }
@@ -49,12 +49,12 @@ impl Mutator<'_> {
             let (left, top) = (block.x.saturating_sub(1), block.y.saturating_sub(1));
             let sides = [(left, y), (x, top), (block.x + block.width, y), (x, block.y + block.height)];
             let (x, y) = sides[random.usize(..sides.len())];
-            let neighbour = chromosome.at(x, y).unwrap_or_else(|| motion_at(self.backdrop, x, y));
+            let neighbour = chromosome.at(x, y).unwrap_or_else(|| motion_at(self.base_field, x, y));
             if neighbour != motion {
                 return neighbour;
             }
         }
-        let matched = self.survey.likely((x, y), block.width.min(block.height), random);
+        let matched = self.matches.likely((x, y), block.width.min(block.height), random);
         let unit = if matched.is_some() { Vector::UNIT } else { random.i32(1..=2) };
         let by = Vector::new(unit * random.i32(-1..=1), unit * random.i32(-1..=1));
         match (matched, motion, random.u32(..6)) {
@@ -74,14 +74,14 @@ impl Mutator<'_> {
 
 /// A leaf's block, the node above it, or one of its halves or quarters.
 fn nearby_block(block: Block, end: (usize, usize), random: &mut Rng) -> Block {
-    let side = (2 * block.width.min(block.height)).min(ROOT);
-    let cut = match random.u32(..8) {
+    let side = (2 * block.width.min(block.height)).min(SUPERBLOCK);
+    let partition = match random.u32(..8) {
         0 => return Block::square(block.x - block.x % side, block.y - block.y % side, side),
         1 => (1, 2),
         2 => (2, 1),
         3 => (2, 2),
         _ => (1, 1),
     };
-    let cut = (cut.0.min(block.width / CELL), cut.1.min(block.height / CELL));
-    random.choice(block.parts(cut, end).collect::<Vec<_>>()).unwrap_or(block)
+    let partition = (partition.0.min(block.width / CELL), partition.1.min(block.height / CELL));
+    random.choice(block.parts(partition, end).collect::<Vec<_>>()).unwrap_or(block)
 }

@@ -1,14 +1,14 @@
 //! The search for one block's motion: merge, then match in each reference, pair up, and polish.
 
-use super::walk::{AROUND, Walk};
 use super::{Search, Seeds};
 use crate::motion::candidates::Candidates;
+use crate::motion::pattern::{AROUND, PatternSearch};
 use crate::motion::{Block, Hypothesis, Leaf, MAX_REFERENCES, Motion, Vector};
 
 /// Chroma is priced only for motions that can win if its loss falls to this share.
 const CHROMA_FLOOR: f32 = 0.85;
 /// A motion that is no candidate is priced only if it can win at this many bits.
-const LEAST_SPELT_BITS: f32 = 4.0;
+const MIN_EXPLICIT_BITS: f32 = 4.0;
 /// The largest ring, in samples, that is tried around a poor match.
 const WIDE_RANGE: i32 = 16;
 /// A further reference whose match cost this many times the best is not searched in a block's parts.
@@ -34,7 +34,7 @@ pub enum Scope<'a> {
 }
 
 /// The state of one block's search.
-struct Contest {
+struct BlockSearch {
     block: Block,
     candidates: Candidates,
     lambda: f32,
@@ -47,14 +47,14 @@ struct Contest {
 }
 
 impl Search<'_> {
-    /// Chooses and commits the motion of a block that now moves by `standing`.
-    pub(super) fn leaf(&mut self, block: Block, standing: Option<Motion>, scope: Scope) -> Decision {
-        let (lambda, knee) = self.trade(block);
-        let mut losses = self.probes.iter_mut().map(|probe| probe.open(block, standing, knee));
+    /// Chooses and commits the motion of a block that now moves by `current`.
+    pub(super) fn leaf(&mut self, block: Block, current: Option<Motion>, scope: Scope) -> Decision {
+        let (lambda, knee) = self.lambda_and_knee(block);
+        let mut losses = self.obmc_planes.iter_mut().map(|obmc| obmc.open(block, current, knee));
         let (luma_before, chroma_before) = (losses.next().unwrap_or(0.0), losses.sum::<f32>());
         let before = luma_before + chroma_before;
-        let candidates = Candidates::of(block, &self.field, &self.syntax.timeline);
-        let mut contest = Contest {
+        let candidates = Candidates::of(block, &self.field, &self.syntax.temporal);
+        let mut state = BlockSearch {
             block,
             candidates,
             lambda,
@@ -65,106 +65,109 @@ impl Search<'_> {
             chroma_loss: 0.0,
         };
         self.tried.clear();
-        if let Some(motion) = standing {
+        if let Some(motion) = current {
             self.tried.push(motion.key());
             let price = lambda * self.syntax.cheapest(block, &candidates, motion).1;
-            contest = Contest { best: motion, loss: before, price, chroma_loss: chroma_before, ..contest };
+            state = BlockSearch { best: motion, loss: before, price, chroma_loss: chroma_before, ..state };
         }
         let (x, y) = block.centre();
         let earlier = self.earlier.as_ref().and_then(|field| field.at(x, y)).map(|leaf| leaf.motion);
         for motion in candidates.all().iter().copied().take(self.effort.candidates).chain(earlier) {
-            self.enter(&mut contest, motion);
+            self.try_motion(&mut state, motion);
         }
-        let merged = contest.best;
-        if contest.loss > self.effort.settle_bits * lambda {
+        let merged = state.best;
+        if state.loss > self.effort.early_exit_bits * lambda {
             match scope {
                 Scope::Open(seeds) => {
-                    self.enter_matches(&mut contest, seeds);
-                    self.enter_flat(&mut contest);
+                    self.try_matches(&mut state, seeds);
+                    self.try_flat(&mut state);
                 }
                 Scope::Among(leaves) => {
                     for leaf in leaves.iter().filter(|leaf| block.contains(leaf.block)) {
-                        self.enter(&mut contest, leaf.motion);
+                        self.try_motion(&mut state, leaf.motion);
                     }
                 }
             }
-            if contest.best != merged || contest.loss > self.effort.polish_bits * lambda {
-                self.polish(&mut contest);
+            if state.best != merged || state.loss > self.effort.refine_bits * lambda {
+                self.refine(&mut state);
             }
         }
-        let Contest { best: motion, loss, price, .. } = contest;
-        if Some(motion) != standing {
-            self.probes.iter_mut().for_each(|probe| probe.commit(Some(motion)));
+        let BlockSearch { best: motion, loss, price, .. } = state;
+        if Some(motion) != current {
+            self.obmc_planes.iter_mut().for_each(|obmc| obmc.commit(Some(motion)));
         }
         self.field.push(Leaf { block, motion });
         Decision { motion, loss, change: loss - before, price }
     }
 
     /// Prices a motion, and says whether it is the best so far.
-    fn enter(&mut self, contest: &mut Contest, motion: Motion) -> bool {
+    fn try_motion(&mut self, state: &mut BlockSearch, motion: Motion) -> bool {
         if self.tried.contains(&motion.key()) {
             return false;
         }
         self.tried.push(motion.key());
-        let bar = contest.loss + contest.price;
-        let chroma_floor = CHROMA_FLOOR * contest.chroma_loss;
-        let luma_loss = self.probes[0].loss(motion);
-        let least_bits = if contest.candidates.index(motion).is_some() { 0.0 } else { LEAST_SPELT_BITS };
-        if luma_loss + chroma_floor + least_bits * contest.lambda >= bar {
+        let best_cost = state.loss + state.price;
+        let chroma_floor = CHROMA_FLOOR * state.chroma_loss;
+        let luma_loss = self.obmc_planes[0].loss(motion);
+        let least_bits = if state.candidates.index(motion).is_some() { 0.0 } else { MIN_EXPLICIT_BITS };
+        if luma_loss + chroma_floor + least_bits * state.lambda >= best_cost {
             return false;
         }
-        let price = contest.lambda * self.syntax.cheapest(contest.block, &contest.candidates, motion).1;
-        if luma_loss + chroma_floor + price >= bar {
+        let price = state.lambda * self.syntax.cheapest(state.block, &state.candidates, motion).1;
+        if luma_loss + chroma_floor + price >= best_cost {
             return false;
         }
-        let chroma_loss: f32 = self.probes[1..].iter().map(|probe| probe.loss(motion)).sum();
-        let wins = luma_loss + chroma_loss + price < bar;
+        let chroma_loss: f32 = self.obmc_planes[1..].iter().map(|obmc| obmc.loss(motion)).sum();
+        let wins = luma_loss + chroma_loss + price < best_cost;
         if wins {
-            (contest.best, contest.loss, contest.price) = (motion, luma_loss + chroma_loss, price);
-            contest.chroma_loss = chroma_loss;
+            (state.best, state.loss, state.price) = (motion, luma_loss + chroma_loss, price);
+            state.chroma_loss = chroma_loss;
         }
         wins
     }
 
     /// The best vector toward one reference, and its cost.
-    fn best_match(&self, contest: &Contest, reference: u8, seeds: &Seeds) -> (Vector, f32) {
-        let (block, index) = (contest.block, usize::from(reference));
+    fn best_match(&self, state: &BlockSearch, reference: u8, seeds: &Seeds) -> (Vector, f32) {
+        let (block, index) = (state.block, usize::from(reference));
         let toward = |motion| self.syntax.predict(motion, reference, None).vector;
-        let hint = match self.scene.hints.get(index) {
+        let hint = match self.input.flows.get(index) {
             Some(flow) => flow.at(block.centre()),
             None => {
-                self.syntax.timeline.carry(Hypothesis { reference: 0, vector: seeds[0].0 }, reference).vector
+                self.syntax
+                    .temporal
+                    .scale_to(Hypothesis { reference: 0, vector: seeds[0].0 }, reference)
+                    .vector
             }
         };
-        let mut starts = [toward(&contest.best); 6];
+        let mut starts = [toward(&state.best); 6];
         (starts[1], starts[2]) = (seeds[index].0, hint);
         starts[3..]
             .iter_mut()
-            .zip(contest.candidates.all())
+            .zip(state.candidates.all())
             .for_each(|(start, motion)| *start = toward(motion));
         let skip = (block.height / self.effort.match_rows).max(1);
-        let loss = |vector| self.matcher.lattice_loss(&self.scene.references[index][0], vector, skip);
-        let mut walk = Walk::new(loss, starts[0], contest.lambda, &starts);
-        let seed = walk.best;
-        let bits_per_sample = walk.cost / (contest.lambda * (block.width * block.height) as f32);
+        let loss = |vector| self.matcher.subpel_loss(&self.input.references[index][0], vector, skip);
+        let mut pattern = PatternSearch::new(loss, starts[0], state.lambda, &starts);
+        let seed = pattern.best;
+        let bits_per_sample = pattern.cost / (state.lambda * (block.width * block.height) as f32);
         if bits_per_sample > self.effort.far_bits {
-            walk.descend(Vector::UNIT);
+            pattern.descend(Vector::UNIT);
         }
         if block.width >= 16 && bits_per_sample > self.effort.wide_bits {
-            walk.widen(WIDE_RANGE);
+            pattern.widen(WIDE_RANGE);
         }
-        if walk.best != seed || walk.step(1) {
-            walk.step(2);
-            walk.step(1);
+        if pattern.best != seed || pattern.step(1) {
+            pattern.step(2);
+            pattern.step(1);
         }
-        (walk.best, walk.cost)
+        (pattern.best, pattern.cost)
     }
 
     /// Matches the block in the references, and enters the best matches alone and in pairs.
-    fn enter_matches(&mut self, contest: &mut Contest, seeds: &mut Seeds) {
-        let merged = contest.best;
-        self.matcher.load(&self.scene.source[0], contest.block, contest.knee);
-        let count = self.scene.references.len().min(self.effort.references);
+    fn try_matches(&mut self, state: &mut BlockSearch, seeds: &mut Seeds) {
+        let merged = state.best;
+        self.matcher.load(&self.input.source[0], state.block, state.knee);
+        let count = self.input.references.len().min(self.effort.references);
         let least = seeds[..count].iter().map(|seed| seed.1).fold(f32::MAX, f32::min);
         let mut ranked = [(f32::MAX, 0); MAX_REFERENCES];
         for reference in 0..count {
@@ -172,7 +175,7 @@ impl Search<'_> {
             seeds[reference] = if is_poor {
                 (seeds[reference].0, f32::MAX)
             } else {
-                self.best_match(contest, reference as u8, seeds)
+                self.best_match(state, reference as u8, seeds)
             };
             ranked[reference] = (seeds[reference].1, reference as u8);
         }
@@ -180,28 +183,28 @@ impl Search<'_> {
         let found =
             ranked.map(|(_, reference)| Hypothesis { reference, vector: seeds[usize::from(reference)].0 });
         let found = &found[..ranked.iter().filter(|rank| rank.0 < f32::MAX).count()];
-        self.enter(contest, Motion::one(found[0]));
+        self.try_motion(state, Motion::one(found[0]));
         for &other in found[1..].iter().take(2) {
-            self.enter(contest, Motion::two(found[0], other));
+            self.try_motion(state, Motion::two(found[0], other));
         }
         if let Motion::Moved(pair) = merged {
             if let Some(first) = found.iter().find(|h| h.reference == pair[0].reference) {
-                self.enter(contest, self.syntax.nudged(pair, first.vector - pair[0].vector));
+                self.try_motion(state, self.syntax.offset_pair(pair, first.vector - pair[0].vector));
             }
             let kept = pair[usize::from(pair[0].reference == found[0].reference)];
-            self.enter(contest, Motion::two(kept, found[0]));
+            self.try_motion(state, Motion::two(kept, found[0]));
         }
     }
 
     /// Enters the block's mean colour where the prediction is poor enough for that to win.
-    fn enter_flat(&mut self, contest: &mut Contest) {
-        let Block { x, y, width, height } = contest.block;
-        if contest.loss < f32::from(contest.knee).powi(2) * (width * height) as f32 {
+    fn try_flat(&mut self, state: &mut BlockSearch) {
+        let Block { x, y, width, height } = state.block;
+        if state.loss < f32::from(state.knee).powi(2) * (width * height) as f32 {
             return;
         }
         let mut levels = [0; 4];
-        for (plane, (samples, level)) in self.scene.source.iter().zip(&mut levels).enumerate() {
-            let shift = self.scene.layout.plane_shift(plane);
+        for (plane, (samples, level)) in self.input.source.iter().zip(&mut levels).enumerate() {
+            let shift = self.input.layout.plane_shift(plane);
             let columns = x >> shift.0..((x + width) >> shift.0).min(samples.width());
             let rows = (y >> shift.1..((y + height) >> shift.1).min(samples.height())).step_by(2);
             let count = (columns.len() * rows.len()) << Motion::LEVEL_SHIFT;
@@ -210,29 +213,30 @@ impl Search<'_> {
                 .sum();
             *level = ((sum as f32 / count as f32).round() as i8).clamp(-32, 31);
         }
-        self.enter(contest, Motion::Flat(levels));
+        self.try_motion(state, Motion::Flat(levels));
     }
 
     /// Moves the best motion a unit at a time: as a whole, and each hypothesis alone.
-    fn polish(&mut self, contest: &mut Contest) {
-        const MANNERS: usize = 3;
-        let mut start = contest.best;
-        for turn in 0..self.effort.polish {
+    fn refine(&mut self, state: &mut BlockSearch) {
+        const MOVE_KINDS: usize = 3;
+        let mut start = state.best;
+        for turn in 0..self.effort.refine {
             for axis in AROUND[..4].chunks(2) {
-                let Motion::Moved(pair @ [first, second]) = contest.best else { return };
+                let Motion::Moved(pair @ [first, second]) = state.best else { return };
                 for &(x, y) in axis {
                     let by = Vector::new(x, y);
-                    let motion = match turn % MANNERS {
+                    let motion = match turn % MOVE_KINDS {
                         1 if first != second => Motion::Moved([first.moved(by), second]),
                         2 if first != second => Motion::Moved([first, second.moved(by)]),
-                        _ => self.syntax.nudged(pair, by),
+                        _ => self.syntax.offset_pair(pair, by),
                     };
-                    if self.enter(contest, motion) {
+                    if self.try_motion(state, motion) {
                         break;
                     }
                 }
             }
-            if turn % MANNERS == MANNERS - 1 && std::mem::replace(&mut start, contest.best) == contest.best {
+            if turn % MOVE_KINDS == MOVE_KINDS - 1 && std::mem::replace(&mut start, state.best) == state.best
+            {
                 return;
             }
         }

@@ -1,17 +1,17 @@
 //! Dictionary learning (the paper's sections 2.3 and 3): each function moves to the parameters that
 //! best fit the blocks in which it was used. Only the encoder learns; the decoder reads the changes.
 
-mod evidence;
+mod fitting;
 mod syntax;
 
 use std::sync::Arc;
 
-pub use evidence::{Evidence, Reach};
+pub use fitting::{SearchRange, TrainingBlocks};
 pub use syntax::Models;
 
-use super::{Atom, Dictionary, Effort, Heat, Site, code_atoms, pursue, synthesise};
+use super::{Atom, AtomContext, Density, Dictionary, Effort, code_atoms, pursue, synthesise};
 use crate::Plane;
-use crate::entropy::Rehearsal;
+use crate::entropy::AdaptiveCounter;
 
 /// Uses of each function that a verified change is judged on. More are surer, and slower to follow.
 const MEMORY: usize = 128;
@@ -33,33 +33,39 @@ pub enum Policy {
 pub struct Learner {
     has_begun: bool,
     next: Option<Arc<Dictionary>>,
-    evidence: Arc<Evidence>,
+    blocks: Arc<TrainingBlocks>,
 }
 
 /// A luma residual, and all that its pursuit depends on.
-pub struct Lesson<'a> {
+pub struct PursuitInput<'a> {
     pub residual: Plane<i16>,
-    pub site: Site<'a>,
+    pub context: AtomContext<'a>,
     pub models: &'a super::Models,
-    pub guide: Option<&'a Heat>,
+    pub guide: Option<&'a Density>,
     pub effort: &'a Effort,
 }
 
-impl Lesson<'_> {
+impl PursuitInput<'_> {
     pub fn pursue(&self, dictionary: &Dictionary) -> Vec<Atom> {
-        pursue(self.residual.clone(), &Site { dictionary, ..self.site }, self.models, self.guide, self.effort)
+        pursue(
+            self.residual.clone(),
+            &AtomContext { dictionary, ..self.context },
+            self.models,
+            self.guide,
+            self.effort,
+        )
     }
 
     pub fn bits(&self, dictionary: &Dictionary, atoms: &[Atom]) -> f32 {
-        let (mut bits, mut models) = (Rehearsal::default(), *self.models);
-        code_atoms(&mut bits, &mut models, &Site { dictionary, ..self.site }, self.guide, atoms);
+        let (mut bits, mut models) = (AdaptiveCounter::default(), *self.models);
+        code_atoms(&mut bits, &mut models, &AtomContext { dictionary, ..self.context }, self.guide, atoms);
         bits.bits()
     }
 
     /// What the atoms add up to.
     pub fn approximation(&self, dictionary: &Dictionary, atoms: &[Atom]) -> Plane<i16> {
         let mut sum = Plane::new(self.residual.width(), self.residual.height());
-        synthesise(atoms, dictionary, self.site.steps, self.site.shift, &mut sum);
+        synthesise(atoms, dictionary, self.context.steps, self.context.shift, &mut sum);
         sum
     }
 
@@ -73,7 +79,7 @@ impl Lesson<'_> {
             for (n, (wanted, got)) in wanted.chunks(RUN).zip(got.chunks(RUN)).enumerate() {
                 let error: i64 =
                     wanted.iter().zip(got).map(|(&a, &b)| (i64::from(a) - i64::from(b)).pow(2)).sum();
-                cost += error as f64 / f64::from(self.site.step(n * RUN, y).lambda());
+                cost += error as f64 / f64::from(self.context.step(n * RUN, y).lambda());
             }
         }
         cost
@@ -82,48 +88,48 @@ impl Lesson<'_> {
 
 impl Learner {
     /// The dictionary and the luma atoms of a picture that inherits a dictionary and its `models`.
-    pub fn study(
+    pub fn choose(
         &mut self,
         policy: &Policy,
-        lesson: Lesson,
+        input: PursuitInput,
         inherited: &Arc<Dictionary>,
         models: &Models,
     ) -> (Arc<Dictionary>, Vec<Atom>) {
-        let reach = if self.has_begun { Reach::Step } else { Reach::Plane };
+        let range = if self.has_begun { SearchRange::OneStep } else { SearchRange::ScaleAndFrequency };
         match policy {
             Policy::Fixed(dictionary) => {
-                let site = Site { dictionary, ..lesson.site };
+                let context = AtomContext { dictionary, ..input.context };
                 (
                     dictionary.clone(),
-                    pursue(lesson.residual, &site, lesson.models, lesson.guide, lesson.effort),
+                    pursue(input.residual, &context, input.models, input.guide, input.effort),
                 )
             }
             Policy::Published => {
                 let dictionary = self.next.take().unwrap_or_else(|| inherited.clone());
-                let (atoms, mut evidence) = (lesson.pursue(&dictionary), Evidence::default());
-                evidence.gather(&lesson, &dictionary, &atoms, usize::MAX);
-                self.next = Some(Arc::new(evidence.best_fit(&dictionary, reach)));
+                let (atoms, mut blocks) = (input.pursue(&dictionary), TrainingBlocks::default());
+                blocks.gather(&input, &dictionary, &atoms, usize::MAX);
+                self.next = Some(Arc::new(blocks.best_fit(&dictionary, range)));
                 self.has_begun |= !atoms.is_empty();
                 (dictionary, atoms)
             }
             Policy::Verified => {
-                let atoms = lesson.pursue(inherited);
+                let atoms = input.pursue(inherited);
                 if atoms.is_empty() {
                     return (inherited.clone(), atoms);
                 }
                 self.has_begun = true;
-                let evidence = Arc::make_mut(&mut self.evidence);
-                evidence.gather(&lesson, inherited, &atoms, MEMORY);
-                let proposal = Arc::new(evidence.paying_fit(inherited, reach));
+                let blocks = Arc::make_mut(&mut self.blocks);
+                blocks.gather(&input, inherited, &atoms, MEMORY);
+                let proposal = Arc::new(blocks.rd_fit(inherited, range));
                 if proposal != *inherited {
-                    let rivals = lesson.pursue(&proposal);
+                    let alternatives = input.pursue(&proposal);
                     let cost = |dictionary, atoms| {
-                        lesson.cost(Arc::as_ref(dictionary), atoms)
+                        input.cost(Arc::as_ref(dictionary), atoms)
                             + f64::from(models.price(inherited, dictionary))
                     };
-                    if cost(&proposal, &rivals) + MARGIN < cost(inherited, &atoms) {
-                        evidence.forget_changed(inherited, &proposal);
-                        return (proposal, rivals);
+                    if cost(&proposal, &alternatives) + MARGIN < cost(inherited, &atoms) {
+                        blocks.forget_changed(inherited, &proposal);
+                        return (proposal, alternatives);
                     }
                 }
                 (inherited.clone(), atoms)
@@ -135,5 +141,5 @@ impl Learner {
 /// The parameters of a dictionary's horizontal functions, and of its vertical ones.
 pub fn functions(dictionary: &Dictionary) -> [Vec<super::Gabor>; 2] {
     [dictionary.horizontal(), dictionary.vertical()]
-        .map(|waves| waves.iter().map(|wave| wave.gabor).collect())
+        .map(|bases| bases.iter().map(|basis| basis.gabor).collect())
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::functions;
-use crate::entropy::{Bit, Coder, Rehearsal, Tree};
+use crate::entropy::{AdaptiveCounter, Bit, Coder, Tree};
 use crate::pursuit::{Dictionary, Gabor};
 use crate::{Error, Result};
 
@@ -21,7 +21,7 @@ pub struct Models {
 
 impl Default for Models {
     fn default() -> Self {
-        let (rare, even) = (Bit::primed(2048, 2), Bit::default());
+        let (rare, even) = (Bit::with_prior(2048, 2), Bit::default());
         Self { revised: rare, resized: rare, moved: even, jumped: even, step: Tree::default() }
     }
 }
@@ -79,7 +79,7 @@ impl Models {
 
     /// The bits that `code` would take.
     pub fn price(&self, inherited: &Arc<Dictionary>, given: &Arc<Dictionary>) -> f32 {
-        let mut bits = Rehearsal::default();
+        let mut bits = AdaptiveCounter::default();
         { *self }.code(&mut bits, inherited, given).map_or(f32::MAX, |_| bits.bits())
     }
 }

@@ -45,7 +45,7 @@ impl Coders {
         let coder = |n: u32| {
             let (deviation, half) = ((n % WIDE).max(1), if n < WIDE { PARTS / 2 } else { 0 });
             let edge = |bin: usize| (bin as u32 * PARTS).saturating_sub(half);
-            std::array::from_fn(|bin| Bit::primed(survival(edge(bin), edge(bin + 1), deviation), 32))
+            std::array::from_fn(|bin| Bit::with_prior(survival(edge(bin), edge(bin + 1), deviation), 32))
         };
         Self { bins: (0..2 * WIDE).map(coder).collect(), adaptive }
     }

@@ -78,8 +78,7 @@ impl Mixture {
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let (size, class) = (bytes.len(), SETS * CLASS_BYTES);
         if !size.is_multiple_of(class) || !(1..=MAX_CLASSES).contains(&(size / class)) {
-            let rule = format!("a mixture has {class} bytes for each of 1 to {MAX_CLASSES} classes");
-            return Err(Error::Invalid(format!("{rule}, not {size} bytes")));
+            return Err(Error::MixtureSize { class_bytes: class, most: MAX_CLASSES, bytes: size });
         }
         Ok(Self(bytes.into()))
     }
@@ -101,17 +100,13 @@ impl Mixture {
         regularisers: [f32; SETS],
         iterations: usize,
     ) -> Result<Self> {
-        if !(1..=MAX_CLASSES).contains(&classes) {
-            return Err(Error::Invalid(format!("a mixture has 1 to {MAX_CLASSES} classes, not {classes}")));
-        }
-        if let Some(bad) = regularisers.iter().find(|value| !(0.0..=1e4).contains(*value)) {
-            return Err(Error::Invalid(format!("a regulariser is from 0 to 10000, not {bad}")));
-        }
+        Error::check_range("the number of classes", classes as f32, 1.0, MAX_CLASSES as f32)?;
+        regularisers.iter().try_for_each(|&value| Error::check_range("a regulariser", value, 0.0, 1e4))?;
         let measured: Vec<_> = pictures.par_iter().map(whole_vectors).collect();
         let mut vectors: [Vec<Energies>; TYPES] =
             std::array::from_fn(|kind| measured.iter().flat_map(|types| &types[kind]).copied().collect());
         if vectors[0].is_empty() {
-            return Err(Error::Invalid("training needs a picture of at least 64x64".into()));
+            return Err(Error::NoTrainingPicture);
         }
         let total = |vector: &Energies| vector.iter().map(|zone| zone[0]).sum::<f32>();
         vectors.iter_mut().for_each(|vectors| vectors.sort_by(|a, b| total(a).total_cmp(&total(b))));

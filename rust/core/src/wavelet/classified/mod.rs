@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use super::Setup;
 use super::lowest::{self, Lengths};
-use super::steps::{Place, Units, dequantise};
+use super::steps::{BandId, Units, dequantise};
 use super::transform::{Decomposition, Details, pyramid};
 use crate::Plane;
 use crate::entropy::{Bit, Coder, Counter};
@@ -161,7 +161,7 @@ pub fn code(
     setup: Setup,
     carried: &mut Option<Arc<[u8]>>,
     source: Option<Source>,
-    seen: &mut dyn FnMut(Place, (usize, usize), u8),
+    seen: &mut dyn FnMut(BandId, (usize, usize), u8),
 ) -> Vec<Plane<i16>> {
     let wanted = source.map_or_else(Method::default, |source| source.method);
     let method = Method {
@@ -182,9 +182,8 @@ pub fn code(
         let (size, step) = (setup.layout.plane_size(plane), setup.steps[plane].base);
         let set = carried.as_deref().map_or_else(|| Mixture::built_in().set(step), Set);
         let source = source.map(|source| &source.planes[plane]);
-        let (mut bands, places) = blank(coder, setup, plane, source);
-        let units: Vec<_> =
-            places.iter().map(|level| level.map(|place| Units::new(setup, place, 256))).collect();
+        let (mut bands, ids) = blank(coder, setup, plane, source);
+        let units: Vec<_> = ids.iter().map(|level| level.map(|id| Units::new(setup, id, 256))).collect();
         let level = step.samples() / (1 << (WORKING_DEPTH - 8)) as f32;
         for kind in 0..TYPES {
             let (grid, allocation) = (Grid::new(kind, size), Allocation::new(set, kind, step, method));
@@ -215,7 +214,7 @@ pub fn code(
                         let value = vectors.coders.code(coder, ratio, wanted);
                         let unit = units[level - 1][orientation].at(x, y)[0];
                         bands.details[level - 1][orientation].row_mut(y)[x] = dequantise(value, unit);
-                        seen(places[level - 1][orientation], (x, y), (64 * class / count) as u8);
+                        seen(ids[level - 1][orientation], (x, y), (64 * class / count) as u8);
                     }
                 }
             }
@@ -231,14 +230,12 @@ fn blank(
     setup: Setup,
     plane: usize,
     source: Option<&Decomposition>,
-) -> (Decomposition, Vec<Details<Place>>) {
+) -> (Decomposition, Vec<Details<BandId>>) {
     let sizes = pyramid(setup.layout.plane_size(plane), setup.levels(plane));
-    let place = Place { plane, level: sizes.len() - 1, orientation: None, size: sizes[sizes.len() - 1] };
+    let id = BandId { plane, level: sizes.len() - 1, orientation: None, size: sizes[sizes.len() - 1] };
     let lowest =
-        lowest::code(coder, &mut Lengths::new(setup.key), setup, place, source.map(|source| &source.lowest));
-    let places: Vec<_> =
-        (1..sizes.len()).map(|level| Place::details(plane, level, sizes[level - 1])).collect();
-    let details =
-        places.iter().map(|level| level.map(|place| Plane::new(place.size.0, place.size.1))).collect();
-    (Decomposition { lowest, details }, places)
+        lowest::code(coder, &mut Lengths::new(setup.key), setup, id, source.map(|source| &source.lowest));
+    let ids: Vec<_> = (1..sizes.len()).map(|level| BandId::details(plane, level, sizes[level - 1])).collect();
+    let details = ids.iter().map(|level| level.map(|id| Plane::new(id.size.0, id.size.1))).collect();
+    (Decomposition { lowest, details }, ids)
 }

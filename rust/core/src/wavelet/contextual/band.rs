@@ -75,9 +75,9 @@ impl Band {
     }
 
     /// The differences, in units, from each coefficient of a low band to the next across and down.
-    pub fn slopes(low: &Plane<i32>, units: &Units) -> [Self; 2] {
+    pub fn gradients(low: &Plane<i32>, units: &Units) -> [Self; 2] {
         let (reciprocals, row_shift) = units.reciprocals();
-        let slope = |(across, down): (usize, usize)| {
+        let gradient = |(across, down): (usize, usize)| {
             let mut band = Self::new(low.size());
             dispatch!(|simd| for y in 0..low.height() - down.min(low.height()) {
                 let pairs = low.row(y).iter().zip(&low.row(y + down)[across..]);
@@ -90,7 +90,7 @@ impl Band {
             });
             band
         };
-        rayon::join(|| slope((1, 0)), || slope((0, 1))).into()
+        rayon::join(|| gradient((1, 0)), || gradient((0, 1))).into()
     }
 
     /// Adds the coefficients of a row, whose values are `bits` finer than units, and says whether there were any.

@@ -12,26 +12,26 @@ pub enum Source {
     /// The rows above, within the strip.
     Own,
     /// This level's HL and LH bands, for those coded after them.
-    First,
-    Second,
+    Hl,
+    Lh,
     /// The band of the same orientation one level up, widened.
     Parent,
     /// The slopes of this level's low band, in key pictures.
-    Across,
-    Down,
+    GradientX,
+    GradientY,
     /// The guess at this band and its expected error, in key pictures.
-    Guess,
-    Spread,
+    Prediction,
+    Deviation,
     /// The band of the same size and orientation in luma, for chroma, and in Cb, for Cr.
     Luma,
-    Blue,
+    Cb,
 }
 use Source::*;
 
 pub const SOURCES: usize = 10;
 
 /// The band of each source, if there is one and it is not all zero.
-pub type Surroundings<'a> = [Option<&'a Band>; SOURCES];
+pub type ContextBands<'a> = [Option<&'a Band>; SOURCES];
 
 type Window = (Source, RangeInclusive<isize>, RangeInclusive<isize>);
 
@@ -39,48 +39,48 @@ const KEY_WINDOWS: &[Window] = &[
     (Own, -3..=3, -1..=-1),
     (Own, -2..=2, -2..=-2),
     (Own, -1..=1, -3..=-3),
-    (First, -1..=1, -1..=1),
-    (Second, -1..=1, -1..=1),
+    (Hl, -1..=1, -1..=1),
+    (Lh, -1..=1, -1..=1),
     (Parent, -1..=1, 0..=0),
     (Parent, 0..=0, -1..=-1),
     (Parent, 0..=0, 1..=1),
-    (Across, -1..=1, 0..=1),
-    (Down, 0..=1, -1..=1),
-    (Guess, -1..=1, 0..=0),
-    (Guess, 0..=0, -1..=-1),
-    (Guess, 0..=0, 1..=1),
-    (Spread, -1..=1, -1..=0),
+    (GradientX, -1..=1, 0..=1),
+    (GradientY, 0..=1, -1..=1),
+    (Prediction, -1..=1, 0..=0),
+    (Prediction, 0..=0, -1..=-1),
+    (Prediction, 0..=0, 1..=1),
+    (Deviation, -1..=1, -1..=0),
     (Luma, -1..=1, -1..=1),
-    (Blue, -1..=1, -1..=0),
+    (Cb, -1..=1, -1..=0),
 ];
 
 const RESIDUAL_WINDOWS: &[Window] = &[
     (Own, -2..=2, -1..=-1),
     (Own, -1..=1, -2..=-2),
     (Own, 0..=0, -3..=-3),
-    (First, -1..=1, 0..=1),
-    (Second, 0..=1, -1..=1),
+    (Hl, -1..=1, 0..=1),
+    (Lh, 0..=1, -1..=1),
     (Parent, -1..=1, 0..=0),
     (Parent, 0..=0, -1..=-1),
     (Parent, 0..=0, 1..=1),
     (Luma, -1..=1, 0..=0),
     (Luma, 0..=0, 1..=1),
-    (Blue, 0..=0, 0..=0),
+    (Cb, 0..=0, 0..=0),
 ];
 
 /// These are read from the activities, so that a column is a run.
 const RUN_WINDOWS: &[Window] = &[
     (Own, -1..=1, -1..=-1),
     (Own, 0..=0, -3..=-2),
-    (First, 0..=0, -1..=1),
-    (Second, 0..=0, -1..=1),
+    (Hl, 0..=0, -1..=1),
+    (Lh, 0..=0, -1..=1),
     (Parent, 0..=0, -2..=2),
-    (Across, 0..=0, 0..=1),
-    (Down, 0..=0, -1..=1),
-    (Guess, 0..=0, 0..=0),
-    (Spread, 0..=0, -1..=0),
+    (GradientX, 0..=0, 0..=1),
+    (GradientY, 0..=0, -1..=1),
+    (Prediction, 0..=0, 0..=0),
+    (Deviation, 0..=0, -1..=0),
     (Luma, 0..=0, -1..=1),
-    (Blue, 0..=0, 0..=0),
+    (Cb, 0..=0, 0..=0),
 ];
 
 /// The most taps that any band has.
@@ -96,7 +96,7 @@ pub struct Tap {
 impl Tap {
     /// How many of what the tap reads make a unit.
     pub fn scale(self) -> usize {
-        if matches!(self.source, Guess | Spread) { 1 << FINE_BITS } else { 1 }
+        if matches!(self.source, Prediction | Deviation) { 1 << FINE_BITS } else { 1 }
     }
 }
 
@@ -104,10 +104,10 @@ impl Tap {
 pub fn taps(key: bool, chroma: bool, orientation: usize) -> [Vec<Tap>; 2] {
     let used = |(source, ..): &&Window| match source {
         Own | Parent => true,
-        First => orientation > 0,
-        Second => orientation > 1,
-        Across | Down | Guess | Spread => key,
-        Luma | Blue => chroma,
+        Hl => orientation > 0,
+        Lh => orientation > 1,
+        GradientX | GradientY | Prediction | Deviation => key,
+        Luma | Cb => chroma,
     };
     let expand = |(source, columns, rows): Window| {
         rows.flat_map(move |down| columns.clone().map(move |across| Tap { source, across, down }))

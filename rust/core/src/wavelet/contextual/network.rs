@@ -5,16 +5,16 @@
 
 use std::sync::{Arc, LazyLock};
 
-use super::band::{RUN, quarter_octaves};
+use super::band::RUN;
 use super::neighbours::{MAX_TAPS, Tap, taps};
-use super::symbols::{CLASSES, Chances, RUN_CLASSES};
+use super::symbols::{EntropyParameters, Probabilities, RUN_CLASSES};
 use crate::neural::{GROUP, Layer, Pair, Table};
 use crate::simd::{Simd, Words};
 
 /// The most outputs of any layer.
 const WIDEST: usize = 48;
 /// Facts about a band that are the same all over it.
-pub const FACTS: usize = 6;
+pub const BAND_FLAGS: usize = 6;
 
 /// Everything trained, for each kind of plane: key luma, key chroma, residual luma, residual chroma.
 #[derive(Debug)]
@@ -26,7 +26,7 @@ pub struct Tables {
 pub struct Kind {
     /// One for each orientation.
     pub networks: Vec<Network>,
-    pub chances: Chances,
+    pub probabilities: Probabilities,
 }
 
 impl Tables {
@@ -42,7 +42,7 @@ impl Tables {
         let read_kind = |kind: usize| {
             let read_network = |orientation| Network::read(table, taps(kind < 2, kind % 2 == 1, orientation));
             let networks = (0..3).map(read_network).collect::<Option<_>>()?;
-            Some(Kind { networks, chances: Chances::read(table)? })
+            Some(Kind { networks, probabilities: Probabilities::read(table)? })
         };
         Some(Self { kinds: (0..4).map(read_kind).collect::<Option<_>>()? })
     }
@@ -54,20 +54,6 @@ pub fn tap_scales(kind: usize) -> [(Vec<usize>, usize); 3] {
     all.map(|[taps, run_taps]| (taps.into_iter().map(Tap::scale).collect(), run_taps.len()))
 }
 
-/// What a network says of the coefficients of a run, before those to their left are known.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Forecast {
-    /// The base-2 logarithm of the expected magnitude, in 256ths, and the weights of the last
-    /// magnitude and of the trail before it.
-    pub scale: [[i16; RUN]; 3],
-    /// The log-odds of a positive sign, in 64ths, and the weights of the last two values.
-    pub lean: [[i16; RUN]; 3],
-    /// The class of a coefficient that has only zeros before it, given that the run is not empty.
-    pub opening: [u8; RUN],
-    /// A value in another plane whose sign may tell this one's.
-    pub hint: [i16; RUN],
-}
-
 #[derive(Debug)]
 pub struct Network {
     pub taps: Vec<Tap>,
@@ -76,7 +62,7 @@ pub struct Network {
     projections: Layer,
     sums: Layer,
     hidden: Layer,
-    /// Scale and lean as in [`Forecast`], a spare pair, and a gate for each projection.
+    /// Scale and lean as in [`EntropyParameters`], a spare pair, and a gate for each projection.
     output: Layer,
     run_hidden: Layer,
     run_output: Layer,
@@ -84,20 +70,22 @@ pub struct Network {
 
 /// Room for the layers' inputs, so that it is cleared once for a strip.
 pub struct Workspace<S: Simd> {
-    facts: [Pair<S>; FACTS / 2],
+    band_flags: [Pair<S>; BAND_FLAGS / 2],
     signed: [Pair<S>; MAX_TAPS / 2],
     magnitudes: [Pair<S>; MAX_TAPS / 2],
     projections: [S::Words; WIDEST],
-    features: [Pair<S>; WIDEST + FACTS / 2],
+    features: [Pair<S>; WIDEST + BAND_FLAGS / 2],
     hidden: [Pair<S>; WIDEST / 2],
 }
 
 impl<S: Simd> Workspace<S> {
     #[inline(always)]
-    pub fn new(simd: S, facts: [i16; FACTS]) -> Self {
+    pub fn new(simd: S, band_flags: [i16; BAND_FLAGS]) -> Self {
         let zero = simd.splat(0);
         Self {
-            facts: std::array::from_fn(|n| [simd.splat_pair([facts[2 * n], facts[2 * n + 1]]); 2]),
+            band_flags: std::array::from_fn(|n| {
+                [simd.splat_pair([band_flags[2 * n], band_flags[2 * n + 1]]); 2]
+            }),
             signed: [[zero; 2]; _],
             magnitudes: [[zero; 2]; _],
             projections: [zero; _],
@@ -152,12 +140,12 @@ impl Network {
         rows: &[&[i16]],
         first: usize,
     ) -> [[i16; RUN]; 2] {
-        space.signed[..FACTS / 2].copy_from_slice(&space.facts);
-        gather(simd, rows, first, &mut space.signed[FACTS / 2..]);
+        space.signed[..BAND_FLAGS / 2].copy_from_slice(&space.band_flags);
+        gather(simd, rows, first, &mut space.signed[BAND_FLAGS / 2..]);
         self.run_hidden.rectified(simd, &space.signed, &mut space.hidden);
         let mut classes = [[0; RUN]; 2];
-        for (classes, odds) in classes.iter_mut().zip(self.run_output.group(simd, 0, &space.hidden)) {
-            let class = odds.shr(6) + simd.splat(RUN_CLASSES as i16 / 2 + 4);
+        for (classes, logistic) in classes.iter_mut().zip(self.run_output.group(simd, 0, &space.hidden)) {
+            let class = logistic.shr(6) + simd.splat(RUN_CLASSES as i16 / 2 + 4);
             class.max(simd.splat(0)).min(simd.splat(RUN_CLASSES as i16 - 1)).store(classes);
         }
         classes
@@ -165,19 +153,19 @@ impl Network {
 
     /// Fills in all but the hints for `count` coefficients from column `x`. `rows` are the taps'.
     #[inline(always)]
-    pub fn forecast<S: Simd>(
+    pub fn parameters<S: Simd>(
         &self,
         simd: S,
         space: &mut Workspace<S>,
         rows: &[&[i16]],
         (x, count): (usize, usize),
-        forecast: &mut Forecast,
+        parameters: &mut EntropyParameters,
     ) {
         gather(simd, rows, x, &mut space.signed);
         for (magnitudes, signed) in space.magnitudes.iter_mut().zip(&space.signed[..rows.len().div_ceil(2)]) {
             *magnitudes = [signed[0].abs(), signed[1].abs()];
         }
-        space.features[..FACTS / 2].copy_from_slice(&space.facts);
+        space.features[..BAND_FLAGS / 2].copy_from_slice(&space.band_flags);
         let mut made = 0;
         for (layer, inputs) in [(&self.projections, &space.signed), (&self.sums, &space.magnitudes)] {
             for index in 0..layer.outputs() / GROUP {
@@ -188,41 +176,26 @@ impl Network {
                 if let Some(kept) = space.projections.get_mut(made..made + GROUP) {
                     kept.copy_from_slice(&group);
                 }
-                space.features[(FACTS + made) / 2] = group[0].abs().interleave(group[1].abs());
-                space.features[(FACTS + made) / 2 + 1] = group[2].abs().interleave(group[3].abs());
+                space.features[(BAND_FLAGS + made) / 2] = group[0].abs().interleave(group[1].abs());
+                space.features[(BAND_FLAGS + made) / 2 + 1] = group[2].abs().interleave(group[3].abs());
                 made += GROUP;
             }
         }
         self.hidden.rectified(simd, &space.features, &mut space.hidden);
 
         let scale = self.output.group(simd, 0, &space.hidden);
-        let mut lean = self.output.group(simd, 1, &space.hidden);
-        lean[0] = simd.splat(0);
+        let mut sign_logit = self.output.group(simd, 1, &space.hidden);
+        sign_logit[0] = simd.splat(0);
         for index in 0..self.projections.outputs() / GROUP {
             let gates = self.output.group(simd, 2 + index, &space.hidden);
             for (gate, projection) in gates.into_iter().zip(&space.projections[index * GROUP..]) {
-                lean[0] = lean[0] + gate.scale(projection.shl(5));
+                sign_logit[0] = sign_logit[0] + gate.scale(projection.shl(5));
             }
         }
         for n in 0..3 {
-            scale[n].store(&mut forecast.scale[n]);
-            lean[n].store(&mut forecast.lean[n]);
+            scale[n].store(&mut parameters.scale[n]);
+            sign_logit[n].store(&mut parameters.sign_logit[n]);
         }
-        forecast.open(count);
-    }
-}
-
-impl Forecast {
-    /// Raises each class by the odds against the rest of the run holding anything.
-    #[inline(always)]
-    fn open(&mut self, count: usize) {
-        let mut rest = 0;
-        for (opening, &scale) in self.opening[..count].iter_mut().zip(&self.scale[0]).rev() {
-            let class = ((i32::from(scale) >> 6) + 32).clamp(0, CLASSES as i32 - 1);
-            rest += (4 + (class as u32 & 3)) << (class >> 2);
-            let total = quarter_octaves(rest) - 8;
-            *opening = (class + (36 - total).max((42 - total) >> 1).max(0)).min(CLASSES as i32 - 2) as u8;
-        }
-        self.opening[count - 1] = CLASSES as u8 - 1;
+        parameters.fill_leading(count);
     }
 }

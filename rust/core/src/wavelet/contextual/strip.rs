@@ -1,10 +1,11 @@
 //! Codes a strip of a subband, row by row: for each run whether it is empty, and if not its values.
 
-use super::super::steps::{Place, Units};
+use super::super::steps::{BandId, Units};
 use super::band::{FINE_BITS, RUN, activity};
-use super::neighbours::{MAX_TAPS, Source, Surroundings, View};
-use super::network::{FACTS, Forecast, Network, Workspace};
-use super::symbols::{Channel, History, Magnitude, Prices, RUNS, STRIPS, TRANSITIONS};
+use super::neighbours::{ContextBands, MAX_TAPS, Source, View};
+use super::network::{BAND_FLAGS, Network, Workspace};
+use super::substream::Substream;
+use super::symbols::{EntropyParameters, History, Magnitude, RUNS, RateTable, STRIPS, TRANSITIONS};
 use super::trellis::{Search, Trellis};
 
 use crate::Plane;
@@ -13,13 +14,13 @@ use crate::plane::MARGIN;
 use crate::simd::{Simd, Words, dispatch};
 
 /// The runs searched between two looks at the chances. Fewer follow them better, at a cost in time.
-const REPRICING: usize = 256;
+const RATE_REFRESH: usize = 256;
 
 /// What all strips of a subband share.
 pub struct Subband<'a> {
-    pub place: Place,
+    pub id: BandId,
     pub network: &'a Network,
-    pub surroundings: Surroundings<'a>,
+    pub context_bands: ContextBands<'a>,
     pub units: &'a Units,
     pub trellis: bool,
     /// The encoder's coefficients and its way of quantising them.
@@ -35,13 +36,13 @@ pub struct Strip<'a> {
 }
 
 /// What the networks say of the current row. Forecasts are made when they are first needed.
-struct Outlook<S: Simd> {
+struct RowModel<S: Simd> {
     simd: S,
     space: Workspace<S>,
     /// For each sixteen runs, as [`Network::run_classes`] gives them.
     run_classes: Vec<[[i16; RUN]; 2]>,
     /// Each with the row that it was made for.
-    forecasts: Vec<(usize, Forecast)>,
+    run_parameters: Vec<(usize, EntropyParameters)>,
 }
 
 /// The rows that the taps read for the current row, found when they are first needed.
@@ -51,40 +52,41 @@ struct Rows<'a> {
     found: bool,
 }
 
-impl<S: Simd> Outlook<S> {
+impl<S: Simd> RowModel<S> {
     #[inline(always)]
-    fn run_context(&self, run: usize, after_busy: bool) -> usize {
-        RUNS + self.run_classes[run / RUN][usize::from(after_busy)][run % RUN] as usize
+    fn run_context(&self, run: usize, after_nonempty: bool) -> usize {
+        RUNS + self.run_classes[run / RUN][usize::from(after_nonempty)][run % RUN] as usize
     }
 
     #[inline(always)]
-    fn forecast(&mut self, subband: &Subband, rows: &mut Rows, run: usize) -> &Forecast {
+    fn parameters(&mut self, subband: &Subband, rows: &mut Rows, run: usize) -> &EntropyParameters {
         let (simd, x, taps) = (self.simd, run * RUN, &subband.network.taps);
-        let (made_for, forecast) = &mut self.forecasts[run];
+        let (made_for, parameters) = &mut self.run_parameters[run];
         if std::mem::replace(made_for, rows.view.y) != rows.view.y {
             if !std::mem::replace(&mut rows.found, true) {
                 rows.taps.iter_mut().zip(taps).for_each(|(row, &tap)| *row = rows.view.row(tap));
             }
-            let (columns, taps) = ((x, RUN.min(subband.place.size.0 - x)), &rows.taps[..taps.len()]);
-            simd.apart(
+            let (columns, taps) = ((x, RUN.min(subband.id.size.0 - x)), &rows.taps[..taps.len()]);
+            simd.outlined(
                 #[inline(always)]
-                |simd| subband.network.forecast(simd, &mut self.space, taps, columns, forecast),
+                |simd| subband.network.parameters(simd, &mut self.space, taps, columns, parameters),
             );
-            let blue = simd.load(&rows.view.beside(Source::Blue)[x..]);
+            let cb = simd.load(&rows.view.beside(Source::Cb)[x..]);
             let luma = simd.load(&rows.view.beside(Source::Luma)[x..]);
-            let hint = if subband.place.plane == 2 { blue } else { luma };
-            hint.store(&mut forecast.hint);
+            let hint = if subband.id.plane == 2 { cb } else { luma };
+            hint.store(&mut parameters.hint);
         }
-        forecast
+        parameters
     }
 }
 
 impl Subband<'_> {
-    fn facts(&self) -> [i16; FACTS] {
-        let level = self.place.level;
-        let [guessed, spread] =
-            [Source::Guess, Source::Spread].map(|n| self.surroundings[n as usize].is_some());
-        [level == 1, level == 2, level > 3, self.trellis, guessed, spread].map(|fact| 256 * i16::from(fact))
+    fn band_flags(&self) -> [i16; BAND_FLAGS] {
+        let level = self.id.level;
+        let [predicted, deviation] =
+            [Source::Prediction, Source::Deviation].map(|n| self.context_bands[n as usize].is_some());
+        [level == 1, level == 2, level > 3, self.trellis, predicted, deviation]
+            .map(|flag| 256 * i16::from(flag))
     }
 
     /// The coefficients of a run less their guesses, in units.
@@ -94,9 +96,9 @@ impl Subband<'_> {
         let inverses = &self.units.inverses(run * RUN, y)[..RUN];
         let mut targets = [0.0; RUN];
         (0..RUN).for_each(|n| targets[n] = values[n] as f32 * inverses[n]);
-        if let Some(guess) = self.surroundings[Source::Guess as usize] {
-            let guesses = &guess.values.at((run * RUN) as isize, y as isize)[..RUN];
-            (0..RUN).for_each(|n| targets[n] -= f32::from(guesses[n]) / f32::from(1u8 << FINE_BITS));
+        if let Some(prediction) = self.context_bands[Source::Prediction as usize] {
+            let predictions = &prediction.values.at((run * RUN) as isize, y as isize)[..RUN];
+            (0..RUN).for_each(|n| targets[n] -= f32::from(predictions[n]) / f32::from(1u8 << FINE_BITS));
         }
         targets
     }
@@ -106,18 +108,18 @@ impl Subband<'_> {
     pub fn code<S: Simd, C: Coder + Clone>(
         &self,
         simd: S,
-        channel: &mut Channel<C>,
+        substream: &mut Substream<C>,
         mut strip: Strip,
     ) -> bool {
-        let has_parent = self.surroundings[Source::Parent as usize].is_some();
-        let context = STRIPS + 2 * (self.place.level - 1) + usize::from(has_parent);
+        let has_parent = self.context_bands[Source::Parent as usize].is_some();
+        let context = STRIPS + 2 * (self.id.level - 1) + usize::from(has_parent);
 
         let promising = self.source.is_some_and(|(source, search)| self.promising(source, search, &strip));
-        let before = promising.then(|| channel.clone());
-        let any = channel.bit(context, promising) && self.code_rows(simd, channel, &mut strip);
+        let before = promising.then(|| substream.clone());
+        let any = substream.bit(context, promising) && self.code_rows(simd, substream, &mut strip);
         if let Some(before) = before.filter(|_| !any) {
-            *channel = before;
-            channel.bit(context, false);
+            *substream = before;
+            substream.bit(context, false);
         }
         any
     }
@@ -126,7 +128,7 @@ impl Subband<'_> {
     fn promising(&self, source: &Plane<i32>, search: Search, strip: &Strip) -> bool {
         let (trellis, mut promising) = (Trellis::new(search), false);
         dispatch!(|_| for y in strip.top..strip.top + strip.values.len() / strip.strides[0] {
-            for run in 0..self.place.size.0.div_ceil(RUN) {
+            for run in 0..self.id.size.0.div_ceil(RUN) {
                 promising = promising || trellis.promising(&self.targets(source, run, y), 6.0);
             }
         });
@@ -134,17 +136,17 @@ impl Subband<'_> {
     }
 
     #[inline(always)]
-    fn code_rows<S: Simd, C: Coder>(&self, simd: S, channel: &mut Channel<C>, strip: &mut Strip) -> bool {
-        let (runs, [stride, run_stride]) = (self.place.size.0.div_ceil(RUN), strip.strides);
-        let mut outlook = Outlook {
+    fn code_rows<S: Simd, C: Coder>(&self, simd: S, substream: &mut Substream<C>, strip: &mut Strip) -> bool {
+        let (runs, [stride, run_stride]) = (self.id.size.0.div_ceil(RUN), strip.strides);
+        let mut model = RowModel {
             simd,
-            space: Workspace::new(simd, self.facts()),
+            space: Workspace::new(simd, self.band_flags()),
             run_classes: vec![[[0; RUN]; 2]; runs.div_ceil(RUN)],
-            forecasts: vec![(usize::MAX, Forecast::default()); runs],
+            run_parameters: vec![(usize::MAX, EntropyParameters::default()); runs],
         };
         let zeros = &vec![0; stride];
-        let planes = &self.surroundings.map(|band| band.map(|band| &band.values));
-        let run_planes = &self.surroundings.map(|band| band.map(|band| &band.activity));
+        let planes = &self.context_bands.map(|band| band.map(|band| &band.values));
+        let run_planes = &self.context_bands.map(|band| band.map(|band| &band.activity));
         let mut encoder = self.source.map(|(source, search)| (source, Trellis::new(search), None));
         let (mut searched, mut any) = (0, false);
         for row in 0..strip.values.len() / stride {
@@ -158,24 +160,24 @@ impl Subband<'_> {
             let mut run_rows: [&[i16]; 32] = [&[]; _];
             run_rows.iter_mut().zip(taps).for_each(|(row, &tap)| *row = view.row(tap));
             let run_rows = &run_rows[..taps.len()];
-            for (n, classes) in outlook.run_classes.iter_mut().enumerate() {
-                *classes = self.network.run_classes(simd, &mut outlook.space, run_rows, n * RUN);
+            for (n, classes) in model.run_classes.iter_mut().enumerate() {
+                *classes = self.network.run_classes(simd, &mut model.space, run_rows, n * RUN);
             }
             let (values, activities) =
                 (&mut values[MARGIN..][..runs * RUN], &mut activities[MARGIN..][..runs]);
-            if let Some((source, trellis, prices)) = &mut encoder {
-                if searched >= REPRICING {
-                    (*prices, searched) = (None, 0);
+            if let Some((source, trellis, rates)) = &mut encoder {
+                if searched >= RATE_REFRESH {
+                    (*rates, searched) = (None, 0);
                 }
-                let prices = match prices {
-                    Some(prices) => prices,
-                    None => prices.insert(Prices::new(&channel.chances)),
+                let rates = match rates {
+                    Some(rates) => rates,
+                    None => rates.insert(RateTable::new(&substream.probabilities)),
                 };
-                searched += self.quantise_row(source, (trellis, prices), &mut outlook, &mut rows, values);
+                searched += self.quantise_row(source, (trellis, rates), &mut model, &mut rows, values);
             }
-            any |= self.code_row(channel, &mut outlook, &mut rows, values, activities);
-            if let Some(witness) = &mut channel.witness {
-                witness.runs(self.place, self.facts(), run_rows, activities);
+            any |= self.code_row(substream, &mut model, &mut rows, values, activities);
+            if let Some(observer) = &mut substream.observer {
+                observer.runs(self.id, self.band_flags(), run_rows, activities);
             }
         }
         any
@@ -186,20 +188,20 @@ impl Subband<'_> {
     fn quantise_row<S: Simd>(
         &self,
         source: &Plane<i32>,
-        (trellis, prices): (&mut Trellis, &Prices),
-        outlook: &mut Outlook<S>,
+        (trellis, rates): (&mut Trellis, &RateTable),
+        model: &mut RowModel<S>,
         rows: &mut Rows,
         values: &mut [i16],
     ) -> usize {
         let mut searched = 0;
         for run in 0..values.len() / RUN {
             let targets = self.targets(source, run, rows.view.y);
-            let contexts = [outlook.run_context(run, false), outlook.run_context(run, true)];
-            let flags = contexts.map(|context| [prices.bit(context, false), prices.bit(context, true)]);
-            let [empty, busy] = flags[usize::from(!trellis.is_idle())];
-            if trellis.promising(&targets, busy - empty) {
-                let targets = &targets[..RUN.min(self.place.size.0 - run * RUN)];
-                trellis.advance(run, targets, outlook.forecast(self, rows, run), flags, prices);
+            let contexts = [model.run_context(run, false), model.run_context(run, true)];
+            let flags = contexts.map(|context| [rates.bit(context, false), rates.bit(context, true)]);
+            let [empty, nonempty] = flags[usize::from(!trellis.is_idle())];
+            if trellis.promising(&targets, nonempty - empty) {
+                let targets = &targets[..RUN.min(self.id.size.0 - run * RUN)];
+                trellis.advance(run, targets, model.parameters(self, rows, run), flags, rates);
                 searched += 1;
             } else if !trellis.is_idle() {
                 trellis.finish([flags[0][0], flags[1][0]], values);
@@ -214,51 +216,51 @@ impl Subband<'_> {
     #[inline(always)]
     fn code_row<S: Simd, C: Coder>(
         &self,
-        channel: &mut Channel<C>,
-        outlook: &mut Outlook<S>,
+        substream: &mut Substream<C>,
+        model: &mut RowModel<S>,
         rows: &mut Rows,
         values: &mut [i16],
         activities: &mut [i16],
     ) -> bool {
-        let (mut history, mut state, mut busy, mut any) = (History::default(), 0, false, false);
+        let (mut history, mut state, mut nonempty, mut any) = (History::default(), 0, false, false);
         for (run, values) in values.as_chunks_mut::<RUN>().0.iter_mut().enumerate() {
-            busy = channel.bit(outlook.run_context(run, busy), *values != [0; RUN]);
-            if !busy {
+            nonempty = substream.bit(model.run_context(run, nonempty), *values != [0; RUN]);
+            if !nonempty {
                 (history, state) = (History::default(), 0);
                 continue;
             }
-            let forecast = outlook.forecast(self, rows, run);
-            let (count, mut opening) = (RUN.min(self.place.size.0 - run * RUN), true);
+            let parameters = model.parameters(self, rows, run);
+            let (count, mut leading) = (RUN.min(self.id.size.0 - run * RUN), true);
             for (lane, value) in values[..count].iter_mut().enumerate() {
-                let (odd, class) = (state % 2, history.class(forecast, lane));
+                let (odd, class) = (state % 2, history.class(parameters, lane));
                 let quantiser = if self.trellis { 1 + odd } else { 0 };
-                let magnitude = Magnitude::new(quantiser, class, opening.then_some(forecast.opening[lane]));
-                let index = channel.index(magnitude, u32::from(value.unsigned_abs()).div_ceil(2));
+                let magnitude = Magnitude::new(quantiser, class, leading.then_some(parameters.leading[lane]));
+                let index = substream.index(magnitude, u32::from(value.unsigned_abs()).div_ceil(2));
                 if index != 0 {
                     let size = (2 * index as usize - odd) as i16;
-                    *value = if channel.sign(history.sign(forecast, lane), index, *value < 0) {
+                    *value = if substream.sign(history.sign(parameters, lane), index, *value < 0) {
                         -size
                     } else {
                         size
                     };
-                    opening = false;
+                    leading = false;
                 }
-                if let Some(witness) = &mut channel.witness {
-                    witness.coefficient(history, class, *value);
+                if let Some(observer) = &mut substream.observer {
+                    observer.coefficient(history, class, *value);
                 }
                 history = history.then(History::compand((*value).into()));
                 state = if self.trellis { TRANSITIONS[state % 8][index as usize % 2].into() } else { 0 };
             }
-            if let Some(witness) = &mut channel.witness {
-                witness.run(
-                    self.place,
+            if let Some(observer) = &mut substream.observer {
+                observer.run(
+                    self.id,
                     (run * RUN, rows.view.y),
-                    self.facts(),
+                    self.band_flags(),
                     &rows.taps[..self.network.taps.len()],
                 );
             }
-            activities[run] = activity(outlook.simd, values);
-            any |= !opening;
+            activities[run] = activity(model.simd, values);
+            any |= !leading;
         }
         any
     }

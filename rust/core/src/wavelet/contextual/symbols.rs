@@ -3,10 +3,8 @@
 //! Each class of scale stands for one zero-mean Gaussian mixture. The chances start as the mixture's
 //! and drift toward what the picture shows.
 
-use super::band::quarter_octaves;
-use super::network::Forecast;
-use super::witness::Witness;
-use crate::entropy::{Coder, cost};
+use super::band::{RUN, quarter_octaves};
+use crate::entropy::cost;
 use crate::neural::Table;
 
 /// Classes of scale, four to the octave; class 32 expects a magnitude of one unit.
@@ -15,15 +13,12 @@ pub const RUN_CLASSES: usize = 48;
 /// The plain quantiser, and the trellis's even and odd ones.
 const QUANTISERS: usize = 3;
 /// The decisions of a magnitude: whether it is zero, then its high part in unary.
-const BINS: usize = 12;
-const LEANS: usize = 12;
+pub const BINS: usize = 12;
+const SIGN_CLASSES: usize = 12;
 
-/// A chance moves by 2 to the minus this of the way to each bit. More is steadier, and slower to follow.
-const INERTIA: u32 = 7;
-
-const OPENINGS: usize = QUANTISERS * CLASSES * BINS;
-const SIGNS: usize = OPENINGS + QUANTISERS * CLASSES;
-pub const RUNS: usize = SIGNS + 9 * LEANS;
+const LEADING_ZEROS: usize = QUANTISERS * CLASSES * BINS;
+const SIGNS: usize = LEADING_ZEROS + QUANTISERS * CLASSES;
+pub const RUNS: usize = SIGNS + 9 * SIGN_CLASSES;
 pub const STRIPS: usize = RUNS + RUN_CLASSES;
 pub const CONTEXTS: usize = STRIPS + 12;
 
@@ -32,26 +27,18 @@ pub const TRANSITIONS: [[u8; 2]; 8] = [[0, 2], [5, 7], [1, 3], [6, 4], [2, 0], [
 
 /// For each context, the chance of a set bit in 2^24ths.
 #[derive(Debug, Clone)]
-pub struct Chances(Box<[i32; CONTEXTS]>);
+pub struct Probabilities(pub Box<[i32; CONTEXTS]>);
 
-impl Chances {
+impl Probabilities {
     pub fn read(table: &mut Table) -> Option<Self> {
-        let chances: Vec<_> = table.take(CONTEXTS).map(|chance| i32::from(chance as u16) << 8).collect();
-        chances.try_into().ok().map(Self)
+        let probabilities: Vec<_> = table.take(CONTEXTS).map(|state| i32::from(state as u16) << 8).collect();
+        probabilities.try_into().ok().map(Self)
     }
 
     #[inline(always)]
-    fn probability(chance: i32) -> u16 {
-        (chance >> 8).clamp(4, 65532) as u16
+    pub fn probability(state: i32) -> u16 {
+        (state >> 8).clamp(4, 65532) as u16
     }
-}
-
-/// One independent piece of the payload.
-#[derive(Clone)]
-pub struct Channel<C> {
-    pub coder: C,
-    pub chances: Chances,
-    pub witness: Option<Box<Witness>>,
 }
 
 /// The coefficients to the left in a row, as far as they matter.
@@ -61,7 +48,7 @@ pub struct History {
     pub last: i32,
     pub second: i32,
     /// A decaying sum of the magnitudes before the last, on that scale.
-    pub trail: i32,
+    pub decayed: i32,
 }
 
 impl History {
@@ -72,42 +59,43 @@ impl History {
 
     #[inline(always)]
     pub fn then(self, companded: i32) -> Self {
-        Self { last: companded, second: self.last, trail: ((self.trail * 3) >> 2) + self.last.abs() }
+        Self { last: companded, second: self.last, decayed: ((self.decayed * 3) >> 2) + self.last.abs() }
     }
 
     #[inline(always)]
-    pub fn class(self, forecast: &Forecast, lane: usize) -> usize {
-        let [base, last, trail] = [0, 1, 2].map(|n| i32::from(forecast.scale[n][lane]));
-        (((32 * base + 4 * last * self.last.abs() + trail * self.trail) >> 11) + 32)
+    pub fn class(self, parameters: &EntropyParameters, lane: usize) -> usize {
+        let [base, last, decayed] = [0, 1, 2].map(|n| i32::from(parameters.scale[n][lane]));
+        (((32 * base + 4 * last * self.last.abs() + decayed * self.decayed) >> 11) + 32)
             .clamp(0, CLASSES as i32 - 1) as usize
     }
 
     /// The first of three contexts for the sign, and whether it is more likely negative.
     #[inline(always)]
-    pub fn sign(self, forecast: &Forecast, lane: usize) -> (usize, bool) {
-        let [base, last, second] = [0, 1, 2].map(|n| i32::from(forecast.lean[n][lane]));
-        let lean = 32 * base + last * self.last + second * self.second;
-        let hint = forecast.hint[lane];
-        let agreement = if hint == 0 { 0 } else { 1 + usize::from((hint < 0) == (lean < 0)) };
-        (SIGNS + 3 * (agreement * LEANS + (lean.unsigned_abs() as usize >> 9).min(LEANS - 1)), lean < 0)
+    pub fn sign(self, parameters: &EntropyParameters, lane: usize) -> (usize, bool) {
+        let [base, last, second] = [0, 1, 2].map(|n| i32::from(parameters.sign_logit[n][lane]));
+        let sign_logit = 32 * base + last * self.last + second * self.second;
+        let hint = parameters.hint[lane];
+        let agreement = if hint == 0 { 0 } else { 1 + usize::from((hint < 0) == (sign_logit < 0)) };
+        let class = (sign_logit.unsigned_abs() as usize >> 9).min(SIGN_CLASSES - 1);
+        (SIGNS + 3 * (agreement * SIGN_CLASSES + class), sign_logit < 0)
     }
 }
 
 /// The contexts of one coefficient's magnitude.
 #[derive(Debug, Clone, Copy)]
 pub struct Magnitude {
-    zero: usize,
-    first: usize,
+    pub zero: usize,
+    pub first: usize,
     /// The low bits that are sent as they are.
-    shift: u32,
+    pub shift: u32,
 }
 
 impl Magnitude {
-    /// `opening` is the forecast's, if only zeros come before in the run.
+    /// `leading` is the forecast's, if only zeros come before in the run.
     #[inline(always)]
-    pub fn new(quantiser: usize, class: usize, opening: Option<u8>) -> Self {
+    pub fn new(quantiser: usize, class: usize, leading: Option<u8>) -> Self {
         let first = (quantiser * CLASSES + class) * BINS;
-        let zero = opening.map_or(first, |class| OPENINGS + quantiser * CLASSES + usize::from(class));
+        let zero = leading.map_or(first, |class| LEADING_ZEROS + quantiser * CLASSES + usize::from(class));
         Self { zero, first, shift: class.saturating_sub(38) as u32 / 4 }
     }
 }
@@ -115,58 +103,24 @@ impl Magnitude {
 /// The largest index, whose value still fits in 16 bits.
 pub const MAX_INDEX: u32 = 16383;
 
-impl<C: Coder> Channel<C> {
-    #[inline(always)]
-    pub fn bit(&mut self, context: usize, bit: bool) -> bool {
-        let chance = &mut self.chances.0[context];
-        let bit = self.coder.fixed(Chances::probability(*chance), bit);
-        *chance += ((i32::from(bit) << 24) - *chance) >> INERTIA;
-        if let Some(witness) = &mut self.witness {
-            witness.decision(context, bit);
-        }
-        bit
-    }
-
-    #[inline(always)]
-    pub fn index(&mut self, Magnitude { zero, first, shift }: Magnitude, index: u32) -> u32 {
-        if !self.bit(zero, index != 0) {
-            return 0;
-        }
-        let (rest, mut high) = (index.saturating_sub(1), 0);
-        while high < BINS as u32 - 1 && self.bit(first + 1 + high as usize, rest >> shift > high) {
-            high += 1;
-        }
-        if high == BINS as u32 - 1 {
-            high += self.coder.golomb(1, (rest >> shift).saturating_sub(high)).min(MAX_INDEX);
-        }
-        (1 + (high << shift | self.coder.raw(shift, rest))).min(MAX_INDEX)
-    }
-
-    /// Codes whether a value with this index is negative.
-    #[inline(always)]
-    pub fn sign(&mut self, (first, likely): (usize, bool), index: u32, negative: bool) -> bool {
-        self.bit(first + index.min(3) as usize - 1, negative != likely) != likely
-    }
-}
-
 /// The bits of each decision, clear and set, as the chances stood when they were last looked at.
 /// Those of the unary bins include the bins before them.
-pub struct Prices(Box<[[f32; 2]; CONTEXTS]>);
+pub struct RateTable(Box<[[f32; 2]; CONTEXTS]>);
 
-impl Prices {
+impl RateTable {
     #[inline(always)]
-    pub fn new(chances: &Chances) -> Self {
-        let mut prices = Box::new([[0.0; 2]; CONTEXTS]);
-        for (price, &chance) in prices.iter_mut().zip(chances.0.iter()) {
-            let one = Chances::probability(chance);
+    pub fn new(probabilities: &Probabilities) -> Self {
+        let mut rates = Box::new([[0.0; 2]; CONTEXTS]);
+        for (price, &state) in rates.iter_mut().zip(probabilities.0.iter()) {
+            let one = Probabilities::probability(state);
             *price = [cost(one, false), cost(one, true)];
         }
-        for bins in prices[..OPENINGS].as_chunks_mut::<BINS>().0 {
+        for bins in rates[..LEADING_ZEROS].as_chunks_mut::<BINS>().0 {
             for bin in 2..BINS {
                 bins[bin] = [bins[bin][0] + bins[bin - 1][1], bins[bin][1] + bins[bin - 1][1]];
             }
         }
-        Self(prices)
+        Self(rates)
     }
 
     #[inline(always)]
@@ -189,5 +143,34 @@ impl Prices {
         };
         let sign = self.bit(sign.0 + index.min(3) as usize - 1, negative != sign.1);
         self.bit(magnitude.zero, true) + unary + magnitude.shift as f32 + sign
+    }
+}
+
+/// What a network says of the coefficients of a run, before those to their left are known.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct EntropyParameters {
+    /// The base-2 logarithm of the expected magnitude, in 256ths, and the weights of the last
+    /// magnitude and of the trail before it.
+    pub scale: [[i16; RUN]; 3],
+    /// The log-odds of a positive sign, in 64ths, and the weights of the last two values.
+    pub sign_logit: [[i16; RUN]; 3],
+    /// The class of a coefficient that has only zeros before it, given that the run is not empty.
+    pub leading: [u8; RUN],
+    /// A value in another plane whose sign may tell this one's.
+    pub hint: [i16; RUN],
+}
+
+impl EntropyParameters {
+    /// Raises each class by the odds against the rest of the run holding anything.
+    #[inline(always)]
+    pub fn fill_leading(&mut self, count: usize) {
+        let mut rest = 0;
+        for (leading, &scale) in self.leading[..count].iter_mut().zip(&self.scale[0]).rev() {
+            let class = ((i32::from(scale) >> 6) + 32).clamp(0, CLASSES as i32 - 1);
+            rest += (4 + (class as u32 & 3)) << (class >> 2);
+            let total = quarter_octaves(rest) - 8;
+            *leading = (class + (36 - total).max((42 - total) >> 1).max(0)).min(CLASSES as i32 - 2) as u8;
+        }
+        self.leading[count - 1] = CLASSES as u8 - 1;
     }
 }

@@ -5,20 +5,20 @@
 //! the indices so far. Without it the same search runs on one state. Costs are in bits.
 
 use super::band::RUN;
-use super::network::Forecast;
-use super::symbols::{History, MAX_INDEX, Magnitude, Prices, TRANSITIONS};
+
+use super::symbols::{EntropyParameters, History, MAX_INDEX, Magnitude, RateTable, TRANSITIONS};
 use crate::simd::dispatch;
 
 /// Nodes are the eight states, then the same for paths that are all zero so far in their run.
 const NODES: usize = 16;
-const OPENING: usize = 8;
+const LEADING: usize = 8;
 
 /// How one effort searches.
 #[derive(Debug, Clone, Copy)]
 pub struct Search {
     pub trellis: bool,
     /// The bits that a squared error of one unit is worth.
-    pub worth: f32,
+    pub distortion_weight: f32,
     /// Paths this many bits behind the best are dropped.
     pub beam: f32,
 }
@@ -31,20 +31,20 @@ struct Path {
 
 /// The paths alive, by node.
 #[derive(Clone, Copy)]
-struct Front {
+struct Survivors {
     paths: [Path; NODES],
 }
 
-impl Front {
+impl Survivors {
     const EMPTY: Self = Self {
-        paths: [Path { cost: f32::INFINITY, history: History { last: 0, second: 0, trail: 0 } }; NODES],
+        paths: [Path { cost: f32::INFINITY, history: History { last: 0, second: 0, decayed: 0 } }; NODES],
     };
 
     /// The nodes within `beam` of the best. Opening paths do not push others out: they have yet to pay.
     #[inline(always)]
     fn alive(&self, beam: f32) -> u32 {
         let least = |paths: &[Path]| paths.iter().fold(f32::MAX, |a, p| if p.cost < a { p.cost } else { a });
-        let limit = least(&self.paths[..OPENING]) + beam;
+        let limit = least(&self.paths[..LEADING]) + beam;
         self.paths.iter().enumerate().fold(0, |mask, (n, path)| mask | u32::from(path.cost <= limit) << n)
     }
 }
@@ -62,17 +62,17 @@ struct Trace {
     after_empty: bool,
 }
 
-/// A search over consecutive runs. Between runs, node `OPENING` is the path whose last run is empty.
+/// A search over consecutive runs. Between runs, node `LEADING` is the path whose last run is empty.
 pub struct Trellis {
     search: Search,
-    front: Front,
+    survivors: Survivors,
     traces: Vec<Trace>,
 }
 
 impl Trellis {
     pub fn new(search: Search) -> Self {
-        let mut trellis = Self { search, front: Front::EMPTY, traces: Vec::new() };
-        trellis.front.paths[OPENING].cost = 0.0;
+        let mut trellis = Self { search, survivors: Survivors::EMPTY, traces: Vec::new() };
+        trellis.survivors.paths[LEADING].cost = 0.0;
         trellis
     }
 
@@ -80,7 +80,7 @@ impl Trellis {
     #[inline(always)]
     pub fn promising(&self, targets: &[f32; RUN], extra: f32) -> bool {
         let least = if self.search.trellis { 3.0 } else { 3.5 };
-        let mut gains = targets.map(|target| target * target * self.search.worth - least);
+        let mut gains = targets.map(|target| target * target * self.search.distortion_weight - least);
         gains.iter_mut().for_each(|gain| *gain = if *gain > 0.0 { *gain } else { 0.0 });
         for half in [8, 4, 2, 1] {
             (0..half).for_each(|n| gains[n] += gains[n + half]);
@@ -99,29 +99,29 @@ impl Trellis {
         &mut self,
         run: usize,
         targets: &[f32],
-        forecast: &Forecast,
+        parameters: &EntropyParameters,
         flags: [[f32; 2]; 2],
-        prices: &Prices,
+        rates: &RateTable,
     ) {
         let (skipped_from, skip_cost) = self.cheapest([flags[0][0], flags[1][0]]);
-        let mut front = Front::EMPTY;
-        for (opening, path) in front.paths[OPENING..].iter_mut().zip(&self.front.paths) {
-            *opening = Path { cost: path.cost + flags[1][1] - skip_cost, ..*path };
+        let mut survivors = Survivors::EMPTY;
+        for (leading, path) in survivors.paths[LEADING..].iter_mut().zip(&self.survivors.paths) {
+            *leading = Path { cost: path.cost + flags[1][1] - skip_cost, ..*path };
         }
-        let fresh = self.front.paths[OPENING].cost + flags[0][1] - skip_cost;
-        let after_empty = fresh < front.paths[OPENING].cost;
+        let fresh = self.survivors.paths[LEADING].cost + flags[0][1] - skip_cost;
+        let after_empty = fresh < survivors.paths[LEADING].cost;
         if after_empty {
-            front.paths[OPENING] = Path { cost: fresh, history: History::default() };
+            survivors.paths[LEADING] = Path { cost: fresh, history: History::default() };
         }
         let steps = [[(0, 0); NODES]; RUN];
         let mut trace =
             Trace { run, steps, count: targets.len(), skipped_from: skipped_from as u8, after_empty };
         dispatch!(|_| for (lane, (&target, steps)) in targets.iter().zip(&mut trace.steps).enumerate() {
-            front = self.step(&front, target, (forecast, lane), prices, steps);
+            survivors = self.step(&survivors, target, (parameters, lane), rates, steps);
         });
-        front.paths[OPENING..].copy_from_slice(&Front::EMPTY.paths[OPENING..]);
-        front.paths[OPENING].cost = 0.0;
-        self.front = front;
+        survivors.paths[LEADING..].copy_from_slice(&Survivors::EMPTY.paths[LEADING..]);
+        survivors.paths[LEADING].cost = 0.0;
+        self.survivors = survivors;
         self.traces.push(trace);
     }
 
@@ -129,13 +129,13 @@ impl Trellis {
     #[inline(always)]
     fn step(
         &self,
-        front: &Front,
+        survivors: &Survivors,
         target: f32,
-        (forecast, lane): (&Forecast, usize),
-        prices: &Prices,
+        (parameters, lane): (&EntropyParameters, usize),
+        rates: &RateTable,
         steps: &mut [(i16, u8); NODES],
-    ) -> Front {
-        let Search { trellis, worth, beam } = self.search;
+    ) -> Survivors {
+        let Search { trellis, distortion_weight, beam } = self.search;
         let (size, negative) = (target.abs(), target < 0.0);
         // For the even and the odd quantiser, the two nearest indices above zero.
         let candidates = [0, 1].map(|odd| {
@@ -143,35 +143,35 @@ impl Trellis {
             [lower, lower + 1].map(|index| {
                 let magnitude = 2 * index as i32 - odd;
                 let value = if negative { -magnitude } else { magnitude };
-                let error = worth * magnitude as f32 * (magnitude as f32 - 2.0 * size);
+                let error = distortion_weight * magnitude as f32 * (magnitude as f32 - 2.0 * size);
                 (index, value as i16, History::compand(value), error)
             })
         });
-        let mut next = Front::EMPTY;
-        let mut alive = front.alive(beam);
+        let mut next = Survivors::EMPTY;
+        let mut alive = survivors.alive(beam);
         while alive != 0 {
             let node = alive.trailing_zeros() as usize % NODES;
             alive &= alive - 1;
-            let (Path { cost, history }, state) = (front.paths[node], node % OPENING);
-            let opening = (node >= OPENING).then_some(forecast.opening[lane]);
+            let (Path { cost, history }, state) = (survivors.paths[node], node % LEADING);
+            let leading = (node >= LEADING).then_some(parameters.leading[lane]);
             let quantiser = if trellis { 1 + state % 2 } else { 0 };
-            let magnitude = Magnitude::new(quantiser, history.class(forecast, lane), opening);
+            let magnitude = Magnitude::new(quantiser, history.class(parameters, lane), leading);
             let targets = if trellis { TRANSITIONS[state] } else { [0; 2] }.map(usize::from);
-            let mut offer = |to: usize, cost: f32, value: i16, companded: i32| {
+            let mut relax = |to: usize, cost: f32, value: i16, companded: i32| {
                 if cost < next.paths[to % NODES].cost {
                     next.paths[to % NODES] = Path { cost, history: history.then(companded) };
                     steps[to % NODES] = (value, node as u8);
                 }
             };
-            if size < 4.0 || node >= OPENING {
-                offer(targets[0] + (node & OPENING), cost + prices.zero(magnitude), 0, 0);
+            if size < 4.0 || node >= LEADING {
+                relax(targets[0] + (node & LEADING), cost + rates.zero(magnitude), 0, 0);
             }
             if size > if state % 2 == 0 { 0.6 } else { 0.1 } {
-                let sign = history.sign(forecast, lane);
+                let sign = history.sign(parameters, lane);
                 let tried = if size > 2.0 - (state % 2) as f32 { 2 } else { 1 };
                 for &(index, value, companded, error) in &candidates[state % 2][..tried] {
-                    let bits = prices.nonzero(magnitude, sign, index, negative);
-                    offer(targets[index as usize % 2], cost + error + bits, value, companded);
+                    let bits = rates.nonzero(magnitude, sign, index, negative);
+                    relax(targets[index as usize % 2], cost + error + bits, value, companded);
                 }
             }
         }
@@ -181,27 +181,30 @@ impl Trellis {
     /// The best node between runs and its cost, with a price added after an empty run and after another.
     #[inline(always)]
     fn cheapest(&self, added: [f32; 2]) -> (usize, f32) {
-        let costs = (0..OPENING).map(|node| (node, self.front.paths[node].cost + added[1]));
-        costs.fold((OPENING, self.front.paths[OPENING].cost + added[0]), |a, b| if b.1 < a.1 { b } else { a })
+        let costs = (0..LEADING).map(|node| (node, self.survivors.paths[node].cost + added[1]));
+        costs.fold(
+            (LEADING, self.survivors.paths[LEADING].cost + added[0]),
+            |a, b| if b.1 < a.1 { b } else { a },
+        )
     }
 
     /// Ends the search before an empty run of these prices, and writes the best values over the zeros of `row`.
     pub fn finish(&mut self, added: [f32; 2], row: &mut [i16]) {
         let mut node = self.cheapest(added).0;
         for trace in self.traces.iter().rev() {
-            if node == OPENING {
+            if node == LEADING {
                 node = trace.skipped_from.into();
                 continue;
             }
             for (value, steps) in row[trace.run * RUN..].iter_mut().zip(&trace.steps[..trace.count]).rev() {
                 (*value, node) = (steps[node].0, steps[node].1.into());
             }
-            if node != OPENING || !trace.after_empty {
-                node -= OPENING;
+            if node != LEADING || !trace.after_empty {
+                node -= LEADING;
             }
         }
         self.traces.clear();
-        self.front = Front::EMPTY;
-        self.front.paths[OPENING].cost = 0.0;
+        self.survivors = Survivors::EMPTY;
+        self.survivors.paths[LEADING].cost = 0.0;
     }
 }

@@ -1,0 +1,342 @@
+//! A coder for tokens from an alphabet of 32, for data too dense to code a bit at a time.
+//!
+//! It is Duda's range variant of asymmetric numeral systems, with a state for each of sixteen lanes, so
+//! that the arithmetic is done in vectors. The decoder finds a token with two vector comparisons. Bits
+//! at even odds go to a second, plain stream. Both read as zeros past their ends.
+
+use crate::simd::{LANES, Simd, Sums, Words, dispatch};
+
+pub const TOKENS: usize = 32;
+/// Probabilities are fractions of 2 to this power.
+const PRECISION: i32 = 15;
+const SLOTS: i32 = 1 << PRECISION;
+/// Between tokens a state is at least this.
+const LEAST_STATE: i32 = 1 << 16;
+
+/// The slot before a token's first in the low half, and its last in the high half.
+type Span = i32;
+/// The span of a lane without a token, which leaves its state as it is.
+const CERTAIN: Span = i32::MAX;
+/// Where the two vectors of a row of lanes begin.
+const HALVES: [usize; 2] = [0, LANES / 2];
+
+/// The first slots of eight spans, and their numbers of slots.
+#[inline(always)]
+fn slots<S: Simd>(simd: S, spans: &[Span]) -> (S::Sums, S::Sums) {
+    let spans = simd.load_sums(spans);
+    let before = spans.shift_left(16).shr(16);
+    (before + simd.splat_sums(1), spans.shr(16) - before)
+}
+
+/// States are unsigned.
+#[inline(always)]
+fn shifted_down<S: Simd>(simd: S, states: S::Sums, bits: i32) -> S::Sums {
+    states.shr(bits) & simd.splat_sums((u32::MAX >> bits) as i32)
+}
+
+/// The mask of the lanes that are negative.
+#[inline(always)]
+fn sign_mask<S: Simd>(simd: S, [low, high]: [S::Sums; 2]) -> u32 {
+    low.narrow(high).sign_mask(simd.splat(0))
+}
+
+/// A histogram of the tokens seen, and the probabilities that were last derived from it.
+#[derive(Debug, Clone)]
+pub struct Histogram {
+    /// Token `n` owns the slots after `lasts[n]`, up to and including `lasts[n + 1]`.
+    lasts: [i16; TOKENS + 1],
+    until_refresh: u16,
+    counts: [u32; TOKENS],
+}
+
+impl Histogram {
+    /// What one token adds to its count.
+    pub const UNIT: u32 = 1024;
+    /// Counts are halved beyond this many tokens. More is more precise, and slower to follow a change.
+    const MEMORY: u32 = 4096;
+
+    /// Starts from a prior, whose counts add up to at least one [`Self::UNIT`].
+    pub fn new(counts: [u32; TOKENS]) -> Self {
+        let mut histogram = Self { lasts: [-1; TOKENS + 1], until_refresh: 0, counts };
+        histogram.refresh();
+        histogram
+    }
+
+    #[inline(always)]
+    fn count(&mut self, token: usize) {
+        self.counts[token] += Self::UNIT;
+        self.until_refresh -= 1;
+        if self.until_refresh == 0 {
+            self.refresh();
+        }
+    }
+
+    #[cold]
+    fn refresh(&mut self) {
+        let total: u32 = self.counts.iter().sum();
+        let scale = ((SLOTS as u64 - TOKENS as u64) << 32) / u64::from(total);
+        let mut below = 0;
+        for (token, &count) in self.counts.iter().enumerate() {
+            self.lasts[token] = ((below * scale) >> 32) as i16 + token as i16 - 1;
+            below += u64::from(count);
+        }
+        self.lasts[TOKENS] = (SLOTS - 1) as i16;
+        self.until_refresh = (total / Self::UNIT / 8).clamp(1, 255) as u16;
+        if total > Self::MEMORY * Self::UNIT {
+            self.counts.iter_mut().for_each(|count| *count /= 2);
+        }
+    }
+
+    #[inline(always)]
+    fn span(&self, token: usize) -> Span {
+        i32::from(self.lasts[token] as u16) | i32::from(self.lasts[token + 1]) << 16
+    }
+}
+
+/// The set bits of a mask, from the lowest up.
+#[inline(always)]
+pub fn lanes_of(mut mask: u32) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lane = (mask != 0).then_some(mask.trailing_zeros() as usize % LANES);
+        mask &= mask.wrapping_sub(1);
+        lane
+    })
+}
+
+/// Like [`super::Coder`], it takes the values to write and gives back the values coded.
+pub trait TokenCoder {
+    /// Whether the values passed in are ignored.
+    const READS: bool;
+
+    /// Codes the token of each lane in a mask with the histogram that its context names, and counts it.
+    fn tokens<S: Simd>(
+        &mut self,
+        simd: S,
+        histograms: &mut [Histogram],
+        contexts: &[i16; LANES],
+        mask: u32,
+        tokens: &mut [i16; LANES],
+    );
+    /// Codes the low `count` bits of a value, at most 24, at even odds.
+    fn raw(&mut self, count: u32, value: u32) -> u32;
+}
+
+/// Bits packed into bytes, the lowest first.
+#[derive(Debug, Default)]
+pub struct BitWriter {
+    bytes: Vec<u8>,
+    waiting: u64,
+    count: u32,
+}
+
+impl BitWriter {
+    #[inline(always)]
+    pub fn write(&mut self, count: u32, value: u32) {
+        self.waiting |= u64::from(value & ((1 << count) - 1)) << self.count;
+        self.count += count;
+        if self.count >= 32 {
+            self.bytes.extend_from_slice(&(self.waiting as u32).to_le_bytes());
+            self.waiting >>= 32;
+            self.count -= 32;
+        }
+    }
+
+    pub fn finish(mut self) -> Vec<u8> {
+        self.bytes.extend_from_slice(&self.waiting.to_le_bytes()[..self.count.div_ceil(8) as usize]);
+        self.bytes
+    }
+}
+
+/// The four bytes from `position` on, with zeros past the end.
+#[inline(always)]
+fn four_bytes(bytes: &[u8], position: usize) -> [u8; 4] {
+    #[cold]
+    fn padded(rest: &[u8]) -> [u8; 4] {
+        std::array::from_fn(|n| rest.get(n).copied().unwrap_or(0))
+    }
+    let rest = bytes.get(position..).unwrap_or_default();
+    rest.first_chunk().copied().unwrap_or_else(|| padded(rest))
+}
+
+#[derive(Debug)]
+pub struct BitReader<'a> {
+    bytes: &'a [u8],
+    position: usize,
+}
+
+impl<'a> BitReader<'a> {
+    pub fn new(bytes: &'a [u8]) -> Self {
+        Self { bytes, position: 0 }
+    }
+
+    #[inline(always)]
+    pub fn read(&mut self, count: u32) -> u32 {
+        let bits = u32::from_le_bytes(four_bytes(self.bytes, self.position / 8)) >> (self.position % 8);
+        self.position += count as usize;
+        bits & ((1 << count) - 1)
+    }
+}
+
+/// Tokens are written last to first, so it only notes their spans until it finishes.
+#[derive(Debug)]
+pub struct TokenEncoder {
+    spans: Vec<[Span; LANES]>,
+    /// The lanes that have had a token.
+    used: u32,
+    bypass: BitWriter,
+}
+
+impl TokenEncoder {
+    pub fn with_capacity(tokens: usize) -> Self {
+        Self { spans: Vec::with_capacity(tokens / LANES), used: 0, bypass: BitWriter::default() }
+    }
+
+    /// The stream of tokens and the plain stream.
+    pub fn finish(self) -> [Vec<u8>; 2] {
+        let (mut states, mut words) = ([LEAST_STATE; LANES], Vec::new());
+        dispatch!(|simd| for spans in self.spans.iter().rev() {
+            let (before, mut excess) = (states, [simd.splat_sums(0); 2]);
+            for (half, excess) in HALVES.into_iter().zip(&mut excess) {
+                let (state, (start, count)) = (simd.load_sums(&states[half..]), slots(simd, &spans[half..]));
+                // A state that would overflow first gives up its low word.
+                *excess = count - shifted_down(simd, state, 32 - PRECISION) - simd.splat_sums(1);
+                let state = state + ((shifted_down(simd, state, 16) - state) & excess.shr(31));
+                (state + state.quotient(count) * (simd.splat_sums(SLOTS) - count) + start)
+                    .store(&mut states[half..]);
+            }
+            let mut overflowing = sign_mask(simd, excess);
+            while let Some(lane) = overflowing.checked_ilog2() {
+                words.push(before[lane as usize % LANES] as u16);
+                overflowing ^= 1 << lane;
+            }
+        });
+        let states = lanes_of(self.used).flat_map(|lane| [states[lane] as u16, (states[lane] >> 16) as u16]);
+        let opening = (self.used != 0).then_some(self.used as u16).into_iter().chain(states);
+        let words: Vec<_> = opening.chain(words.into_iter().rev()).map(u16::to_le_bytes).collect();
+        [words.into_flattened(), self.bypass.finish()]
+    }
+}
+
+impl TokenCoder for TokenEncoder {
+    const READS: bool = false;
+
+    #[inline(always)]
+    fn tokens<S: Simd>(
+        &mut self,
+        _: S,
+        histograms: &mut [Histogram],
+        contexts: &[i16; LANES],
+        mask: u32,
+        tokens: &mut [i16; LANES],
+    ) {
+        let number = self.spans.len();
+        self.spans.push([CERTAIN; LANES]);
+        let spans = &mut self.spans[number];
+        for lane in lanes_of(mask) {
+            let (histogram, token) =
+                (&mut histograms[contexts[lane] as usize], tokens[lane] as usize % TOKENS);
+            spans[lane] = histogram.span(token);
+            histogram.count(token);
+        }
+        self.used |= mask;
+    }
+
+    #[inline(always)]
+    fn raw(&mut self, count: u32, value: u32) -> u32 {
+        self.bypass.write(count, value);
+        value & ((1 << count) - 1)
+    }
+}
+
+#[derive(Debug)]
+pub struct TokenDecoder<'a> {
+    states: [i32; LANES],
+    words: std::slice::Iter<'a, [u8; 2]>,
+    bypass: BitReader<'a>,
+}
+
+impl<'a> TokenDecoder<'a> {
+    pub fn new(bytes: &'a [u8], bypass: &'a [u8]) -> Self {
+        let words = bytes.as_chunks().0.iter();
+        let mut decoder = Self { states: [LEAST_STATE; LANES], words, bypass: BitReader::new(bypass) };
+        for lane in lanes_of(decoder.word() as u32) {
+            decoder.states[lane] = decoder.word() | decoder.word() << 16;
+        }
+        decoder
+    }
+
+    #[inline(always)]
+    fn word(&mut self) -> i32 {
+        self.words.next().map_or(0, |&bytes| u16::from_le_bytes(bytes).into())
+    }
+}
+
+impl TokenCoder for TokenDecoder<'_> {
+    const READS: bool = true;
+
+    #[inline(always)]
+    fn tokens<S: Simd>(
+        &mut self,
+        simd: S,
+        histograms: &mut [Histogram],
+        contexts: &[i16; LANES],
+        mask: u32,
+        tokens: &mut [i16; LANES],
+    ) {
+        let (mut spans, mut excess) = ([CERTAIN; LANES], [simd.splat_sums(0); 2]);
+        for lane in lanes_of(mask) {
+            let histogram = &mut histograms[contexts[lane] as usize];
+            let (target, lasts) =
+                (simd.splat((self.states[lane] & (SLOTS - 1)) as i16), &histogram.lasts[1..]);
+            let passed = (simd.load(lasts) - target).sign_mask(simd.load(&lasts[LANES..]) - target);
+            let token = passed.trailing_ones() as usize % TOKENS;
+            (spans[lane], tokens[lane]) = (histogram.span(token), token as i16);
+            histogram.count(token);
+        }
+        for (half, excess) in HALVES.into_iter().zip(&mut excess) {
+            let (state, (start, count)) = (simd.load_sums(&self.states[half..]), slots(simd, &spans[half..]));
+            let state =
+                shifted_down(simd, state, PRECISION) * count + (state & simd.splat_sums(SLOTS - 1)) - start;
+            *excess = shifted_down(simd, state, 16) - simd.splat_sums(1);
+            state.store(&mut self.states[half..]);
+        }
+        for lane in lanes_of(sign_mask(simd, excess) & mask) {
+            self.states[lane] = self.states[lane] << 16 | self.word();
+        }
+    }
+
+    #[inline(always)]
+    fn raw(&mut self, count: u32, _: u32) -> u32 {
+        self.bypass.read(count)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simd::dispatch;
+
+    fn code_all(coder: &mut impl TokenCoder, tokens: &[usize]) -> Vec<(usize, u32)> {
+        let mut histograms = [Histogram::new([Histogram::UNIT; TOKENS])];
+        let element = |&token: &usize| {
+            let mut lanes = [token as i16; LANES];
+            dispatch!(|simd| coder.tokens(simd, &mut histograms, &[0; LANES], 1 << 5, &mut lanes));
+            (lanes[5] as usize, coder.raw(lanes[5] as u32 % 25, 0x00A5_C3E7))
+        };
+        tokens.iter().map(element).collect()
+    }
+
+    #[test]
+    fn tokens_come_back_at_close_to_their_entropy() {
+        let mut random = fastrand::Rng::with_seed(3);
+        for length in (0..300).chain([200_000]) {
+            // Each token is half as likely as the one before it: two bits a token.
+            let tokens: Vec<_> = (0..length).map(|_| random.u32(1..).leading_zeros() as usize).collect();
+            let mut encoder = TokenEncoder::with_capacity(length);
+            let written = code_all(&mut encoder, &tokens);
+            let [bytes, bypass] = encoder.finish();
+            assert_eq!(code_all(&mut TokenDecoder::new(&bytes, &bypass), &vec![0; length]), written);
+            assert!(bytes.len() <= length / 4 + length / 400 + 45, "{} for {length}", bytes.len());
+        }
+    }
+}

@@ -1,0 +1,50 @@
+//! Independent pieces in one payload, so that they can be parsed in parallel.
+//!
+//! Every piece but the last has its length before it, in LEB128.
+
+use crate::{Error, Result};
+
+pub fn join<P: AsRef<[u8]>>(substreams: &[P]) -> Vec<u8> {
+    let mut joined = Vec::new();
+    for (n, substream) in substreams.iter().map(P::as_ref).enumerate() {
+        if n + 1 < substreams.len() {
+            let mut length = substream.len();
+            while length >= 0x80 {
+                joined.push(length as u8 | 0x80);
+                length >>= 7;
+            }
+            joined.push(length as u8);
+        }
+        joined.extend_from_slice(substream);
+    }
+    joined
+}
+
+/// The `count` pieces that [`join`] was given.
+pub fn split(mut data: &[u8], count: usize) -> Result<Vec<&[u8]>> {
+    let mut substreams = Vec::new();
+    for _ in 1..count {
+        let last = data.iter().take(5).position(|&byte| byte < 0x80);
+        let (prefix, rest) = data.split_at(1 + last.ok_or(Error::corrupt("piece number", substreams.len()))?);
+        let length = prefix.iter().rev().fold(0u64, |length, &byte| length << 7 | u64::from(byte & 0x7F));
+        let parts = usize::try_from(length).ok().and_then(|length| rest.split_at_checked(length));
+        let substream;
+        (substream, data) = parts.ok_or(Error::corrupt("piece length", length))?;
+        substreams.push(substream);
+    }
+    substreams.push(data);
+    Ok(substreams)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn substreams_come_back_and_a_cut_one_is_refused() {
+        let substreams = [vec![], vec![7; 300], vec![1, 2]];
+        let joined = join(&substreams);
+        assert_eq!(split(&joined, 3).unwrap(), substreams);
+        assert_eq!(split(&joined[..100], 3), Err(Error::corrupt("piece length", 300)));
+    }
+}

@@ -1,0 +1,187 @@
+//! The loss of a block's motion under the overlap.
+//!
+//! The search keeps the error of the whole prediction so far, in which blocks not yet decided count
+//! as perfect. That error is linear in each block's prediction, so a probe takes one block's share
+//! out, and prices others in its place.
+
+use crate::Plane;
+use crate::motion::interpolate::{Row, displaced};
+use crate::motion::matcher::loss;
+use crate::motion::obmc::{EXTRA_BITS, Window};
+use crate::motion::subpel::Strip;
+use crate::motion::{Block, Hypothesis, Motion, SubpelPlanes};
+use crate::simd::{LANES, Simd, Sums, Words, dispatch};
+
+/// What one plane is predicted from.
+pub struct View<'a> {
+    pub source: &'a Plane<i16>,
+    pub references: Vec<&'a SubpelPlanes>,
+    pub plane: usize,
+    pub shift: (u32, u32),
+    pub overlap: usize,
+}
+
+/// The search's state in one plane.
+pub struct ObmcCost<'a> {
+    view: View<'a>,
+    /// With `EXTRA_BITS` more bits than a sample.
+    error: Plane<i16>,
+    window: Window,
+    knee: i16,
+    weights: Vec<Row>,
+    /// The error without the open block's share.
+    target: Vec<Row>,
+}
+
+impl View<'_> {
+    fn window(&self, block: Block) -> Window {
+        Window::new(block, self.overlap, self.source.size(), self.shift)
+    }
+
+    #[inline(always)]
+    fn strip(&self, hypothesis: Hypothesis, corner: (usize, usize), rows: usize) -> Strip<'_> {
+        self.references[usize::from(hypothesis.reference)]
+            .strip(displaced(corner, hypothesis.vector, self.shift), rows)
+    }
+
+    /// Calls `visit` with each row of a strip, and eight times its prediction. No motion is perfect.
+    #[inline(always)]
+    fn predict<S: Simd>(
+        &self,
+        simd: S,
+        motion: Option<Motion>,
+        (x, y): (usize, usize),
+        rows: usize,
+        mut visit: impl FnMut(usize, S::Words),
+    ) {
+        match motion {
+            Some(Motion::Moved([first, second])) => {
+                let (first, second) = (self.strip(first, (x, y), rows), self.strip(second, (x, y), rows));
+                let second = Strip { stride: first.stride, ..second };
+                for row in 0..rows {
+                    visit(row, first.row(simd, row) + second.row(simd, row));
+                }
+            }
+            Some(Motion::Flat(levels)) => {
+                for row in 0..rows {
+                    visit(row, simd.splat(i16::from(levels[self.plane]) << (Motion::LEVEL_SHIFT + 3)));
+                }
+            }
+            None => {
+                for row in 0..rows {
+                    visit(row, simd.load(self.source.at(x as isize, (y + row) as isize)).shl(3));
+                }
+            }
+        }
+    }
+}
+
+impl<'a> ObmcCost<'a> {
+    pub fn new(view: View<'a>) -> Self {
+        let (error, window) =
+            (Plane::new(view.source.width(), view.source.height()), view.window(Block::square(0, 0, 1)));
+        Self { view, error, window, knee: 0, weights: Vec::new(), target: Vec::new() }
+    }
+
+    /// Opens a block that is now predicted by `current`, or is undecided. Returns its present loss.
+    pub fn open(&mut self, block: Block, current: Option<Motion>, knee: i16) -> f32 {
+        (self.window, self.knee) = (self.view.window(block), knee);
+        let (top, rows) = (self.window.down.span.start, self.window.down.span.len());
+        if self.weights.len() < self.window.strips() * rows {
+            self.weights.resize(self.window.strips() * rows, [0; LANES]);
+            self.target.resize(self.weights.len(), [0; LANES]);
+        }
+        dispatch!(|simd| {
+            let mut total = 0;
+            for strip in 0..self.window.strips() {
+                let (weights, target) =
+                    (&mut self.weights[strip * rows..][..rows], &mut self.target[strip * rows..][..rows]);
+                let (x, across) = (self.window.column(strip), self.window.across.strip(simd, strip));
+                for (weight, down) in weights.iter_mut().zip(self.window.down.each()) {
+                    (across * simd.splat(down)).store(weight);
+                }
+                let (errors, stride) = (self.error.at(x as isize, top as isize), self.error.stride());
+                let mut sums = simd.splat_sums(0);
+                self.view.predict(
+                    simd,
+                    current,
+                    (x, top),
+                    rows,
+                    #[inline(always)]
+                    |row, prediction| {
+                        let error = simd.load(&errors[row * stride..]);
+                        (error + prediction.scale(simd.load(&weights[row]))).store(&mut target[row]);
+                        sums = sums + loss(error.shr(EXTRA_BITS), simd.splat(knee));
+                    },
+                );
+                total += sums.total();
+            }
+            total as f32
+        })
+    }
+
+    /// The loss around the open block if it moved by `motion`.
+    pub fn loss(&self, motion: Motion) -> f32 {
+        let (top, rows) = (self.window.down.span.start, self.window.down.span.len());
+        dispatch!(|simd| {
+            let (mut total, knee) = (0, simd.splat(self.knee));
+            for strip in 0..self.window.strips() {
+                let (weights, target) =
+                    (&self.weights[strip * rows..][..rows], &self.target[strip * rows..][..rows]);
+                let mut sums = simd.splat_sums(0);
+                self.view.predict(
+                    simd,
+                    Some(motion),
+                    (self.window.column(strip), top),
+                    rows,
+                    #[inline(always)]
+                    |row, prediction| {
+                        let error = simd.load(&target[row]) - prediction.scale(simd.load(&weights[row]));
+                        sums = sums + loss(error.shr(EXTRA_BITS), knee);
+                    },
+                );
+                total += sums.total();
+            }
+            total as f32
+        })
+    }
+
+    /// Gives the open block a motion, or leaves it undecided.
+    pub fn commit(&mut self, motion: Option<Motion>) {
+        let (top, rows, stride) =
+            (self.window.down.span.start, self.window.down.span.len(), self.error.stride());
+        dispatch!(|simd| for strip in 0..self.window.strips() {
+            let (weights, target) =
+                (&self.weights[strip * rows..][..rows], &self.target[strip * rows..][..rows]);
+            let x = self.window.column(strip);
+            let errors = self.error.at_mut(x as isize, top);
+            self.view.predict(
+                simd,
+                motion,
+                (x, top),
+                rows,
+                #[inline(always)]
+                |row, prediction| {
+                    (simd.load(&target[row]) - prediction.scale(simd.load(&weights[row])))
+                        .store(&mut errors[row * stride..]);
+                },
+            );
+        });
+    }
+
+    /// Appends the error around a block to `saved`.
+    pub fn save(&self, block: Block, saved: &mut Vec<i16>) {
+        let Window { across, down } = self.view.window(block);
+        down.span.for_each(|y| saved.extend_from_slice(&self.error.row(y)[across.span.clone()]));
+    }
+
+    /// Puts back what `save` kept, from the front of `saved`.
+    pub fn restore(&mut self, block: Block, saved: &mut &[i16]) {
+        let Window { across, down } = self.view.window(block);
+        for y in down.span {
+            let row;
+            (row, *saved) = saved.split_at(across.span.len());
+            self.error.row_mut(y)[across.span.clone()].copy_from_slice(row);
+        }
+    }
+}

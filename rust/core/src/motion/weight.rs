@@ -1,0 +1,77 @@
+//! A change of brightness and contrast from one picture to another, and two ways to find it.
+
+use crate::Plane;
+use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN};
+use crate::simd::dispatch;
+
+/// Gains are fractions of 2 to this power.
+const GAIN_BITS: i32 = 9;
+const ONE: i32 = 1 << GAIN_BITS;
+/// A variance that draws a gain toward one where a picture is too flat to tell.
+const RIDGE: f64 = 16.0;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct PredictionWeight {
+    /// The gain less one, in 512ths.
+    pub gain_delta: i32,
+    /// In working samples.
+    pub offset: i32,
+}
+
+impl PredictionWeight {
+    pub const MAX_GAIN_DELTA: i32 = 4 * ONE;
+    pub const MAX_OFFSET: i32 = 8192;
+
+    /// The light with about this gain that takes the level `from` to `to`.
+    fn through(gain: f64, from: f64, to: f64) -> Self {
+        let gain_delta = (((gain - 1.0) * f64::from(ONE)).round() as i32).clamp(-ONE, Self::MAX_GAIN_DELTA);
+        let offset = (to - from * f64::from(ONE + gain_delta) / f64::from(ONE)).round() as i32;
+        Self { gain_delta, offset: offset.clamp(-Self::MAX_OFFSET, Self::MAX_OFFSET) }
+    }
+
+    /// Gives one plane the mean and deviation of another. It needs no motion, and is rough.
+    pub fn matching(old: &Plane<i16>, new: &Plane<i16>) -> Self {
+        let [old, new] = [old, new].map(|plane| {
+            let (count, samples) = ((plane.width() * plane.height()) as f64, || plane.rows().flatten());
+            let mean = samples().map(|&sample| i64::from(sample)).sum::<i64>() as f64 / count;
+            let squares = samples().map(|&sample| i64::from(sample).pow(2)).sum::<i64>() as f64 / count;
+            (mean, squares - mean * mean + RIDGE)
+        });
+        Self::through((new.1 / old.1).sqrt(), old.0, new.0)
+    }
+
+    /// Takes most old levels to their new ones, by reweighted least squares.
+    pub fn fitting(old: &[f32], new: &[f32]) -> Self {
+        let mut weight = Self::default();
+        // Levels that the last fit misses by more than this count for little.
+        for tolerance in [4096.0, 128.0, 64.0, 32.0, 16.0, 8.0] {
+            let mut sums = [0.0; 5];
+            for (&old, &new) in old.iter().zip(new) {
+                let weight = f64::from(1.0 / (1.0 + ((new - weight.map(old)) / tolerance).powi(2)));
+                let (x, y) = (f64::from(old), f64::from(new));
+                sums.iter_mut().zip([1.0, x, y, x * x, x * y]).for_each(|(sum, term)| *sum += weight * term);
+            }
+            let [_, x, y, xx, xy] = sums.map(|sum| sum / sums[0]);
+            weight = Self::through((xy - x * y + RIDGE) / (xx - x * x + RIDGE), x, y);
+        }
+        weight
+    }
+
+    pub fn gain(self) -> f32 {
+        (ONE + self.gain_delta) as f32 / ONE as f32
+    }
+
+    /// What becomes of a level, without rounding.
+    pub fn map(self, level: f32) -> f32 {
+        level * self.gain() + self.offset as f32
+    }
+
+    /// Extended edges stay so.
+    pub fn apply(self, plane: &mut Plane<i16>) {
+        let (gain, offset) = (ONE + self.gain_delta, self.offset * ONE + ONE / 2);
+        dispatch!(|_| for sample in plane.data_mut() {
+            let weighted = (i32::from(*sample) * gain + offset) >> GAIN_BITS;
+            *sample = weighted.clamp(SAMPLE_MIN.into(), SAMPLE_MAX.into()) as i16;
+        });
+    }
+}

@@ -1,0 +1,248 @@
+//! A picture in the making. Each stage codes its syntax and reconstructs from what was coded, so the
+//! encoder and the decoder run the same code: the encoder gives its choices, the decoder blanks.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::header::Header;
+use super::motion_form::CodedMotion;
+use super::weighted_prediction::WeightTable;
+use super::{Bits, FrameContext, Picture, Reference, check_references, payload};
+use crate::entropy::Coder;
+use crate::motion::warp::Paths;
+use crate::motion::{self, Field, StoredMotion, TemporalContext};
+use crate::pursuit::{self, Atom, AtomContext, Density, Dictionary};
+use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN, StepMap};
+use crate::simd::dispatch;
+use crate::{Layout, Plane, Result, restore, wavelet};
+
+#[derive(Clone)]
+pub struct Reconstruction<'a> {
+    pub layout: &'a Layout,
+    /// As they are lit for this picture, until it has been predicted.
+    pub references: Vec<Cow<'a, [Plane<i16>]>>,
+    weights: WeightTable,
+    distances: Vec<i32>,
+    primary: Option<Reference<'a>>,
+    pub context: FrameContext,
+    /// For each plane.
+    pub steps: Vec<StepMap>,
+    pub field: Arc<Field>,
+    paths: Option<Arc<Paths>>,
+    /// Zero in a key picture.
+    prediction: Arc<Vec<Plane<i16>>>,
+    /// The planes so far, where they differ from the prediction. All are clamped, with edges extended.
+    planes: Vec<Plane<i16>>,
+    atoms: Vec<Vec<Atom>>,
+    /// The heat of the plane coded last.
+    density: Option<Arc<Density>>,
+}
+
+impl<'a> Reconstruction<'a> {
+    /// Inherits from the reference with the most ancestors; the first of them on a tie.
+    pub fn new(layout: &'a Layout, references: &[Reference<'a>]) -> Result<Self> {
+        check_references(&layout.checked()?, references)?;
+        let primary =
+            references.iter().rev().max_by_key(|reference| reference.picture.context.generation).copied();
+        let mut context = primary.map_or_else(FrameContext::first, |primary| primary.picture.context.clone());
+        context.generation = context.generation.saturating_add(1);
+        context.models.reset_counts();
+        Ok(Self {
+            layout,
+            references: references.iter().map(|reference| Cow::from(&reference.picture.planes)).collect(),
+            weights: WeightTable::default(),
+            distances: references.iter().map(|reference| reference.distance).collect(),
+            primary,
+            steps: Vec::new(),
+            field: Arc::new(Field::new((0, 0))),
+            paths: None,
+            prediction: Arc::default(),
+            planes: Vec::new(),
+            atoms: Vec::new(),
+            density: context.density.clone(),
+            context,
+        })
+    }
+
+    pub fn is_key(&self) -> bool {
+        self.primary.is_none()
+    }
+
+    pub fn is_two_sided(&self) -> bool {
+        self.distances.iter().any(|&distance| distance < 0)
+    }
+
+    pub fn planes(&self) -> &[Plane<i16>] {
+        if self.planes.is_empty() { &self.prediction } else { &self.planes }
+    }
+
+    fn planes_mut(&mut self) -> &mut [Plane<i16>] {
+        if self.planes.is_empty() {
+            // Only restoration looks at the prediction again.
+            let kept = if self.context.header.restored { self.prediction.clone() } else { Arc::default() };
+            self.planes = Arc::unwrap_or_clone(std::mem::replace(&mut self.prediction, kept));
+        }
+        &mut self.planes
+    }
+
+    pub fn code_header(&mut self, coder: &mut impl Coder, header: Header, mut steps: StepMap) -> Result<()> {
+        payload::code_marker(coder);
+        let header = header.code(coder, &mut self.context.models.header, &self.context.header)?;
+        steps.base = header.step;
+        steps.code_offsets(coder);
+        let offset = |plane| if self.layout.is_chroma(plane) { header.chroma_offset } else { 0 };
+        self.steps = (0..self.layout.planes).map(|plane| steps.offset(offset(plane))).collect();
+        self.context.header = header;
+        Ok(())
+    }
+
+    pub fn code_weights(&mut self, coder: &mut impl Coder, weights: WeightTable) -> Result<()> {
+        self.weights = weights.code(coder, self.references.len())?;
+        self.weights.apply(self.layout, &mut self.references);
+        Ok(())
+    }
+
+    pub fn motion_syntax(&self) -> motion::Syntax<'_> {
+        let collocated =
+            self.primary.and_then(|primary| Some((primary.picture.motion.as_ref()?, primary.distance)));
+        motion::Syntax {
+            models: self.context.models.motion[usize::from(self.is_two_sided())],
+            temporal: TemporalContext { distances: &self.distances, collocated },
+            planes: self.layout.planes,
+        }
+    }
+
+    pub fn code_motion(&mut self, coder: &mut impl Coder, given: &CodedMotion) -> Result<()> {
+        if self.is_key() {
+            self.prediction = Arc::new(self.layout.blank());
+            return Ok(());
+        }
+        let (mut syntax, mut form) = (self.motion_syntax(), self.context.motion_form);
+        let (field, paths) =
+            given.code(coder, &mut form, &mut syntax, (self.layout.width, self.layout.height))?;
+        self.context.models.motion[usize::from(self.is_two_sided())] = syntax.models;
+        self.context.motion_form = form;
+        let mut prediction =
+            motion::compensate(self.layout, &field, &self.references, self.context.header.overlap);
+        self.references.clear();
+        if let Some(paths) = &paths {
+            paths.apply(self.layout, &mut prediction);
+        }
+        (self.prediction, self.field, self.paths) =
+            (Arc::new(prediction), Arc::new(field), paths.map(Arc::new));
+        Ok(())
+    }
+
+    /// Runs the wavelet's encoder or decoder, and adds the planes that it gives.
+    pub fn add_wavelet<T>(
+        &mut self,
+        code: impl FnOnce(wavelet::Setup, &mut wavelet::State) -> Result<(T, Vec<Plane<i16>>)>,
+    ) -> Result<T> {
+        let setup = wavelet::Setup { layout: self.layout, steps: &self.steps, key: self.is_key() };
+        let (result, mut planes) = code(setup, &mut self.context.wavelet)?;
+        planes.par_iter_mut().zip(&*self.prediction).for_each(|(plane, prediction)| {
+            dispatch!(|_| plane
+                .data_mut()
+                .iter_mut()
+                .zip(prediction.data())
+                .for_each(|(sum, &p)| *sum = sum.saturating_add(p)));
+            clamp_and_extend(plane);
+        });
+        self.planes = planes;
+        Ok(result)
+    }
+
+    /// Codes the dictionary of this picture's atoms. A decoder gives none, as does an encoder that keeps it.
+    pub fn code_dictionary(&mut self, coder: &mut impl Coder, given: Option<&Arc<Dictionary>>) -> Result<()> {
+        let inherited = &self.context.dictionary;
+        self.context.dictionary =
+            self.context.dictionary_models.code(coder, inherited, given.unwrap_or(inherited))?;
+        Ok(())
+    }
+
+    /// Where the next plane's atoms go, their models, and the heat that guides them.
+    pub fn atom_context(&self) -> (AtomContext<'_>, &pursuit::Models, Option<&Density>) {
+        let plane = self.atoms.len();
+        let context = AtomContext {
+            dictionary: &self.context.dictionary,
+            base: &self.planes()[plane],
+            shift: self.layout.plane_shift(plane),
+            steps: &self.steps[plane],
+            field: &self.field,
+        };
+        let models = &self.context.models.pursuit[usize::from(self.layout.is_chroma(plane))];
+        (context, models, self.density.as_deref())
+    }
+
+    /// Codes the atoms of the next plane, and adds them.
+    pub fn code_atoms(&mut self, coder: &mut impl Coder, given: &[Atom]) {
+        let plane = self.atoms.len();
+        let (atom_context, &(mut models), guide) = self.atom_context();
+        let (atoms, density) = pursuit::code_atoms(coder, &mut models, &atom_context, guide, given);
+        self.context.models.pursuit[usize::from(self.layout.is_chroma(plane))] = models;
+        if !atoms.is_empty() {
+            let (dictionary, steps, shift) =
+                (self.context.dictionary.clone(), self.steps[plane].clone(), self.layout.plane_shift(plane));
+            let samples = &mut self.planes_mut()[plane];
+            pursuit::synthesise(&atoms, &dictionary, &steps, shift, samples);
+            clamp_and_extend(samples);
+        }
+        if plane == 0 {
+            self.density = Some(Arc::new(density));
+            self.context.density = self.density.clone();
+        }
+        self.atoms.push(atoms);
+    }
+
+    pub fn restoration_input(&self) -> restore::Input<'_> {
+        let prediction = (!self.is_key()).then_some(&self.prediction[..]);
+        restore::Input { layout: self.layout, decoded: self.planes(), prediction, steps: &self.steps }
+    }
+
+    pub fn code_restoration(&mut self, coder: &mut impl Coder, mut filters: restore::Filters) {
+        let mut restored = Vec::new();
+        if self.context.header.restored {
+            filters.code(coder, self.layout, &self.context.filters);
+            restored = filters.apply(self.restoration_input());
+            self.context.filters = filters;
+        }
+        if self.planes.is_empty() {
+            self.planes = Arc::unwrap_or_clone(std::mem::take(&mut self.prediction));
+        }
+        for (plane, restored) in self.planes.iter_mut().zip(restored) {
+            if let Some(restored) = restored {
+                *plane = restored;
+                plane.extend_edges();
+            }
+        }
+    }
+
+    pub fn finish(mut self, bits: Bits) -> Picture {
+        let motion = (!self.is_key())
+            .then(|| StoredMotion { field: Arc::unwrap_or_clone(self.field), distances: self.distances });
+        let Self { planes, atoms, context, .. } = self;
+        Picture {
+            layout: *self.layout,
+            planes,
+            steps: self.steps.swap_remove(0),
+            motion,
+            paths: self.paths,
+            weights: self.weights,
+            atoms,
+            bits,
+            context,
+            subpel: Default::default(),
+        }
+    }
+}
+
+/// Clamps a plane to the working range and extends its edges.
+fn clamp_and_extend(plane: &mut Plane<i16>) {
+    dispatch!(|_| plane
+        .data_mut()
+        .iter_mut()
+        .for_each(|sample| *sample = (*sample).clamp(SAMPLE_MIN, SAMPLE_MAX)));
+    plane.extend_edges();
+}

@@ -1,0 +1,68 @@
+//! What the caller gives the encoder: settings for a stream, and a task for each picture.
+
+use super::Reference;
+use super::motion_form::MotionTool;
+use crate::motion::flow::Flow;
+use crate::motion::{ExternalMotion, search};
+use crate::pursuit::learning::Policy;
+use crate::quantiser::StepMap;
+use crate::{Layout, Plane, pursuit, restore, wavelet};
+
+/// What holds for a whole stream.
+#[derive(Debug, Clone)]
+pub struct Settings {
+    pub effort: Effort,
+    pub motion: MotionTool,
+    pub residual: Residual,
+    pub dictionary: Policy,
+    pub wavelet_model: wavelet::Model,
+}
+
+/// The tool that codes what motion leaves.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Residual {
+    /// Pursuit where the residual is sparse, the wavelet where it is dense, and between them whichever
+    /// costs less.
+    Auto,
+    Pursuit,
+    Wavelet,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Effort {
+    pub motion: search::Effort,
+    pub pursuit: pursuit::Effort,
+    pub wavelet: wavelet::Effort,
+    pub restore: restore::Effort,
+    /// A picture between two references is restored only if the nearer is this many frames away: few
+    /// pictures inherit from the others, and restoration takes a third of their time to decode.
+    pub restore_from: u32,
+    /// Whether pursuit codes what the wavelet leaves, in key pictures too.
+    pub atoms_after_wavelet: bool,
+    /// The residual's density, in strong samples to a thousand, from which the wavelet is tried, and
+    /// that up to which pursuit is. Between the two, both are coded and the cheaper kept.
+    pub wavelet_from: f32,
+    pub pursuit_up_to: f32,
+}
+
+/// One picture to encode.
+pub struct Task<'a> {
+    pub layout: &'a Layout,
+    /// In the working range, with edges extended.
+    pub source: &'a [Plane<i16>],
+    /// Nearest first; none for a key picture.
+    pub references: &'a [Reference<'a>],
+    pub steps: &'a StepMap,
+    /// Rough motion toward the first references.
+    pub flows: &'a [&'a Flow],
+    pub given: &'a ExternalMotion,
+}
+
+impl Settings {
+    /// Uses the default tools at the given effort.
+    pub fn new(effort: Effort) -> Self {
+        let dictionary = Policy::Fixed(pursuit::Dictionary::basic());
+        let (motion, residual) = (MotionTool::Quadtree, Residual::Auto);
+        Self { effort, motion, residual, dictionary, wavelet_model: Default::default() }
+    }
+}
