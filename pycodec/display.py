@@ -17,6 +17,10 @@ class MasteringDisplay(NamedTuple):
     luminance: tuple[Fraction, ...]
     """The least and the most, in candelas per square metre."""
 
+    def all_numbers(self) -> tuple[Fraction, ...]:
+        """All ten, with zeros for those that are unknown, as other formats have it."""
+        return (self.chromaticities or (Fraction(0),) * 8) + (self.luminance or (Fraction(0),) * 2)
+
 
 class LightLevels(NamedTuple):
     """MaxCLL and MaxFALL of CTA-861.3, in candelas per square metre."""

@@ -10,10 +10,13 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from pycodec.errors import InvalidTypeError, InvalidValueError
 from pycodec.pixel_format import PixelFormat
+from pycodec.pixels import Plane as Plane
+from pycodec.pixels.conversion import to_picture
+from pycodec.pixels.orientation import upright_display, upright_info
 from pycodec.timing import Timing
 from pycodec.video_info import DEFAULT_RATE, MATRIX_RGB, UNSPECIFIED, Rate, VideoInfo, as_rate
 
-Plane = NDArray[Any]
+_PILLOW_CODED_MODES = ("P", "PA", "CMYK", "YCbCr", "HSV", "LAB", "RGBX", "RGBa", "La")
 
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
@@ -75,11 +78,10 @@ class Frame:
             if not owned or owned[0].ndim != 2:
                 raise InvalidValueError(f"planes are 2-D arrays, not of shapes {[p.shape for p in owned]}")
             height, width = owned[0].shape
-            return Frame(dataclasses.replace(self.info, width=width, height=height), owned, self.timing)
+            info = dataclasses.replace(self.info, width=width, height=height)
+            return Frame(info, owned, _fitted(self.timing, self.info, info))
         if picture is None or planes is not None:
             raise InvalidTypeError("give either a picture or planes")
-
-        from pycodec.media.orientation import upright_info
 
         samples, old = as_samples(picture), upright_info(self.info)
         new = Frame.from_array(samples, depth=old.format.depth if samples.dtype == old.format.dtype else None)
@@ -93,7 +95,8 @@ class Frame:
             full_range=old.full_range if both_grey else True,
             matrix=old.matrix if both_grey else new.info.matrix,
         )
-        return Frame(info, new.planes, self.timing)
+        timing = self.timing.with_display(upright_display(self.timing.extras.display, self.info))
+        return Frame(info, new.planes, _fitted(timing, old, info))
 
     @property
     def width(self) -> int:
@@ -120,9 +123,7 @@ class Frame:
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         """The upright grey, RGB or RGBA picture, at the frame's own depth."""
-        from pycodec.media.conversion import to_picture
-
-        picture = to_picture(self)
+        picture = to_picture(self.info, self.planes)
         if copy is False and not np.may_share_memory(picture, self.planes[0]):
             raise InvalidValueError(f"a frame of {self.info.format} cannot become an array without a copy")
         return np.array(picture, dtype, copy=copy)
@@ -135,10 +136,27 @@ def as_samples(array: ArrayLike) -> NDArray[Any]:
     """The array itself, if its type is one that pycodec codes."""
     if not hasattr(array, "__array__") and not hasattr(array, "__array_interface__"):
         raise InvalidTypeError(f"expected a frame or an array, not {type(array).__name__}")
-    samples = np.asarray(array)
+    samples = np.asarray(_as_colours(array))
     if samples.dtype.kind != "u" or samples.itemsize > 2:
         raise InvalidTypeError(f"samples must be uint8 or uint16, not {samples.dtype}")
     return samples
+
+
+def _as_colours(image: Any) -> Any:
+    """A Pillow image whose array would hold palette indices or another colour space, as RGB or RGBA."""
+    if not hasattr(image, "getbands") or image.mode not in _PILLOW_CODED_MODES:
+        return image
+    has_alpha = image.mode[-1] in "Aa" or "transparency" in image.info
+    return image.convert("LA" if image.mode == "La" else "RGBA" if has_alpha else "RGB")
+
+
+def _fitted(timing: Timing, old: VideoInfo, new: VideoInfo) -> Timing:
+    """Drops a crop or a Bayer pattern that described samples of another size or kind."""
+    if (old.width, old.height) != (new.width, new.height):
+        timing = timing.with_display(dataclasses.replace(timing.extras.display, crop=None))
+    if new.format.family != "gray":
+        timing = timing.with_display(dataclasses.replace(timing.extras.display, bayer_pattern=None))
+    return timing
 
 
 def _own_plane(plane: Plane, form: PixelFormat) -> Plane:

@@ -61,7 +61,7 @@ class SidePacket:
     duration: int
     data: bytes = field(repr=False)
     side_data: tuple[tuple[str, bytes], ...] = ()
-    """FFmpeg's notes on the packet, such as the samples to skip."""
+    """FFmpeg's side data of the packet, such as the samples to skip."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,6 +74,13 @@ class Timing:
     extras: Extras = NO_EXTRAS
     captions: bytes = b""
     """The frame's closed captions: ATSC A/53 `cc_data`, three bytes for each CEA-608 or CEA-708 pair."""
+
+    def with_display(self, display: Display) -> "Timing":
+        return (
+            self
+            if display == self.extras.display
+            else replace(self, extras=replace(self.extras, display=display))
+        )
 
     def shifted(self, seconds: Fraction, time_base: Fraction) -> "Timing":
         """The same frame and sound, later by `seconds`."""

@@ -10,7 +10,7 @@ from makers import EXACT, SAMPLE_RATE, av_frames, av_packets, make_movie, moving
 
 import pycodec
 from pycodec import PycodecWarning
-from pycodec.media.orientation import to_display_matrix
+from pycodec.pixels.orientation import to_display_matrix
 
 pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.filterwarnings("error::pycodec.PycodecWarning")]
 # What each Exif orientation does to the stored picture.

@@ -13,7 +13,7 @@ from PIL import Image
 import pycodec
 from pycodec import PycodecWarning, UnsupportedFormatError
 from pycodec.media.conversion import to_av
-from pycodec.media.packing import _PACKINGS, _WORDS, ACCURATE
+from pycodec.pixels.packing import _PACKINGS, _WORDS, ACCURATE
 
 pytestmark = pytest.mark.usefixtures("folder")
 KNOWN = av.video.format.names

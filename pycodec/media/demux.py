@@ -14,15 +14,16 @@ from av.video.stream import VideoStream
 
 from pycodec.errors import DamagedSourceError, InvalidValueError, UnsupportedFormatError, WarnOnce, warn
 from pycodec.frame import Frame
-from pycodec.media.conversion import as_fraction, from_av, side_data
+from pycodec.media.conversion import as_fraction, from_av
 from pycodec.media.files import Input
 from pycodec.media.inputs import Frames, in_rising_order, skipping
 from pycodec.media.integrity import Integrity
 from pycodec.media.interleave import Splitter
-from pycodec.media.orientation import from_display_matrix
 from pycodec.media.raw import ends_inside
+from pycodec.media.side_data import read_side_data
 from pycodec.media.tracks import RAW_TAGS, is_cover
 from pycodec.pixel_format import PixelFormat
+from pycodec.pixels.orientation import from_display_matrix
 from pycodec.timing import Timing
 from pycodec.video_info import DEFAULT_RATE, FIELD_ORDERS, VideoInfo
 
@@ -217,8 +218,8 @@ class _Decoder:
             yield picture
 
     def _note_losses(self, picture: av.VideoFrame) -> None:
-        notes = side_data(picture)
-        lost = [what for kind, what in _LOST_SIDE_DATA.items() if notes.get(kind)]
+        notes = read_side_data(picture)
+        lost = [what for kind, what in _LOST_SIDE_DATA.items() if kind in notes]
         display = notes.get("DISPLAYMATRIX")
         if display and not from_display_matrix(bytes(display))[1]:
             lost.append("a rotation that is not a quarter turn")

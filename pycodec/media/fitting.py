@@ -5,14 +5,29 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Literal
 
+from pycodec.display import PLAIN_DISPLAY, Display
 from pycodec.errors import WarnOnce
 from pycodec.frame import Frame
-from pycodec.media.conversion import MATRIX_601, convert
+from pycodec.media.conversion import convert
 from pycodec.pixel_format import PixelFormat
+from pycodec.pixels.conversion import MATRIX_601
 from pycodec.timing import Track
 from pycodec.video_info import MATRIX_RGB, UNSPECIFIED, VideoInfo
 
-Property = Literal["tracks", "tags", "times", "colour", "aspect", "fields"]
+Property = Literal[
+    "tracks",
+    "tags",
+    "times",
+    "colour",
+    "aspect",
+    "fields",
+    "icc",
+    "hdr",
+    "crop",
+    "premultiplied",
+    "captions",
+    "bayer",
+]
 _MATRIX_470BG, _PRIMARIES_SRGB, _TRANSFER_SRGB = 5, 1, 13
 
 
@@ -56,6 +71,39 @@ def _properties(frame: Frame) -> Iterator[tuple[Property, str]]:
         yield "aspect", f"the sample aspect ratio {info.sample_aspect_ratio}"
     if info.field_order != "progressive":
         yield "fields", "the field order"
+    yield from display_properties(frame)
+
+
+def display_properties(frame: Frame) -> Iterator[tuple[Property, str]]:
+    """The kind and the name in a warning of each part of the frame's display and captions."""
+    display = frame.timing.extras.display
+    if frame.timing.captions:
+        yield "captions", "closed captions"
+    if display is PLAIN_DISPLAY:
+        return
+    if display.icc_profile:
+        yield "icc", "the ICC profile"
+    if display.mastering_display or display.light_levels:
+        yield "hdr", "HDR metadata"
+    if crop := display.crop:
+        size = f"{frame.width - crop.left - crop.right}x{frame.height - crop.top - crop.bottom}"
+        yield "crop", f"the crop to {size} (it gets the whole picture)"
+    if display.premultiplied_alpha and frame.info.format.alpha:
+        yield "premultiplied", "the mark that alpha is premultiplied"
+    if display.bayer_pattern:
+        yield "bayer", f"the Bayer pattern {display.bayer_pattern.upper()}"
+
+
+def fitting_display(frame: Frame, name: str, warn_once: WarnOnce) -> Display:
+    """The frame's display, less an ICC profile of another colour space or a crop that leaves nothing."""
+    display = frame.timing.extras.display
+    space = b"GRAY" if frame.info.format.family == "gray" else b"RGB "
+    if display.icc_profile and display.icc_profile[16:20] != space:
+        warn_once(f"{name} cannot carry the ICC profile, which is not for {space.decode().strip()} pictures")
+        display = replace(display, icc_profile=None)
+    if display.crop and not display.crop.fits(frame.width, frame.height):
+        display = replace(display, crop=None)
+    return display
 
 
 def in_format(
@@ -67,7 +115,7 @@ def in_format(
         form = choose(frame.info)
         if form != frame.info.format:
             alpha = ", without its alpha" if frame.info.format.alpha and not form.alpha else ""
-            warn_once(f"{name} gets {frame.info.format} as {_spoken(form)}{alpha}")
+            warn_once(f"{name} gets {frame.info.format} as {_describe_format(form)}{alpha}")
             frame = convert(frame, form, matrix=matrix)
         yield frame
 
@@ -96,5 +144,5 @@ def _colours(info: VideoInfo) -> tuple[object, ...]:
     return info.full_range, info.matrix, info.primaries, info.transfer
 
 
-def _spoken(form: PixelFormat) -> str:
+def _describe_format(form: PixelFormat) -> str:
     return f"{form.depth}-bit {'RGBA' if form.alpha else 'RGB'}" if form.family == "rgb" else form.name

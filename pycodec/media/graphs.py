@@ -12,8 +12,9 @@ from av.filter.context import FilterContext
 
 from pycodec.errors import InvalidValueError
 from pycodec.frame import Frame
-from pycodec.media.conversion import as_fraction, av_format, convert, from_av, to_av
+from pycodec.media.conversion import as_fraction, convert, from_av, mosaic_name, to_av
 from pycodec.media.inputs import peeked
+from pycodec.pixels.conversion import av_format
 from pycodec.video_info import VideoInfo, as_rate
 
 _LABELS = r"(?:\s*\[[^\]]+\])*"
@@ -56,7 +57,7 @@ def parse_graph(text: str) -> list[Filter]:
 
 def run_graph(text: str, frames: Iterable[Frame], info: VideoInfo) -> Iterator[Frame]:
     """The graph's output for frames that are all described by `info`, without their sound."""
-    first, pictures = peeked(map(to_av, frames))
+    first, pictures = peeked(to_av(frame, mosaic_name(frame)) for frame in frames)
     stream: VideoInfo | None = None
     for picture in _pictures(build_graph(text, first, info), pictures, text):
         stream = stream or _output_info(picture, first, info)
@@ -94,12 +95,14 @@ def _output_info(picture: av.VideoFrame, source: av.VideoFrame, info: VideoInfo)
 
 
 def _aspect(picture: av.VideoFrame, info: VideoInfo) -> Fraction:
-    """Has the scaler, which can see the ratio, spell it out as the size of a picture."""
+    """PyAV does not show a frame's ratio, so FFmpeg's scaler is made to encode it in a picture's size."""
+    if picture.format.is_bayer:  # The scaler cannot take a mosaic of one sample.
+        return info.sample_aspect_ratio or Fraction(1)
     steps = f"round(sar*{_ASPECT_STEPS})"
     text = f"crop=1:1:0:0:exact=1,scale='w=1+floor({steps}/256):h=1+mod({steps},256):eval=frame'"
     probe = build_graph(text, picture, replace(info, sample_aspect_ratio=None))
-    spelt = next(_pictures(probe, [picture], text))
-    found = Fraction(256 * (spelt.width - 1) + spelt.height - 1, _ASPECT_STEPS)
+    scaled = next(_pictures(probe, [picture], text))
+    found = Fraction(256 * (scaled.width - 1) + scaled.height - 1, _ASPECT_STEPS)
     simplest_first = (found.limit_denominator(1 << bits) for bits in itertools.count())
     candidates = itertools.chain([info.sample_aspect_ratio or Fraction(1)], simplest_first)
     return next(ratio for ratio in candidates if 2 * abs(ratio - found) * _ASPECT_STEPS <= 1)

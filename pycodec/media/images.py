@@ -3,14 +3,16 @@
 from collections.abc import Iterable, Iterator
 
 import av
+import numpy as np
 
-from pycodec.errors import UnsupportedFormatError
+from pycodec.errors import UnsupportedFormatError, WarnOnce
 from pycodec.frame import Frame
 from pycodec.media.conversion import from_av, picture_format, to_av
-from pycodec.media.fitting import in_format, noting_losses
+from pycodec.media.fitting import Property, fitting_display, in_format, noting_losses
 from pycodec.media.orientation import upright
-from pycodec.media.packing import planar_format
+from pycodec.media.side_data import side_data_for
 from pycodec.pixel_format import PixelFormat
+from pycodec.pixels.packing import planar_format
 from pycodec.video_info import MATRIX_RGB, VideoInfo
 
 _PNG_PACKINGS = {
@@ -22,7 +24,9 @@ _PNG_OPTIONS = {"pred": "paeth", "compression_level": "3"}
 
 
 def encode_pngs(frames: Iterable[Frame], name: str) -> Iterator[bytes]:
-    frames = noting_losses(map(upright, frames), name, kept=("colour", "aspect"))
+    warn_once = WarnOnce()
+    kept: tuple[Property, ...] = ("colour", "aspect", "icc", "hdr", "premultiplied")
+    frames = noting_losses(map(upright, frames), name, kept)
     for frame in in_format(frames, name, _nearest):
         info, packing = frame.info, _PNG_PACKINGS[frame.info.format]
         encoder = av.CodecContext.create("png", "w")
@@ -31,9 +35,21 @@ def encode_pngs(frames: Iterable[Frame], name: str) -> Iterator[bytes]:
         encoder.time_base, encoder.options, encoder.thread_count = info.time_base, dict(_PNG_OPTIONS), 1
         if info.sample_aspect_ratio:
             encoder.sample_aspect_ratio = info.sample_aspect_ratio
-        picture = to_av(frame, packing)
+        display = fitting_display(frame, name, warn_once)
+        if display.premultiplied_alpha and info.format.alpha:
+            warn_once(f"{name} cannot carry premultiplied alpha, so its colours are divided by alpha")
+            frame = _with_straight_alpha(frame)
+        picture = to_av(frame, packing, side_data_for(display))
         picture.colorspace = MATRIX_RGB
         yield b"".join(map(bytes, [*encoder.encode(picture), *encoder.encode(None)]))
+
+
+def _with_straight_alpha(frame: Frame) -> Frame:
+    *colours, alpha = frame.planes
+    peak = frame.info.format.peak
+    gain = peak / np.maximum(alpha, 1)
+    straight = (np.minimum(np.rint(plane * gain), peak).astype(alpha.dtype) for plane in colours)
+    return Frame(frame.info, (*straight, alpha), frame.timing)
 
 
 def _nearest(info: VideoInfo) -> PixelFormat:

@@ -5,6 +5,7 @@ from fractions import Fraction
 from typing import Any, cast
 
 import av
+import numpy as np
 from av.container import OutputContainer
 from av.stream import Disposition, Stream
 
@@ -14,7 +15,8 @@ from pycodec.media.fitting import describe_track
 from pycodec.media.tracks import from_side_packet, one_packet_file, open_header
 from pycodec.timing import Extras, Timing, Track
 
-# Transparent for AAC.
+_MAX_CHANNELS = 8
+# At this rate, AAC cannot be told from its source.
 _BITS_PER_CHANNEL = 96_000
 _FALLBACK_SAMPLE_RATE = 48_000
 _GAP_SECONDS = Fraction(1, 10)
@@ -39,7 +41,9 @@ class SideWriter:
                 )
             elif template.type == "audio" and template.codec_context:
                 self._writers[number] = recoder = _Recoder(container, template, track)
-                warn(f"{name} cannot carry {describe_track(track)}, and gets it as {recoder.codec}")
+                fewer = f", with the first {recoder.channels} of its {recoder.source_channels} channels"
+                fewer = fewer if recoder.channels < recoder.source_channels else ""
+                warn(f"{name} cannot carry {describe_track(track)}, and gets it as {recoder.codec}{fewer}")
             else:
                 self.lost.append(describe_track(track))
 
@@ -64,6 +68,32 @@ def _accepts(format_name: str, template: Stream) -> bool:
     except (av.FFmpegError, ValueError):
         return False
     return True
+
+
+def _encodes(codec: str, rate: int, channels: int) -> bool:
+    """Whether the encoder takes this many channels in their usual layout."""
+    encoder = cast(av.AudioCodecContext, av.CodecContext.create(codec, "w"))
+    try:
+        encoder.sample_rate, encoder.layout = rate, av.AudioLayout(f"{channels}c")
+        encoder.format = (encoder.codec.audio_formats or [])[0]
+        encoder.open()
+    except (av.FFmpegError, ValueError):
+        return False
+    return channels <= _MAX_CHANNELS
+
+
+def _first_channels(sound: av.AudioFrame, count: int) -> av.AudioFrame:
+    """Channels beyond 7.1 are mostly separate recordings, which have no meaningful downmix."""
+    size, channels = sound.format.bytes, sound.layout.nb_channels
+    result = av.AudioFrame(sound.format.packed.name, f"{count}c", sound.samples)
+    planes = [np.frombuffer(cast(bytes, plane), f"u{size}") for plane in sound.planes[:count]]
+    if sound.format.is_planar:
+        samples = np.stack([plane[: sound.samples] for plane in planes], axis=1)
+    else:
+        samples = planes[0][: sound.samples * channels].reshape(-1, channels)[:, :count]
+    np.frombuffer(cast(bytes, result.planes[0]), f"u{size}")[: samples.size] = samples.ravel()
+    result.sample_rate = sound.sample_rate
+    return result
 
 
 class _Copier:
@@ -98,12 +128,13 @@ class _Recoder(_Copier):
         self._decoder = cast(av.AudioCodecContext, template.codec_context)
         rates = av.Codec(self.codec, "w").audio_rates
         rate = self._decoder.sample_rate
-        channels = self._decoder.layout.nb_channels
+        self.source_channels = self._decoder.layout.nb_channels
+        rate = rate if rate in (rates or [rate]) else _FALLBACK_SAMPLE_RATE
+        self.channels = next(
+            count for count in range(self.source_channels, 0, -1) if _encodes(self.codec, rate, count)
+        )
         stream = container.add_stream(
-            self.codec,
-            rate if rate in (rates or [rate]) else _FALLBACK_SAMPLE_RATE,
-            layout=f"{channels}c",
-            bit_rate=channels * _BITS_PER_CHANNEL,
+            self.codec, rate, layout=f"{self.channels}c", bit_rate=self.channels * _BITS_PER_CHANNEL
         )
         super().__init__(container, stream, track)
         self._encoder = cast(av.AudioStream, stream)
@@ -111,11 +142,13 @@ class _Recoder(_Copier):
 
     def add(self, packet: "av.Packet[Any]") -> None:
         for sound in self._decoder.decode(packet):
-            # A container's coarse times would have the pieces overlap: believe them only about gaps.
+            # A container's coarse times would make the pieces overlap, so they count only where there is a gap.
             tick = Fraction(1, sound.sample_rate)
             start = (sound.pts or 0) * self._time_base
             if self._end is None or start > self._end + _GAP_SECONDS:
                 self._end = start
+            if self.channels < self.source_channels:
+                sound = _first_channels(sound, self.channels)
             sound.time_base, sound.pts = tick, round(self._end / tick)
             self._end += sound.samples * tick
             self._container.mux(self._encoder.encode(sound))

@@ -13,10 +13,10 @@ from typing import Any
 
 import av
 from av.container import InputContainer, OutputContainer
-from av.packet import PacketSideData, packet_sidedata_type_from_literal
 from av.stream import Disposition, Stream
 
 from pycodec.media.conversion import as_fraction
+from pycodec.media.side_data import packet_side_data
 from pycodec.timing import Attachment, Chapter, Extras, SidePacket, Tags, Track
 
 # Tags that describe the old file's encoding and not its content; a muxer writes its own.
@@ -124,8 +124,10 @@ def open_header(header: bytes) -> Iterator[Stream]:
 
 
 def to_side_packet(packet: "av.Packet[Any]", track: int, pts: int) -> SidePacket:
-    notes = tuple((d.data_type, bytes(d)) for d in packet.iter_sidedata() if d.data_type in _KEPT_SIDE_DATA)
-    return SidePacket(track, pts, max(packet.duration or 0, 0), bytes(packet), notes)
+    side_data = tuple(
+        (d.data_type, bytes(d)) for d in packet.iter_sidedata() if d.data_type in _KEPT_SIDE_DATA
+    )
+    return SidePacket(track, pts, max(packet.duration or 0, 0), bytes(packet), side_data)
 
 
 def from_side_packet(side: SidePacket, track: Track) -> "av.Packet[Any]":
@@ -134,9 +136,7 @@ def from_side_packet(side: SidePacket, track: Track) -> "av.Packet[Any]":
     packet.duration, packet.is_keyframe = side.duration, True
     for name, data in side.side_data:
         if name in _KEPT_SIDE_DATA:
-            note = PacketSideData(packet_sidedata_type_from_literal(name), len(data))  # type: ignore
-            note.update(data)
-            packet.set_sidedata(note)
+            packet.set_sidedata(packet_side_data(name, data))
     return packet
 
 

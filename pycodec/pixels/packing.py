@@ -3,6 +3,7 @@
 import re
 import sys
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple, cast
 
@@ -11,9 +12,10 @@ import numpy as np
 from av.video.plane import VideoPlane
 from av.video.reformatter import Interpolation
 
+from pycodec.display import BAYER_PATTERNS, BayerPattern
 from pycodec.errors import InvalidValueError
-from pycodec.frame import Plane
 from pycodec.pixel_format import PixelFormat
+from pycodec.pixels import Plane
 
 ACCURATE = (
     Interpolation.BICUBIC
@@ -31,7 +33,7 @@ class Packing(NamedTuple):
     format: str
     order: str
     shift: int = 0
-    """Unused low bits."""
+    """The low bits of each word that the format leaves unused."""
 
 
 _PACKINGS = {
@@ -65,6 +67,11 @@ _PACKINGS = {
     "xv48": Packing("yuv444p16", "uyv0"),
     **{f"yuv444p{depth}msb": Packing(f"yuv444p{depth}", "y u v", 16 - depth) for depth in (10, 12)},
     **{f"gbrp{depth}msb": Packing(f"gbrp{depth}", "g b r", 16 - depth) for depth in (10, 12)},
+    **{
+        f"bayer_{pattern}{depth}": Packing(f"gray{depth}", "y")
+        for pattern in BAYER_PATTERNS
+        for depth in (8, 16)
+    },
 }
 # Formats of three 10-bit samples in a 32-bit word, with the lowest bit of each plane's.
 _WORDS = {
@@ -81,6 +88,14 @@ def av_name(form: PixelFormat) -> str | None:
     """FFmpeg's name for the format, if it has one."""
     name = form.name + (_NATIVE if form.depth > 8 else "")
     return name if name in av.video.format.names else None
+
+
+def bayer_name(pattern: BayerPattern, depth: int) -> str:
+    return f"bayer_{pattern}{depth}{_NATIVE if depth > 8 else ''}"
+
+
+def bayer_pattern(name: str) -> BayerPattern | None:
+    return next(each for each in BAYER_PATTERNS if each in name) if name.startswith("bayer") else None
 
 
 def unpack(frame: av.VideoFrame) -> tuple[PixelFormat, tuple[Plane, ...], bool]:
@@ -102,21 +117,22 @@ def unpack(frame: av.VideoFrame) -> tuple[PixelFormat, tuple[Plane, ...], bool]:
     for columns, width in _locate(frame, packing, order):
         plane = np.stack(columns, axis=2).reshape(len(columns[0]), -1) if len(columns) > 1 else columns[0]
         planes.append(np.array(plane[:, :width], form.dtype, order="C"))
-        if packing.shift:
-            planes[-1] >>= packing.shift
+    if packing.shift:
+        # Some cameras and capture cards put real samples in the bits that the format calls padding.
+        if any(np.bitwise_or.reduce(plane, axis=None) % (1 << packing.shift) for plane in planes):
+            return replace(form, depth=16), tuple(planes), True
+        for plane in planes:
+            plane >>= packing.shift
     return form, tuple(planes), True
 
 
-def pack(planes: tuple[Plane, ...], name: str) -> av.VideoFrame:
-    """A frame in FFmpeg's format `name`, which must hold just these planes, each sample whole."""
-    height, width = planes[0].shape
-    frame = av.VideoFrame(width, height, name)
-    stem, order = _split(name)
+def pack(planes: tuple[Plane, ...], frame: av.VideoFrame) -> None:
+    """Fills a frame, whose format must hold just these planes, each sample whole."""
+    stem, order = _split(frame.format.name)
     packing = _packing(stem)
     assert packing is not None
     for plane, ([column], width) in zip(planes, _locate(frame, packing, order), strict=True):
         column[:, :width] = plane
-    return frame
 
 
 def planar_format(name: str) -> PixelFormat | None:
@@ -142,8 +158,11 @@ def _packing(stem: str) -> Packing | None:
 
 def _rows(plane: VideoPlane, dtype: np.dtype[np.generic]) -> Plane:
     """A plane's memory, with the padding at the end of each row. Rows may run backwards."""
-    top = np.frombuffer(cast(bytes, plane), dtype, abs(plane.line_size) // dtype.itemsize)
-    return np.lib.stride_tricks.as_strided(top, (plane.height, len(top)), (plane.line_size, dtype.itemsize))
+    stride = abs(plane.line_size)
+    # The buffer starts at the lowest address, which is that of the last row if the stride is negative.
+    shape, strides = (plane.height, stride // dtype.itemsize), (stride, dtype.itemsize)
+    rows: Plane = np.ndarray(shape, dtype, cast(bytes, plane), strides=strides)
+    return rows[::-1] if plane.line_size < 0 else rows
 
 
 def _locate(frame: av.VideoFrame, packing: Packing, order: str) -> list[tuple[list[Plane], int]]:
