@@ -1,1 +1,1 @@
-"""Programs that remake the trained tables of the format. Each is run with `python -m`."""
+"""Programs that train the codec's tables. docs/training.md lists the command for each table."""

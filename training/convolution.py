@@ -1,125 +1,133 @@
-"""The convolutional networks of `rust/core/src/neural/convolution.rs` in floating point."""
+"""The convolutional networks of `rust/core/src/neural/convolution.rs` in floating point.
+
+Arrays are indexed by row, column and channel. Input channels come in `planes` equal groups, one for each
+plane that they were taken from. The first layer ignores the mean of each group and divides by the quantiser
+step, so that one network serves every brightness and every qp.
+"""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
-from .layers import Floats, Layer, descend
+from pycodec import InvalidValueError
 
-#: The side of a patch, and the border within it that sees other patches and so is left out of the loss.
-SIDE, BORDER = 24, 2
-#: What the integers 1.0 stands for, in features and in outputs.
+from .layers import Floats, Layer, fit, quantise, random_layer
+
+#: A batch is this many square patches of this side.
+PATCHES, SIDE = 8, 24
+#: The loss leaves out this border of a patch, where the hidden layers see padding.
+BORDER = 2
+#: These integers stand for 1.0 in the hidden layers and in the outputs.
 FEATURE_ONE, OUTPUT_ONE = 64, 256
 
-#: Inputs with a border of one, and targets; both are by channel, row and column, and count in steps.
-Example = tuple[Floats, Floats]
-#: Turns outputs and targets into a loss at each position and its slopes.
-Loss = Callable[[Floats, Floats], tuple[Floats, Floats]]
+
+class Example(NamedTuple):
+    """What a network sees and what it should output, in working samples, and the step at each position."""
+
+    inputs: NDArray[Any]
+    """These have a border of one position on every side."""
+    targets: NDArray[Any]
+    steps: Floats
 
 
-def shifted(rows: Floats, distance: int) -> Floats:
-    """Each column with the one `distance` before it stacked above, and the one after it below."""
-    stack = np.empty((3, *rows.shape), np.float32)
-    stack[0, :, distance:], stack[1], stack[2, :, :-distance] = rows[:, :-distance], rows, rows[:, distance:]
-    stack[0, :, :distance] = stack[2, :, -distance:] = 0
-    return stack.reshape(-1, rows.shape[1])
+def forward(layers: list[Layer], inputs: jax.Array, steps: jax.Array) -> jax.Array:
+    """Returns the outputs for a batch, in units of the step."""
+    first, *others = layers
+    features = _convolve(inputs, first.weights, "VALID") / steps + first.biases
+    for layer in others:
+        features = _convolve(jax.nn.relu(features), layer.weights, "SAME") + layer.biases
+    return features
 
 
-def gathered(stack: Floats, distance: int) -> Floats:
-    """The transpose of `shifted`."""
-    before, rows, after = stack.reshape(3, -1, stack.shape[1])
-    rows[:, :-distance] += before[:, distance:]
-    rows[:, distance:] += after[:, :-distance]
-    return rows
+def _convolve(inputs: jax.Array, weights: jax.Array, padding: str) -> jax.Array:
+    kernel = weights.reshape(3, 3, inputs.shape[-1], -1)
+    return jax.lax.conv_general_dilated(
+        inputs, kernel, (1, 1), padding, dimension_numbers=("NHWC", "HWIO", "NHWC")
+    )
 
 
-class Convolution(Layer):
-    """A 3x3 layer on patches laid end to end. Its weights run by row, column and channel."""
+def _whitening(batches: Iterable[Example], planes: int) -> Floats:
+    """Returns the matrix that removes each plane's mean from a 3x3 window and decorrelates the rest.
 
-    def forward(self, inputs: Floats) -> Floats:
-        self._inputs = shifted(inputs, SIDE)
-        by_column = self.weights[:-1].reshape(3, 3, len(inputs), -1)[:, ::-1].transpose(1, 3, 0, 2)
-        self._matrix = by_column.reshape(-1, len(self._inputs))
-        outputs = gathered(self._matrix @ self._inputs, 1)
-        outputs += self.weights[-1][:, None]
-        return outputs
-
-    def backward(self, slopes: Floats) -> Floats:
-        stack = shifted(slopes, 1)
-        gradient = (stack @ self._inputs.T).reshape(3, len(slopes), 3, -1).transpose(2, 0, 3, 1)[:, ::-1]
-        self.gradient[:-1], self.gradient[-1] = gradient.reshape(-1, len(slopes)), slopes.sum(axis=1)
-        return gathered(self._matrix.T @ stack, SIDE)
+    Neighbouring samples are so alike that the first layer learns slowly from them as they are.
+    """
+    inputs, _, steps = map(np.concatenate, zip(*batches, strict=True))
+    windows = np.moveaxis(sliding_window_view(inputs, (3, 3), (1, 2)), 3, -1).reshape(steps.size, -1)
+    plane = np.tile(np.arange(planes).repeat(inputs.shape[-1] // planes), 9)
+    centring = np.eye(len(plane)) - (plane == plane[:, None]) * planes / len(plane)
+    variances, axes = np.linalg.eigh(np.cov(centring @ windows.T / steps.ravel()))
+    return np.asarray(centring @ (axes / np.sqrt(variances + 0.01)) @ axes.T, np.float32)
 
 
-class Network:
-    """Rectified 3x3 layers. The first is blind to the mean of each of `sources` equal sets of channels."""
+def train(
+    examples: Sequence[Example],
+    planes: int,
+    widths: Sequence[int],
+    loss: Callable[[jax.Array, jax.Array], jax.Array],
+    steps: int,
+    random: np.random.Generator,
+) -> list[Layer]:
+    """Fits layers with `widths` outputs. `loss` takes outputs and targets, and gives a loss by position."""
+    examples = [example for example in examples if min(example.targets.shape[:2]) >= SIDE]
+    if not examples:
+        raise InvalidValueError("the pictures are too small to train on")
+    areas = np.cumsum([example.steps.size for example in examples])
 
-    def __init__(self, sources: int, widths: Sequence[int], random: np.random.Generator) -> None:
-        self.sources, self.inputs, self.random = sources, widths[0], random
-        self.layers = [Layer(9 * widths[0], widths[1], random, 0.7)]
-        for inputs, outputs in itertools.pairwise(widths[1:]):
-            self.layers.append(Convolution(9 * inputs, outputs, random, 0.6))
-        for layer in self.layers[1:-1]:
-            width = layer.weights.shape[1]
-            layer.weights[4 * width : 5 * width] += 0.7 * np.eye(width)
-        self.layers[-1].weights *= 0.02
+    def next_batch() -> Example:
+        chosen = np.searchsorted(areas, random.integers(areas[-1], size=PATCHES))
+        parts = zip(*(_patch(examples[index], random) for index in chosen), strict=True)
+        return Example(*(np.stack(part, dtype=np.float32) for part in parts))
 
-    def _blind(self, weights: Floats) -> None:
-        by_source = weights[:-1].reshape(9, self.sources, -1, weights.shape[1])
-        by_source -= by_source.mean(axis=(0, 2), keepdims=True)
+    whitening = _whitening((next_batch() for _ in range(16)), planes)
 
-    def forward(self, patches: Floats) -> Floats:
-        windows = sliding_window_view(patches, (SIDE, SIDE), axis=(2, 3)).transpose(2, 3, 1, 0, 4, 5)
-        self._blind(self.layers[0].weights)
-        features, self._active = windows.reshape(9 * self.inputs, -1), []
-        for layer in self.layers[:-1]:
-            features = layer.forward(features)
-            self._active.append(features > 0)
-            features *= self._active[-1]
-        return self.layers[-1].forward(features)
+    def with_whitening(layers: list[Layer]) -> list[Layer]:
+        return [Layer(whitening @ layers[0].weights, layers[0].biases), *layers[1:]]
 
-    def train(self, examples: Sequence[Example], loss: Loss, steps: int, patches: int = 8) -> float:
-        """Returns the late loss at a position."""
-        inside = np.pad(np.ones((SIDE - 2 * BORDER,) * 2, np.float32), BORDER)
-        inside = np.tile(inside.ravel(), patches)
-        areas = np.cumsum([targets[0].size for _, targets in examples])
+    def batch_loss(layers: list[Layer], batch: Example) -> jax.Array:
+        losses = loss(forward(with_whitening(layers), batch.inputs, batch.steps), batch.targets / batch.steps)
+        return jnp.sum(losses[:, BORDER:-BORDER, BORDER:-BORDER], axis=-1).mean()
 
-        def batch_loss() -> float:
-            chosen = np.searchsorted(areas, self.random.integers(areas[-1], size=patches))
-            inputs, wanted = zip(*(self._patch(examples[index]) for index in chosen), strict=True)
-            targets = np.stack(wanted, axis=1).reshape(len(wanted[0]), -1)
-            outputs = self.forward(np.stack(inputs))
-            losses, slopes = loss(outputs, targets)
-            slopes *= inside
-            for layer, active in zip(self.layers[:0:-1], self._active[::-1], strict=True):
-                slopes = layer.backward(slopes)
-                slopes *= active
-            self.layers[0].blame(slopes)
-            self._blind(self.layers[0].gradient)
-            return float((losses @ inside).sum())
+    layers = _initial_layers([examples[0].inputs.shape[-1], *widths], random)
+    return with_whitening(fit(f"network {list(widths)}", layers, batch_loss, next_batch, steps, 0.006))
 
-        return descend(self.layers, batch_loss, steps, 0.004) / float(inside.sum())
 
-    def _patch(self, example: Example) -> Example:
-        """A patch of either sign, and more often a busy one than a flat one."""
-        inputs, targets = example
-        corners = self.random.integers(np.subtract(targets.shape[1:], SIDE - 1), size=(2, 2))
-        y, x = max(corners, key=lambda c: np.abs(targets[0, c[0] :, c[1] :][:SIDE, :SIDE]).sum())
-        sign = np.float32(1 if self.random.random() < 0.7 else -1)
-        return sign * inputs[:, y:, x:][:, : SIDE + 2, : SIDE + 2], sign * targets[:, y:, x:][:, :SIDE, :SIDE]
+def _initial_layers(widths: Sequence[int], random: np.random.Generator) -> list[Layer]:
+    """The hidden layers start near the identity, and the outputs near zero."""
+    layers = [random_layer(9 * before, after, random, 0.6) for before, after in itertools.pairwise(widths)]
+    for layer in layers[1:-1]:
+        centre = np.split(layer.weights, 9)[4]
+        centre += 0.7 * np.eye(*centre.shape)
+    layers[-1].weights[:] *= 0.02
+    return layers
 
-    def table(self) -> list[int]:
-        first, *hidden, last = self.layers
-        self._blind(first.weights)
-        # The first layer sums samples at twice their scale; its biases join after the division by the step.
-        _, outputs, shift, *numbers = first.table(FEATURE_ONE / 2, FEATURE_ONE)
-        rows = np.reshape(numbers, (outputs, -1))
-        weights = rows[:, 1:].reshape(outputs, 9, self.sources, -1)
-        weights[:, 4, :, 0] -= weights.sum(axis=(1, 3))
-        paired = np.pad(weights.reshape(outputs, 9, -1), [(0, 0), (0, 0), (0, self.inputs % 2)])
-        rows = np.column_stack([rows[:, 0], paired.reshape(outputs, -1)])
-        table = [len(self.layers), rows.shape[1] - 1, outputs, shift, *rows.ravel()]
-        table += [number for layer in hidden for number in layer.table(FEATURE_ONE, FEATURE_ONE)]
-        return table + last.table(FEATURE_ONE, OUTPUT_ONE)
+
+def _patch(example: Example, random: np.random.Generator) -> Example:
+    """Takes whichever of two random patches has the larger targets, and sometimes negates it."""
+    inputs, targets, steps = example
+    corners = random.integers(np.subtract(targets.shape[:2], SIDE - 1), size=(2, 2))
+    y, x = max(corners, key=lambda corner: np.abs(targets[corner[0] :, corner[1] :][:SIDE, :SIDE, 0]).sum())
+    sign, area = 1 if random.random() < 0.7 else -1, np.s_[y : y + SIDE, x : x + SIDE]
+    return Example(sign * inputs[y : y + SIDE + 2, x : x + SIDE + 2], sign * targets[area], steps[area])
+
+
+def table(layers: list[Layer], planes: int) -> list[int]:
+    """Returns the network in fixed point."""
+    first, *hidden, last = layers
+    # The integer network doubles the first layer's sums as it divides them by the step.
+    _, outputs, shift, *numbers = quantise(first, FEATURE_ONE / 2, FEATURE_ONE)
+    rows = np.reshape(numbers, (outputs, -1))
+    # The centre tap absorbs the rounding errors, so that each plane's weights add up to exactly zero.
+    weights = rows[:, 1:].reshape(outputs, 9, planes, -1)
+    weights[:, 4, :, 0] -= weights.sum(axis=(1, 3))
+    # The integer network reads channels in pairs, so an odd count gets one more, with zero weights.
+    padded = np.pad(weights.reshape(outputs, 9, -1), [(0, 0), (0, 0), (0, len(first.weights) % 2)])
+    rows = np.column_stack([rows[:, 0], padded.reshape(outputs, -1)])
+    numbers = [len(layers), rows.shape[1] - 1, outputs, shift, *rows.ravel()]
+    numbers += [number for layer in hidden for number in quantise(layer, FEATURE_ONE, FEATURE_ONE)]
+    return numbers + quantise(last, FEATURE_ONE, OUTPUT_ONE)

@@ -1,75 +1,64 @@
-"""Dense layers that learn, and their fixed-point form for `rust/core/src/neural.rs`."""
+"""Dense layers, the loop that fits them, and their fixed-point form (docs/format/networks.md)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
+import optax
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float32]
+_OPTIMISER = partial(optax.adam, b2=0.99, nesterov=True)
 
 
-class Layer:
-    """An affine map whose last row of weights is its bias.
+class Layer(NamedTuple):
+    """An affine map on the last axis. The weights are indexed by input and then by output."""
 
-    It learns by SOAP (Vyas et al., ICLR 2025): Adam in the eigenvectors of the gradient's two
-    covariances, which on layers this small takes several times fewer steps than Adam itself.
-    """
+    weights: jax.Array
+    biases: jax.Array
 
-    def __init__(self, inputs: int, outputs: int, random: np.random.Generator, gain: float = 1.0) -> None:
-        self.weights = (random.normal(size=(inputs + 1, outputs)) * gain / np.sqrt(inputs)).astype(np.float32)
-        self.weights[-1] = 0
-        self.gradient, self._momentum, self._power = (np.zeros_like(self.weights) for _ in range(3))
-        self._covariances = [np.zeros((size, size), np.float32) for size in self.weights.shape]
-        self._bases: list[Floats] = []
-        self._steps = 0
-
-    def forward(self, inputs: Floats) -> Floats:
-        """Inputs and outputs have a column for each example."""
-        self._inputs = inputs
-        outputs: Floats = self.weights[:-1].T @ inputs
-        outputs += self.weights[-1][:, None]
-        return outputs
-
-    def blame(self, slopes: Floats) -> None:
-        """Takes the gradient from the loss's slopes at the last outputs."""
-        self.gradient[:-1] = self._inputs @ slopes.T
-        self.gradient[-1] = slopes.sum(axis=1)
-
-    def backward(self, slopes: Floats) -> Floats:
-        """The same, and returns the slopes at the inputs."""
-        self.blame(slopes)
-        return np.asarray(self.weights[:-1] @ slopes)
-
-    def learn(self, rate: float) -> None:
-        gradient = self.gradient
-        for covariance, factor in zip(self._covariances, (gradient, gradient.T), strict=True):
-            covariance += 0.01 * (factor @ factor.T - covariance)
-        if self._steps % (4 if self._steps < 40 else 40) == 0:
-            self._bases = [np.linalg.eigh(covariance)[1] for covariance in self._covariances]
-        self._steps += 1
-        left, right = self._bases
-        self._momentum += 0.07 * (gradient - self._momentum)
-        self._power += max(0.02, 1 / self._steps) * ((left.T @ gradient @ right) ** 2 - self._power)
-        step = left.T @ self._momentum @ right / (np.sqrt(self._power) + 1e-12)
-        self.weights -= rate * (left @ np.clip(step, -1, 1) @ right.T)
-
-    def table(self, input_scale: float | Floats, output_scale: float) -> list[int]:
-        """The layer for inputs and outputs that are integers, this many times their values here."""
-        weights = self.weights[:-1].T * output_scale / input_scale
-        shift = int(np.clip(np.log2(8191 / np.abs(weights).max()), 0, 12))
-        rows = np.column_stack([self.weights[-1] * output_scale, weights * 2**shift])
-        return [*weights.shape[::-1], shift, *np.rint(rows).clip(-32767, 32767).astype(int).ravel()]
+    def __call__(self, inputs: jax.Array) -> jax.Array:
+        return inputs @ self.weights + self.biases
 
 
-def descend(layers: Sequence[Layer], batch_loss: Callable[[], float], steps: int, rate: float) -> float:
-    """Trains on `steps` batches, each of which sets the gradients, and returns the late mean loss."""
-    losses = []
+#: A loss function takes the layers and a batch, and returns one number.
+Loss = Callable[[list[Layer], Any], jax.Array]
+
+
+def random_layer(inputs: int, outputs: int, random: np.random.Generator, gain: float = 1.0) -> Layer:
+    weights = random.normal(size=(inputs, outputs)) * gain / np.sqrt(inputs)
+    return Layer(weights.astype(np.float32), np.zeros(outputs, np.float32))
+
+
+def fit(
+    name: str, layers: list[Layer], loss: Loss, next_batch: Callable[[], Any], steps: int, rate: float
+) -> list[Layer]:
+    """Trains the layers on `steps` batches, and prints the mean loss of the first and the last fifth."""
+    state, losses = _OPTIMISER(rate).init(layers), []
     for step in range(steps):
-        losses.append(batch_loss())
-        for layer in layers:
-            layer.learn(rate * min((step + 1) / 20, 1, 1.5 * (1 - step / steps)))
-    return float(np.mean(losses[-steps // 5 :]))
+        # The learning rate warms up over 20 steps, and falls to zero over the last two thirds.
+        schedule = min((step + 1) / 20, 1.0, 1.5 * (1 - step / steps))
+        layers, state, value = _step(loss, layers, state, next_batch(), rate * schedule)
+        losses.append(float(value))
+    fifth = max(steps // 5, 1)
+    print(f"{name}: loss {np.mean(losses[:fifth]):.5f} -> {np.mean(losses[-fifth:]):.5f}", flush=True)
+    return [Layer(*map(np.asarray, layer)) for layer in layers]
 
 
-def pack(numbers: Sequence[int]) -> bytes:
-    return np.array(numbers).astype("<u2").tobytes()
+def _update(loss: Loss, layers: list[Layer], state: Any, batch: Any, rate: float) -> tuple[Any, Any, Any]:
+    value, gradients = jax.value_and_grad(loss)(layers, batch)
+    updates, state = _OPTIMISER(rate).update(gradients, state, layers)
+    return optax.apply_updates(layers, updates), state, value
+
+
+_step = jax.jit(_update, static_argnums=0)
+
+
+def quantise(layer: Layer, input_scale: float | Floats, output_scale: float) -> list[int]:
+    """Returns the layer's table, for integer inputs and outputs that are so many times the float ones."""
+    weights = layer.weights.T * output_scale / input_scale
+    shift = int(np.clip(np.log2(8191 / np.abs(weights).max()), 0, 12))
+    rows = np.column_stack([layer.biases * output_scale, weights * 2**shift])
+    return [*weights.shape[::-1], shift, *np.rint(rows).clip(-32767, 32767).astype(int).ravel()]

@@ -1,71 +1,73 @@
-"""Remakes the restoration networks: `python -m training.restoration IMAGE...`.
+"""Trains the restoration networks on photographs, clips or both.
 
-They learn to undo the wavelet coder's errors, so they come after its own tables.
+`pairs.make_pairs` codes the material, and `fit_networks` learns the coding error from any such pairs.
 """
 
 import argparse
 import itertools
-from pathlib import Path
+from collections.abc import Iterable
 
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from pycodec import _core
+from . import command, convolution
+from .convolution import Example
+from .pairs import Pair, make_pairs
+from .pictures import Planes
 
-from .convolution import SIDE, Example, Network
-from .layers import Floats, pack
-from .pictures import Planes, layout_of, step_of, variations
-
-TABLE = Path(__file__).parents[1] / "rust/core/src/restore/networks.bin"
-#: Whether it is for chroma, the channels after each layer, and the steps of training.
+#: Each network is for luma or for chroma, has these outputs by layer, and gets this share of the steps.
 NETWORKS = [
-    (False, [16, 16, 16, 4], 3500),
-    (False, [24, 24, 24, 24, 24, 4], 4500),
-    (True, [16, 16, 8], 1500),
-    (True, [24, 24, 24, 8], 2000),
+    ("luma", [16, 16, 16, 4], 0.8),
+    ("luma", [24, 24, 24, 24, 24, 4], 1.0),
+    ("chroma", [16, 16, 8], 0.35),
+    ("chroma", [24, 24, 24, 8], 0.45),
 ]
-PICTURES = 130
+#: The chroma networks see Cb, Cr and downsampled luma.
+INPUT_PLANES = {"luma": 1, "chroma": 3}
 
 
-def cells(planes: Planes) -> NDArray[np.int16]:
-    """Each plane as four channels, one for each place in a cell of 2x2."""
-    return np.stack([plane[y::2, x::2] for plane in planes for y in (0, 1) for x in (0, 1)])
+def space_to_depth(planes: Planes) -> NDArray[np.int16]:
+    """Turns each plane into four channels, one for each position in a block of 2x2 samples."""
+    return np.dstack([plane[y::2, x::2] for plane in planes for y in (0, 1) for x in (0, 1)])
 
 
-def examples(planes: Planes, qp: float) -> tuple[Example, Example]:
-    """For luma and for chroma: what the network sees, and the error that it should find."""
-    decoded = _core.WaveletCoder(layout_of(planes), qp).encode_contextual(planes, 1)[1]
-    decoded = [plane.clip(-2048, 2047) for plane in decoded]
-    guide = (cells(decoded[:1]).sum(axis=0, dtype=np.int16) + 2) >> 2
+def examples(pair: Pair) -> dict[str, Example]:
+    """Returns what the luma and the chroma network see, and the coding error that they should output."""
+    decoded, source, steps = pair
+    small_luma = (space_to_depth(decoded[:1]).sum(axis=2, dtype=np.int16) + 2) >> 2
 
-    def example(seen: Planes, wanted: Planes) -> Example:
-        inputs, errors = cells(seen), cells(wanted) - cells(seen[: len(wanted)])
-        padded = np.pad(inputs, [(0, 0), (1, 1), (1, 1)], "edge")
-        return np.asarray(padded / step_of(qp), np.float32), np.asarray(errors / step_of(qp), np.float32)
+    def example(seen: Planes, wanted: Planes, step: NDArray[np.float32]) -> Example:
+        inputs = np.pad(space_to_depth(seen), [(1, 1), (1, 1), (0, 0)], "edge")
+        errors = space_to_depth(wanted) - space_to_depth(seen[: len(wanted)])
+        return Example(inputs, errors, step[::2, ::2, None].copy())
 
-    return example(decoded[:1], planes[:1]), example([*decoded[1:], guide], planes[1:])
-
-
-def squared_error(outputs: Floats, targets: Floats) -> tuple[Floats, Floats]:
-    """The loss counts from that of leaving the picture alone."""
-    errors = outputs - targets
-    return errors * errors - targets * targets, errors
+    return {
+        "luma": example(decoded[:1], source[:1], steps[0]),
+        "chroma": example([*decoded[1:], small_luma], source[1:], steps[1]),
+    }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("images", nargs="+", type=Path)
+def squared_error(outputs: jax.Array, targets: jax.Array) -> jax.Array:
+    """The loss is relative to leaving the picture alone, so a useful network makes it negative."""
+    return (outputs - targets) ** 2 - targets**2
+
+
+def fit_networks(pairs: Iterable[Pair], steps: int, random: np.random.Generator) -> list[int]:
+    """Returns the table of all the networks."""
+    material, table = [examples(pair) for pair in pairs], []
+    for kind, widths, share in NETWORKS:
+        chosen, planes = [each[kind] for each in material], INPUT_PLANES[kind]
+        layers = convolution.train(chosen, planes, widths, squared_error, 1 + int(share * steps), random)
+        table += convolution.table(layers, planes)
+    return table
+
+
+def train(arguments: argparse.Namespace) -> list[int]:
     random = np.random.default_rng(2)
-    pictures = itertools.islice(variations(parser.parse_args().images, random), PICTURES)
-    material = [examples(planes, random.triangular(14, 28, 46)) for planes in pictures]
-    table = []
-    for chroma, widths, steps in NETWORKS:
-        network = Network(3, [12, *widths], random) if chroma else Network(1, [4, *widths], random)
-        chosen = [pair[chroma] for pair in material if min(pair[chroma][1].shape[1:]) >= SIDE]
-        print(f"{widths}: loss {network.train(chosen, squared_error, steps):.5f}", flush=True)
-        table += network.table()
-    TABLE.write_bytes(pack(table))
+    pairs = itertools.islice(make_pairs(arguments.sources, random), arguments.pictures)
+    return fit_networks(pairs, arguments.steps, random)
 
 
 if __name__ == "__main__":
-    main()
+    command.run(train, __doc__, pictures=(130, "pictures to code"), steps=(4500, "for the largest network"))
