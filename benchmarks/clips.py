@@ -1,4 +1,4 @@
-"""Any video as the one input that every contender reads: Y4M, 8-bit 4:2:0, 30 frames a second."""
+"""Converts any video to the input that every codec is given: Y4M, 8-bit 4:2:0, 30 frames a second."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,7 @@ NEUTRAL = 128
 
 
 def load(clip: Path, count: int) -> list[Frame]:
-    """The first frames, cut to even sides. Grey keeps its samples, and gets flat chroma."""
+    """Reads the first frames, cropped to even sides. A grey clip keeps its luma and gets flat chroma."""
     frames = list(pycodec.trim(pycodec.read(clip, audio=False), count=count))
     if frames[0].info.format not in (FORMAT, PixelFormat("gray")):
         frames = list(pycodec.filter_graph(frames, f"format={FORMAT}"))
@@ -25,9 +25,9 @@ def load(clip: Path, count: int) -> list[Frame]:
 
 
 def save(frames: Sequence[Frame], target: Path, count: int = 0, size: tuple[int, int] | None = None) -> Path:
-    """To another `count`, the clip plays back and forth. To another `size`, it is cut or mirrored.
+    """Writes the clip, played back and forth to reach `count`, and cropped or mirrored to reach `size`.
 
-    Unlike scaling, mirroring leaves a sample as hard to code as it was.
+    Unlike scaling, mirroring does not change how hard each sample is to code.
     """
     played: Iterator[Frame] = itertools.cycle([*frames, *frames[-2:0:-1]])
     chosen = itertools.islice(played, count or len(frames))

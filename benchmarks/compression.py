@@ -22,7 +22,7 @@ import pycodec
 from pycodec.options import CHOICES
 
 METRICS: dict[Metric, str] = {"psnr": "PSNR-YUV", "ssim": "SSIM-Y"}
-# Curves by clip, then by contender.
+# The curves are indexed by clip and then by codec.
 Results = dict[str, dict[str, Curve]]
 
 

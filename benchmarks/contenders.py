@@ -1,4 +1,4 @@
-"""pycodec and its peers behind one face: whole processes that read Y4M and write bare planes."""
+"""One interface to pycodec and the other codecs. Each runs as a process, from Y4M and to raw YUV."""
 
 import hashlib
 import os
@@ -29,11 +29,11 @@ class Ours:
         return run([*self._command("decode"), stream, "-", "--format", "yuv"], planes)
 
     def size(self, stream: Path) -> int:
-        """The whole file, container and all."""
+        """Counts the whole file, including the container."""
         return stream.stat().st_size
 
     def version(self) -> str:
-        """Changes with any of the package's code, and with any file that a flag names."""
+        """Returns a cache key that changes with the package's code, and with any file that a flag names."""
         package = Path(pycodec.__file__).parent
         code = sorted(path for path in package.rglob("*") if path.suffix in (".py", ".so", ".pyd"))
         named = [path for flag in self.flags if (path := Path(flag.rpartition("=")[2])).is_file()]
@@ -59,7 +59,7 @@ class Theirs:
         return run([sys.executable, peers.__file__, "decode", self.name, stream], planes)
 
     def size(self, stream: Path) -> int:
-        """The packets alone, with no container."""
+        """Counts the packets only, without a container."""
         return sum(map(len, peers.packets_of(stream)))
 
     def version(self) -> str:

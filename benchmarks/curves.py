@@ -1,4 +1,4 @@
-"""Rate-distortion curves: measuring them, keeping them, and the distance between two."""
+"""Measures and caches rate-distortion curves, and computes the BD-rate between two."""
 
 import hashlib
 import json
@@ -16,17 +16,17 @@ from scipy.interpolate import PchipInterpolator
 import pycodec
 
 Metric = Literal["psnr", "ssim"]
-# An exact plane counts as this many decibels.
+# A plane without error counts as this many decibels.
 _MOST_DECIBELS = 100.0
 
 
 class Point(NamedTuple):
     kilobits: float
-    """A second."""
+    """The bitrate, in kilobits a second."""
     psnr: float
-    """Of Y, U and V weighted 6:1:1, each from its error over the whole clip; of Y alone for grey."""
+    """The PSNRs of Y, U and V over the whole clip, weighted 6:1:1. A grey clip uses Y alone."""
     ssim: float
-    """Of Y, in decibels: -10 log10(1 - SSIM)."""
+    """The SSIM of Y, in decibels: -10 log10(1 - SSIM)."""
     encode_seconds: float
     decode_seconds: float
 
@@ -41,10 +41,10 @@ def measure(contender: Contender, source: Path, cache: Path) -> Curve:
         subject = f"{hashlib.file_digest(file, 'sha256').hexdigest()} {contender.version()}"
     curve = []
     for quality in contender.qualities:
-        kept = cache / f"{hashlib.sha256(f'{subject} {quality}'.encode()).hexdigest()[:32]}.json"
-        if not kept.exists():
-            kept.write_text(json.dumps(_point(contender, source, quality)._asdict()))
-        curve.append(Point(**json.loads(kept.read_text())))
+        cached = cache / f"{hashlib.sha256(f'{subject} {quality}'.encode()).hexdigest()[:32]}.json"
+        if not cached.exists():
+            cached.write_text(json.dumps(_point(contender, source, quality)._asdict()))
+        curve.append(Point(**json.loads(cached.read_text())))
     return curve
 
 
@@ -66,10 +66,10 @@ def _point(contender: Contender, source: Path, quality: int) -> Point:
 
 
 def bd_rate(anchor: Curve, test: Curve, metric: Metric) -> float:
-    """How many per cent more bits `test` takes, on average over the qualities that both reach.
+    """Returns how many per cent more bits `test` takes, on average over the qualities that both reach.
 
-    After Bjøntegaard, "Calculation of average PSNR differences between RD-curves" (VCEG-M33), with
-    piecewise cubics. NaN if the curves share no range.
+    It follows Bjøntegaard, "Calculation of average PSNR differences between RD-curves" (VCEG-M33), with
+    piecewise cubics. The result is NaN if the curves share no range of quality.
     """
     rates = [
         {getattr(point, metric): math.log(point.kilobits) for point in curve} for curve in (anchor, test)

@@ -1,7 +1,7 @@
 """Lossless size and time beside FFV1 and x264, as Markdown tables. Take times on a quiet machine.
 
-Every contender is a whole process that reads the clip as 8-bit 4:2:0. pycodec is charged for its whole
-file, which is verified against the source, and a peer for its packets alone.
+Every codec runs as a process that reads the clip as 8-bit 4:2:0. pycodec's size is that of its whole
+file, which is verified against the source. The other codecs' sizes count their packets only.
 """
 
 import argparse
@@ -44,7 +44,7 @@ def theirs(name: str, source: Path, stream: Path) -> Result:
 
 
 def measure(clip: Path, arguments: argparse.Namespace) -> dict[str, Result]:
-    """The median result of each contender. They take turns, against drift."""
+    """Returns each codec's median result. Runs alternate, so that changes in load affect all alike."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         source = clips.save(clips.load(clip, arguments.frames), folder / "in.y4m")

@@ -1,6 +1,6 @@
-"""FFV1 and lossless x264 through PyAV, in NUT files. As a program, one encoding or decoding.
+"""Runs FFV1 and lossless x264 through PyAV, with NUT as the container.
 
-It loads nothing but PyAV, so that a peer's process is not charged for pycodec's start-up.
+As a program, it runs one encode or decode. It imports only PyAV, so its time excludes pycodec's start-up.
 """
 
 import sys

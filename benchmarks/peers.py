@@ -1,6 +1,6 @@
-"""The codecs that pycodec is compared with, through PyAV. As a program, one encoding or decoding.
+"""Runs the lossy codecs that pycodec is compared with, its peers, through PyAV.
 
-It loads nothing but PyAV, so that a peer's process is not charged for pycodec's start-up.
+As a program, it runs one encode or decode. It imports only PyAV, so its time excludes pycodec's start-up.
 """
 
 import marshal
@@ -32,7 +32,7 @@ PEERS = {
     ),
     "svt-av1-4": Peer("libsvtav1", "libdav1d", {"preset": "4"}, (25, 37, 49, 60)),
 }
-# x264 starts a stream with some 700 bytes of its settings in words, which no decoder needs.
+# x264 writes its settings as about 700 bytes of SEI text. No decoder needs them, so they are not counted.
 _X264_SETTINGS = re.compile(rb"\0\0\x01\x06\x05.{,32}x264 - core[^\0]*\0\x80", re.DOTALL)
 
 
@@ -47,7 +47,8 @@ def encode(peer: Peer, source: Path, target: Path, crf: str) -> None:
         encoder.gop_size, encoder.thread_type = KEYINT, "AUTO"
         encoder.options = {**peer.options, "crf": crf}
         for frame in container.decode(video):
-            frame.pict_type = av.video.frame.PictureType.NONE  # Or every frame would be coded as a key.
+            # Y4M frames are marked as intra, which would force the encoder to make each a key frame.
+            frame.pict_type = av.video.frame.PictureType.NONE
             packets += [bytes(packet) for packet in encoder.encode(frame)]
     packets += [bytes(packet) for packet in encoder.encode(None)]
     packets[0] = _X264_SETTINGS.sub(b"", packets[0])
@@ -55,7 +56,7 @@ def encode(peer: Peer, source: Path, target: Path, crf: str) -> None:
 
 
 def decode(peer: Peer, source: Path) -> None:
-    """Writes bare planes to standard output."""
+    """Writes raw YUV to standard output."""
     decoder = cast(av.VideoCodecContext, av.CodecContext.create(peer.decoder, "r"))
     decoder.thread_type = "AUTO"
     for packet in [*map(av.Packet, packets_of(source)), None]:

@@ -1,6 +1,6 @@
-"""What a whole process costs. It needs Linux or macOS.
+"""Measures the time and peak memory of a process. It needs Linux or macOS.
 
-A child's peak memory starts from its parent's, so each command is run from a small process: this file.
+A child's peak memory starts from its parent's, so this file runs as a small parent for each command.
 """
 
 import os
@@ -19,7 +19,7 @@ class Cost(NamedTuple):
 
 
 def run(command: Sequence[object], output: Path = Path(os.devnull)) -> Cost:
-    """`output` takes the command's standard output. A failure ends the benchmark."""
+    """Runs a command with its standard output sent to `output`. A failure ends the benchmark."""
     words = [str(word) for word in command]
     done = subprocess.run([sys.executable, "-S", __file__, output, *words], capture_output=True, text=True)
     if done.returncode:

@@ -16,8 +16,8 @@ from tables import table
 
 import pycodec
 
-# The peer that each preset is held against.
-RIVALS = {"fast": "x264-medium", "medium": "x264-veryslow", "slow": "x265-slow"}
+# Each preset is timed against this codec.
+ANCHORS = {"fast": "x264-medium", "medium": "x264-veryslow", "slow": "x265-slow"}
 JOBS = ("Encode", "Decode")
 MANY_CORES = 16
 Size = tuple[int, int]
@@ -36,7 +36,7 @@ class Bench:
     def costs(
         self, contenders: Sequence[Contender], count: int = 0, size: Size | None = None
     ) -> list[list[Cost]]:
-        """For each contender, the median costs of encoding and of decoding. Their runs alternate."""
+        """Returns each codec's median costs of encoding and of decoding. Their runs alternate."""
         source, stream = clips.save(self.frames, self.folder / "in.y4m", count, size), self.folder / "stream"
         rounds = [
             [(each.encode(source, stream, each.qualities[1]), each.decode(stream)) for each in contenders]
@@ -57,9 +57,9 @@ class Bench:
     def peers(self) -> str:
         rows = []
         for name in self.arguments.presets:
-            ours, theirs = self.costs([preset(name), Theirs(RIVALS[name])])
+            ours, theirs = self.costs([preset(name), Theirs(ANCHORS[name])])
             pairs = ((a.seconds, b.seconds) for a, b in zip(ours, theirs, strict=True))
-            rows.append([name, RIVALS[name], *(f"{a:.2f} s / {b:.2f} s = {a / b:.2f}x" for a, b in pairs)])
+            rows.append([name, ANCHORS[name], *(f"{a:.2f} s / {b:.2f} s = {a / b:.2f}x" for a, b in pairs)])
         return table("Time at qp 27 against a peer's at crf 25.", ["Preset", "Peer", *JOBS], rows)
 
     def threads(self) -> str:
@@ -104,7 +104,7 @@ class Bench:
     def _scaling(
         self, title: str, label: str, unit: str, cases: Sequence[tuple[str, int, Size, float]]
     ) -> str:
-        """A case is a name, a count of frames, a size, and what its seconds are divided by."""
+        """A case is a name, a count of frames, a size, and the amount of work that divides its time."""
         rows: list[list[str]] = []
         first: list[float] = []
         for name, count, size, work in cases:
@@ -145,8 +145,8 @@ def main() -> None:
     add("--parts", nargs="+", choices=PARTS, default=list(PARTS), help="the tables to make")
     add("--frames", type=positive, default=120, help="of the clip")
     add("--runs", type=positive, default=3, help="each figure is the median of so many")
-    add("--presets", nargs="+", choices=RIVALS, default=list(RIVALS), help="for peers and memory")
-    add("--preset", choices=RIVALS, default="medium", help="for the other parts")
+    add("--presets", nargs="+", choices=ANCHORS, default=list(ANCHORS), help="for peers and memory")
+    add("--preset", choices=ANCHORS, default="medium", help="for the other parts")
     add(
         "--sizes", nargs="+", type=size, default=[(1280, 720), (3840, 2160)], metavar="WxH", help="to compare"
     )

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 QPS = (16, 22, 28, 34, 40, 46)
-#: From 0.125 to 1 bit a pixel.
+#: These compression ratios run from 0.125 to 1 bit a pixel.
 RATIOS = (64, 32, 16, 8)
 
 

@@ -1,4 +1,4 @@
-"""Transcodes a video, sound and all, through a stage of our own: a temporal denoiser."""
+"""Transcodes a video and its sound through a custom stage, a temporal denoiser."""
 
 import argparse
 from collections.abc import Iterable, Iterator
@@ -9,7 +9,7 @@ import pycodec
 
 
 def denoise(frames: Iterable[pycodec.Frame], threshold: float) -> Iterator[pycodec.Frame]:
-    """Averages each sample with its past, unless it moved by more than `threshold` of the full range."""
+    """Averages each sample with the last output, unless they differ by over `threshold` of the range."""
     past = None
     for frame in frames:
         if past is not None and past.info == frame.info:

@@ -12,7 +12,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clip")
     parser.add_argument("output", help="a .pcv file")
-    parser.add_argument("--scheduler", help="its address; the default is a cluster on this machine")
+    parser.add_argument("--scheduler", help="the scheduler's address; the default is a local cluster")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--keyint", type=int, default=100, help="the frames in a segment")
     arguments = parser.parse_args()
@@ -23,7 +23,8 @@ def main() -> None:
                 threads_per_worker=1,
                 host="127.0.0.1",
                 dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # Its health checks stay local too.
+                # Even without a dashboard the scheduler serves HTTP, so bind that to this machine too.
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
             )
         )
         size = pycodec.transcode(

@@ -41,7 +41,7 @@ def main() -> None:
 
     decomposition = pursuit.pursue(current.astype(np.int16) - segmentation.prediction)
     panels[4].imshow(decomposition.approximation, "RdBu", vmin=-40, vmax=40)
-    panels[4].set_title(f"Matching pursuit of what is left: {len(decomposition.atoms)} atoms")
+    panels[4].set_title(f"Matching pursuit of the residual: {len(decomposition.atoms)} atoms")
 
     coded = wavelet.encode_classified(current)
     panels[5].imshow(coded.classes, "magma")

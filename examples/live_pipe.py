@@ -1,6 +1,6 @@
 """Sends a video down a pipe as a camera would, and prints how late each frame arrives.
 
-With commands, the same is: pycodec encode IN - --low-delay --bitrate 300k | pycodec decode - - | mpv -
+The same with commands: pycodec encode IN - --low-delay --bitrate 300k | pycodec decode - - | mpv -
 """
 
 import argparse
@@ -13,7 +13,7 @@ import pycodec
 
 
 def camera(clip: str, taken: list[float]) -> Iterator[pycodec.Frame]:
-    """Gives each frame no sooner than it is due, and notes when that was."""
+    """Yields frames in real time, and appends the capture time of each to `taken`."""
     zero = None
     for frame in pycodec.read(clip, audio=False):
         zero = time.monotonic() - frame.time if zero is None else zero
@@ -40,7 +40,7 @@ def main() -> None:
             for number, _ in enumerate(pycodec.read(pipe)):
                 print(f"frame {number} arrived after {1000 * (time.monotonic() - taken[number]):.0f} ms")
         except pycodec.PycodecError:
-            size.result()  # If the sender failed, that is the cause.
+            size.result()  # This raises the sender's error, if that caused the reader's.
             raise
     print(f"{size.result():,} bytes went through the pipe")
 

@@ -13,14 +13,14 @@ WINDOW = np.outer(np.hanning(SIDE), np.hanning(SIDE))
 
 
 def spectra(frame: pycodec.Frame) -> NDArray[np.complex128]:
-    """Of each block of the first plane, as (rows, columns, SIDE, SIDE)."""
+    """Returns the spectrum of each block of the first plane, with shape (rows, columns, SIDE, SIDE)."""
     luma = np.pad(frame.planes[0], ((0, -frame.height % SIDE), (0, -frame.width % SIDE)), "edge")
     blocks = luma.reshape(len(luma) // SIDE, SIDE, -1, SIDE).swapaxes(1, 2)
     return np.fft.fft2((blocks - blocks.mean(axis=(2, 3), keepdims=True)) * WINDOW)
 
 
 def phase_correlation(frame: pycodec.Frame, reference: pycodec.Frame) -> NDArray[np.intp]:
-    """For each block, (x, y) from where it lies in `frame` to where it lies in `reference`."""
+    """Returns each block's vector (x, y), from its position in `frame` to that in `reference`."""
     cross = spectra(reference) * spectra(frame).conj()
     surfaces = np.fft.ifft2(cross / np.sqrt(abs(cross) + 1)).real
     y, x = np.divmod(surfaces.reshape(*surfaces.shape[:2], -1).argmax(axis=2), SIDE)

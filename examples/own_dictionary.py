@@ -20,7 +20,7 @@ def main() -> None:
     trained = pycodec.Dictionary.load(arguments.output)
     for name, dictionary in {"basic": pycodec.Dictionary.basic(), "trained": trained}.items():
         packets = list(pycodec.encode(unseen, qp=arguments.qp, residual="mp", dictionary=dictionary))
-        # The stream carries its dictionary, so the decoder is told nothing.
+        # The stream carries its dictionary, so `decode` does not need the file.
         quality = pycodec.compare(unseen, pycodec.decode(packets))
         print(f"{name:8}{sum(len(packet.data) for packet in packets):10,} bytes at {quality.psnr[0]:.2f} dB")
 

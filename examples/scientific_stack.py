@@ -11,15 +11,15 @@ import pycodec
 
 
 def simulated_cells(count: int, side: int) -> NDArray[np.uint16]:
-    """Drifting spots, with the shot noise and the offset of a camera."""
-    chance = np.random.default_rng(0)
+    """Simulates drifting spots, with the shot noise and the black level of a camera."""
+    random = np.random.default_rng(0)
     time, y, x = np.ogrid[:count, :side, :side]
     light = np.full((count, side, side), 20.0)
     for (top, left), (down, across) in zip(
-        chance.random((12, 2)) * side, chance.normal(size=(12, 2)), strict=True
+        random.random((12, 2)) * side, random.normal(size=(12, 2)), strict=True
     ):
         light += 3000 * np.exp(-((y - top - down * time) ** 2 + (x - left - across * time) ** 2) / 50)
-    return (100 + chance.poisson(light)).astype(np.uint16)
+    return (100 + random.poisson(light)).astype(np.uint16)
 
 
 def main() -> None:

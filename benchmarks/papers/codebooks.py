@@ -22,7 +22,7 @@ Found = TypeVar("Found", codebooks.Matched, codebooks.Quantised)
 
 
 def predict(pictures: Sequence[Luma], find: Callable[..., Found]) -> tuple[list[Found], tuple[str, str]]:
-    """Each frame's motion; and the PSNR of the predictions, and the milliseconds of CPU that one took."""
+    """Returns each frame's motion, and two table cells: the prediction's PSNR and CPU time per frame."""
     start = time.process_time()
     found = [find(current, previous, threads=1) for previous, current in pairwise(pictures)]
     milliseconds = 1000 * (time.process_time() - start) / len(found)
@@ -30,7 +30,7 @@ def predict(pictures: Sequence[Luma], find: Callable[..., Found]) -> tuple[list[
 
 
 def run(clips: Sequence[Path], frames: int = FRAMES) -> None:
-    """Each frame is predicted from the source before it. The time has the codebook's design in it."""
+    """Each frame is predicted from the previous source frame. The time includes designing the codebook."""
     print_heading(
         "Clip",
         "Method",

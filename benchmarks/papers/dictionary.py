@@ -18,19 +18,19 @@ FRAMES = 50
 RATE = 10
 QCIF = (176, 144)
 KILOBITS = (16, 64)
-# FFmpeg's best decisions within baseline H.263.
+# These options give FFmpeg's best compression within baseline H.263.
 H263_OPTIONS = {"mbd": "rd", "trellis": "1", "cmp": "satd", "subcmp": "satd", "g": "600"}
 
-# Kilobits a second, and dB.
+# A point is a bitrate in kilobits a second, and a PSNR.
 Point = tuple[float, float]
 
 
 def h263(pictures: Sequence[Luma], quantiser: int) -> Point:
-    """At a fixed quantiser, with flat chroma."""
+    """Codes the pictures with H.263 at a fixed quantiser, with flat chroma."""
     encoder = av.CodecContext.create("h263", "w")
     encoder.width, encoder.height, encoder.pix_fmt = *QCIF, "yuv420p"
     encoder.time_base, encoder.thread_count = Fraction(1, RATE), 1
-    # The rate control is pinned to one quantiser and its own lambda; FFmpeg counts 118 to a quantiser.
+    # This fixes the quantiser and the matching lambda, which in FFmpeg is 118 times the quantiser.
     lambdas = dict.fromkeys(("lmin", "lmax"), str(118 * quantiser))
     encoder.options = {**H263_OPTIONS, **lambdas, "qmin": str(quantiser), "qmax": str(quantiser)}
     chroma = np.full((QCIF[1] // 2, QCIF[0]), 128, np.uint8)
@@ -47,7 +47,7 @@ def _kilobits(size: int, pictures: Sequence[Luma]) -> float:
 
 
 def curve(point: Callable[[int], Point], settings: Sequence[int]) -> list[Point]:
-    """Points outward from the middle of some ever coarser settings, until they span the paper's rates."""
+    """Tries `settings`, ordered fine to coarse, from the middle out until they span the paper's rates."""
     low = high = len(settings) // 2
     points = [point(settings[low])]
     while points[0][0] > KILOBITS[0] and high + 1 < len(settings):
@@ -58,7 +58,7 @@ def curve(point: Callable[[int], Point], settings: Sequence[int]) -> list[Point]
 
 
 def gain(points: Sequence[Point], anchor: Sequence[Point]) -> float:
-    """The mean difference in dB over the logarithm of the paper's rates, as far as both curves reach."""
+    """Returns the BD-PSNR over the part of the paper's range of rates that both curves cover."""
     low, high = max(KILOBITS[0], points[0][0], anchor[0][0]), min(KILOBITS[1], points[-1][0], anchor[-1][0])
     rates = np.linspace(np.log(low), np.log(high))
     ours, theirs = (np.interp(rates, np.log([p[0] for p in c]), [p[1] for p in c]) for c in (points, anchor))

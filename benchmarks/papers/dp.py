@@ -1,6 +1,6 @@
 """The experiment of Uchida and Sakoe: bits a pixel of RGB under four kinds of horizontal motion.
 
-The figures are the paper's accounting, lengths of Huffman codes, and not sizes of files.
+As in the paper, the figures are lengths of Huffman codes, not sizes of files.
 Run it alone with `python -m benchmarks.papers.dp CLIP...`.
 """
 
@@ -21,9 +21,9 @@ from pycodec.kernels import align
 FRAMES = 6
 SEGMENT = 16
 LEAST_WINDOW = 16
-# What a table takes for each value, from the least that occurs to the greatest.
+# A Huffman table takes this many bits for each value, from the least that occurs to the greatest.
 TABLE_BITS = 16
-# The costs of a turn that the improved method tries, in mean residuals of the frame difference.
+# The improved method tries these penalties for a change of shift, in units of the mean frame difference.
 TURN_COSTS = (1, 3, 9)
 
 Picture = NDArray[np.uint8]
@@ -35,7 +35,7 @@ class Bits(NamedTuple):
 
 
 def huffman_bits(values: NDArray[Any]) -> int:
-    """The length of the values under their own Huffman code, with its table."""
+    """Returns the bits that the values take under their own Huffman code, with its table."""
     counts = np.bincount((values - values.min()).ravel())
     weights, bits = sorted(counts[counts > 0].tolist()), 0
     while len(weights) > 1:
@@ -54,7 +54,7 @@ def frame_difference(current: Picture, reference: Picture) -> Bits:
 
 
 def independent(length: int, current: Picture, reference: Picture) -> Bits:
-    """A free displacement for each run of `length` pixels, under the best of three windows."""
+    """Gives each run of `length` pixels its own displacement, and keeps the best of three search ranges."""
     height, width = current.shape[:2]
     widest = max(LEAST_WINDOW, width // 4)
     padded = np.pad(reference.astype(np.int16), ((0, 0), (widest, widest), (0, 0)), "edge")
@@ -77,7 +77,10 @@ def independent(length: int, current: Picture, reference: Picture) -> Bits:
 
 
 def published(current: Picture, reference: Picture) -> Bits:
-    """Table 1: a line's commonest step takes one bit, the others two, and two bits say which it is."""
+    """Follows the paper's Table 1: a line's commonest step takes one bit and the others two.
+
+    Two more bits for each line say which step is the commonest.
+    """
     found = align.match_lines(current, reference)
     steps = np.diff(found.paths[..., 0])
     commonest = np.max([(steps == step).sum(axis=1) for step in (-1, 0, 1)], axis=0)
@@ -85,7 +88,7 @@ def published(current: Picture, reference: Picture) -> Bits:
 
 
 def improved(vertical_window: int, current: Picture, reference: Picture) -> Bits:
-    """Turns have a cost, the ends are free, and the path is context-coded."""
+    """Penalises changes of shift, lets a path start and end at any shift, and codes it with contexts."""
     scale, results = np.abs(current.astype(np.int16) - reference).mean(), []
     match = partial(align.match_lines, window=LEAST_WINDOW, vertical_window=vertical_window, pinned=False)
     for cost in TURN_COSTS:

@@ -16,7 +16,7 @@ from .trials import Luma, print_heading, print_row, psnr, read_luma, trial
 
 FRAMES = 5
 BITS_PER_PIXEL = (0.3, 0.8)
-# The first three have whole-sample vectors, one reference and hard edges; the last two have every tool.
+# The first three use whole-sample vectors, one reference and no overlap. The last two use every tool.
 METHODS = ("block16", "ga-paper", "ga-plain", "block", "ga")
 QP_STRIDE = 3
 
@@ -34,7 +34,10 @@ def point(pictures: Sequence[Luma], motion: str, qp: int) -> Point:
 
 
 def at_rate(pictures: Sequence[Luma], motion: str, bits: float, qp: int) -> tuple[Point, int]:
-    """Between the two points around a rate, sought from `qp`; and the qp of the finer. NaN out of reach."""
+    """Searches from `qp` for the two points on either side of a rate, and interpolates between them.
+
+    It also returns the lower of their qps. The quality is NaN if no qp reaches the rate.
+    """
     last = point(pictures, motion, qp)
     stride = QP_STRIDE if last.bits > bits else -QP_STRIDE
     while 0 <= qp + stride <= MAX_QP and last.bits > 0:

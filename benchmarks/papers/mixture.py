@@ -16,7 +16,7 @@ from pycodec.kernels import wavelet
 
 BITS_PER_PIXEL = 0.5
 
-#: Bytes and PSNR.
+#: A point is a size in bytes and a PSNR.
 Point = tuple[int, float]
 Encoder = Callable[[NDArray[np.uint8], float], wavelet.Coded]
 METHODS: dict[str, Encoder] = {
@@ -27,7 +27,7 @@ METHODS: dict[str, Encoder] = {
 
 
 def at_size(points: Sequence[Point], size: float) -> float:
-    """The PSNR at a size, between or beyond two points."""
+    """Interpolates or extrapolates the PSNR at a size from two points."""
     (small, low), (large, high) = points
     return low if small == large else float(low + (high - low) * np.log(size / small) / np.log(large / small))
 

@@ -1,4 +1,4 @@
-"""What the experiments on lossy video share: luma from a clip, and a real file coded and read back."""
+"""Helpers for the experiments on lossy video, which read a clip's luma and code it as a real file."""
 
 import io
 import math
@@ -18,17 +18,17 @@ Luma = NDArray[np.uint8]
 
 class Trial(NamedTuple):
     size: int
-    """Of the file, in bytes."""
+    """The size of the file, in bytes."""
     packets: list[pycodec.Packet]
     decoded: list[Luma]
     seconds: float
-    """Of CPU, to encode."""
+    """The CPU time that encoding took."""
 
 
 def read_luma(
     path: Path, count: int, *, rate: int | None = None, size: tuple[int, int] | None = None
 ) -> list[Luma]:
-    """The first frames at 8 bits, after dropping frames down to about `rate` and scaling to `size`."""
+    """Reads the first frames' 8-bit luma, after dropping frames to about `rate` and scaling to `size`."""
     frames = pycodec.read(path, audio=False)
     scaling = f"scale={size[0]}:{size[1]}:flags=lanczos," if size else ""
     frames = pycodec.filter_graph(frames, f"{scaling}format=yuv420p|gray")
@@ -42,7 +42,7 @@ def read_luma(
 
 
 def trial(pictures: Sequence[Luma], **options: Any) -> Trial:
-    """Codes pictures in order, all but the first from those before them, as all the papers do."""
+    """Codes one key picture and then only forward-predicted pictures, as all the papers do."""
     file, start = io.BytesIO(), time.process_time()
     coded = pycodec.encode(pictures, low_delay=True, frame_plan=lambda *_: "anchor", threads=1, **options)
     size = pycodec.write(coded, file, format="pcv")
@@ -53,7 +53,7 @@ def trial(pictures: Sequence[Luma], **options: Any) -> Trial:
 
 
 def psnr(pictures: Sequence[Luma], copies: Sequence[Luma]) -> float:
-    """The mean of each picture's, in dB; an exact copy counts as off by one level in one sample."""
+    """Returns the mean PSNR of the pictures. An exact copy counts as off by one level in one sample."""
     errors = (np.square(a - b.astype(np.float32)).mean() for a, b in zip(pictures, copies, strict=True))
     return float(np.mean([10 * math.log10(255**2 / max(error, 1 / pictures[0].size)) for error in errors]))
 
