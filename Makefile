@@ -3,7 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-RUST := Cargo.toml Cargo.lock $(shell find rust/core rust/bindings -type f)
+RUST := Cargo.toml Cargo.lock $(shell find rust/core rust/stream rust/bindings -type f)
 
 # The bindings are checked and tested against the environment's own Python.
 export PYO3_PYTHON := $(BIN)/python
