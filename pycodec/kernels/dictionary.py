@@ -22,7 +22,7 @@ __all__ = ["Dictionary", "Gabor"]
 _MOST_FUNCTIONS = 32
 _BOUNDS = {"scale": (0, 31), "frequency": (0, 8), "phase": (0, 7), "slant": (-4, 4)}
 _RECORD = struct.Struct("BBBb")
-# docs/papers.md gives the command that remakes it.
+# `pycodec train dictionary CLIP... --filter scale=-2:288 --frames 17 -o FILE` trains its like.
 _STATIC = Path(__file__).with_name("static_dictionary.model")
 
 
