@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from pycodec.errors import InvalidTypeError, InvalidValueError
-from pycodec.pixel_format import PixelFormat
+from pycodec.pixel_format import SAMPLE_TYPES, PixelFormat
 from pycodec.pixels import Plane as Plane
 from pycodec.pixels.conversion import to_picture
 from pycodec.pixels.orientation import upright_display, upright_info
@@ -23,7 +23,7 @@ _PILLOW_CODED_MODES = ("P", "PA", "CMYK", "YCbCr", "HSV", "LAB", "RGBX", "RGBa",
 class Frame:
     """A picture. `planes` holds the native samples; `numpy.asarray(frame)` is what a viewer sees.
 
-    Planes are 2-D, uint8 at 8 bits and uint16 above, in the order that `PixelFormat` gives.
+    Planes are 2-D, in the order and of the type that `PixelFormat` gives.
     """
 
     info: VideoInfo
@@ -44,16 +44,15 @@ class Frame:
 
     @classmethod
     def from_array(cls, array: ArrayLike, *, depth: int | None = None, rate: Rate = DEFAULT_RATE) -> "Frame":
-        """A copy of a grey (h, w), RGB (h, w, 3) or RGBA (h, w, 4) picture of uint8 or uint16.
+        """A copy of a grey (h, w), RGB (h, w, 3) or RGBA (h, w, 4) picture.
 
         `depth` says how many bits of uint16 are in use; the default is all 16.
         """
-        picture = as_samples(array)
+        picture = _as_array(array)
         if picture.ndim not in (2, 3) or (picture.ndim == 3 and not 1 <= picture.shape[2] <= 4):
             raise InvalidValueError(f"a picture is (h, w), (h, w, 3) or (h, w, 4), not {picture.shape}")
         channels = picture.shape[2] if picture.ndim == 3 else 1
-        bits = 8 * picture.itemsize if depth is None else depth
-        form = PixelFormat("rgb" if channels > 2 else "gray", bits, alpha=channels % 2 == 0)
+        form = array_format(picture.dtype, channels, depth)
         rate = as_rate(rate)
         info = VideoInfo(
             picture.shape[1],
@@ -64,6 +63,7 @@ class Frame:
             full_range=True,
             matrix=MATRIX_RGB if channels > 2 else UNSPECIFIED,
             channel_axis=picture.shape[2:] == (1,),
+            from_array=True,
         )
         planes = np.moveaxis(np.atleast_3d(picture), 2, 0)
         return cls(info, tuple(_own_plane(plane, form) for plane in planes))
@@ -74,7 +74,7 @@ class Frame:
         Give either a `picture` like `numpy.asarray(frame)` or `planes` like `frame.planes`.
         """
         if planes is not None and picture is None:
-            owned = tuple(_own_plane(as_samples(plane), self.info.format) for plane in planes)
+            owned = tuple(_own_plane(_as_array(plane), self.info.format) for plane in planes)
             if not owned or owned[0].ndim != 2:
                 raise InvalidValueError(f"planes are 2-D arrays, not of shapes {[p.shape for p in owned]}")
             height, width = owned[0].shape
@@ -83,7 +83,7 @@ class Frame:
         if picture is None or planes is not None:
             raise InvalidTypeError("give either a picture or planes")
 
-        samples, old = as_samples(picture), upright_info(self.info)
+        samples, old = _as_array(picture), upright_info(self.info)
         new = Frame.from_array(samples, depth=old.format.depth if samples.dtype == old.format.dtype else None)
         both_grey = old.format.family == new.info.format.family == "gray"
         info = dataclasses.replace(
@@ -133,13 +133,34 @@ class Frame:
 
 
 def as_samples(array: ArrayLike) -> NDArray[Any]:
-    """The array itself, if its type is one that pycodec codes."""
+    """The array itself, if its type is one that the coding kernels take."""
+    samples = _as_array(array)
+    if samples.dtype.name in SAMPLE_TYPES:
+        raise InvalidTypeError(f"samples must be uint8 or uint16, not {samples.dtype}")
+    return samples
+
+
+def _as_array(array: ArrayLike) -> NDArray[Any]:
     if not hasattr(array, "__array__") and not hasattr(array, "__array_interface__"):
         raise InvalidTypeError(f"expected a frame or an array, not {type(array).__name__}")
     samples = np.asarray(_as_colours(array))
-    if samples.dtype.kind != "u" or samples.itemsize > 2:
-        raise InvalidTypeError(f"samples must be uint8 or uint16, not {samples.dtype}")
+    check_dtype(samples.dtype)
     return samples
+
+
+def check_dtype(dtype: np.dtype[Any] | None, whose: str = "samples") -> None:
+    if dtype is None or dtype.name not in ("uint8", "uint16", *SAMPLE_TYPES):
+        name = "of a type that NumPy lacks" if dtype is None else dtype if dtype.kind in "SUV" else dtype.name
+        raise InvalidTypeError(
+            f"{whose} must be bool, integers of 8 to 32 bits, float32 or float64, not {name}"
+        )
+
+
+def array_format(dtype: np.dtype[Any], channels: int, depth: int | None = None) -> PixelFormat:
+    """The format of a picture that is an array of 1 to 4 channels."""
+    bits = 8 * dtype.itemsize if depth is None else depth
+    sample_type = dtype.name if dtype.name in SAMPLE_TYPES else None
+    return PixelFormat("rgb" if channels > 2 else "gray", bits, channels % 2 == 0, sample_type=sample_type)
 
 
 def _as_colours(image: Any) -> Any:
@@ -161,6 +182,8 @@ def _fitted(timing: Timing, old: VideoInfo, new: VideoInfo) -> Timing:
 
 def _own_plane(plane: Plane, form: PixelFormat) -> Plane:
     """A checked copy: the encoder looks ahead, and the caller may reuse its buffer meanwhile."""
+    if plane.dtype.name != form.dtype and (form.sample_type or plane.dtype.name in SAMPLE_TYPES):
+        raise InvalidTypeError(f"samples of {form} must be {form.dtype}, not {plane.dtype}")
     if form.depth < 8 * plane.itemsize and (peak := int(plane.max(initial=0))) > form.peak:
         raise InvalidValueError(f"sample {peak} does not fit in {form.depth} bits")
     if form.dtype == "uint16" and plane.itemsize == 1:

@@ -11,6 +11,17 @@ CHROMA_SHIFTS = {"444": (0, 0), "422": (1, 0), "420": (1, 1), "440": (0, 1), "41
 _SUBSAMPLINGS = {shift: digits for digits, shift in CHROMA_SHIFTS.items()}
 _NAME = re.compile(r"(?:gray|ya|gbra?p|yuv[aj]?(?P<subsampling>\d{3})p)(?P<depth>\d*)(?:le|be)?")
 
+# The types of sample that arrays may have beside uint8 and uint16, each with its bits and its mark in a name.
+SAMPLE_TYPES = {
+    "bool": (8, "bool"),
+    "int8": (8, "s8"),
+    "int16": (16, "s16"),
+    "int32": (32, "s32"),
+    "uint32": (32, "u32"),
+    "float32": (32, "f32"),
+    "float64": (64, "f64"),
+}
+
 
 @dataclass(frozen=True, slots=True)
 class PixelFormat:
@@ -20,11 +31,18 @@ class PixelFormat:
     depth: int = 8
     alpha: bool = False
     chroma_shift: tuple[int, int] = (0, 0)
+    sample_type: str | None = None
+    """NumPy's name for grey or RGB samples of one of `SAMPLE_TYPES`. None is unsigned, of 8 to 16 bits."""
 
     def __post_init__(self) -> None:
         if self.family not in ("gray", "yuv", "rgb"):
             raise InvalidValueError(f"a pixel format is gray, yuv or rgb, not {self.family!r}")
-        if not 8 <= self.depth <= 16:
+        if self.sample_type is not None:
+            if self.family == "yuv" or self.depth != SAMPLE_TYPES.get(self.sample_type, [None])[0]:
+                raise InvalidValueError(
+                    f"there is no {self.family} of {self.sample_type} in {self.depth} bits"
+                )
+        elif not 8 <= self.depth <= 16:
             raise InvalidValueError(f"samples have 8 to 16 bits, not {self.depth}")
         if self.chroma_shift not in (_SUBSAMPLINGS if self.family == "yuv" else [(0, 0)]):
             raise InvalidValueError(f"{self.family} cannot be subsampled by shifts of {self.chroma_shift}")
@@ -42,10 +60,11 @@ class PixelFormat:
 
     @property
     def name(self) -> str:
-        depth = "" if self.depth == 8 else self.depth
+        bits = SAMPLE_TYPES[self.sample_type][1] if self.sample_type else str(self.depth)
+        depth = "" if bits == "8" else bits
         alpha = "a" if self.alpha else ""
         if self.family == "gray":
-            return f"ya{self.depth}" if self.alpha else f"gray{depth}"
+            return f"ya{bits}" if self.alpha else f"gray{depth}"
         if self.family == "rgb":
             return f"gbr{alpha}p{depth}"
         return f"yuv{alpha}{_SUBSAMPLINGS[self.chroma_shift]}p{depth}"
@@ -55,12 +74,16 @@ class PixelFormat:
         return (1 if self.family == "gray" else 3) + self.alpha
 
     @property
-    def dtype(self) -> Literal["uint8", "uint16"]:
-        return "uint8" if self.depth == 8 else "uint16"
+    def dtype(self) -> str:
+        return self.sample_type or ("uint8" if self.depth == 8 else "uint16")
+
+    @property
+    def is_float(self) -> bool:
+        return self.sample_type in ("float32", "float64")
 
     @property
     def peak(self) -> int:
-        """The largest sample."""
+        """The largest sample, if they are unsigned."""
         return (1 << self.depth) - 1
 
     def __str__(self) -> str:

@@ -1,9 +1,10 @@
 """What a frame is, apart from its samples and its time."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Literal, get_args
 
+from pycodec.arrays.mapping import SampleMapping
 from pycodec.errors import InvalidTypeError, InvalidValueError
 from pycodec.pixel_format import PixelFormat
 
@@ -52,6 +53,10 @@ class VideoInfo:
     """Came from an array with no axis for frames, and goes back to one."""
     converted_from: str | None = field(default=None, compare=False)
     """The source's pixel format, if reading it lost precision. It is not stored in a stream."""
+    from_array: bool = field(default=False, compare=False)
+    """Came from an array, a .npy file or a TIFF, and gets the defaults for a stack. It is not stored."""
+    mapping: SampleMapping | None = None
+    """Set in a packet whose planes are codes that stand for the samples. A decoded frame has none."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.format, PixelFormat):
@@ -75,8 +80,18 @@ class VideoInfo:
         from pycodec import _core
 
         form = self.format
+        if form.sample_type:
+            raise InvalidTypeError(f"samples must be uint8 or uint16 here, not {form.sample_type}")
         rgb = form.family == "rgb"
         return _core.Layout(self.width, self.height, form.depth, form.planes, form.chroma_shift, rgb)
+
+    @property
+    def decoded(self) -> "VideoInfo":
+        """The info of the frame that a packet with this info decodes to."""
+        if (mapping := self.mapping) is None:
+            return self
+        height = self.height // mapping.coded_shape(1)[0]
+        return replace(self, height=height, format=mapping.format, mapping=None)
 
     @property
     def plane_shapes(self) -> tuple[tuple[int, int], ...]:

@@ -29,6 +29,10 @@ INTERNAL = {
         "VideoInfo.channel_axis",
         "VideoInfo.converted_from",
         "VideoInfo.single_picture",
+        "VideoInfo.from_array",
+        "VideoInfo.mapping",
+        "VideoInfo.decoded",
+        "PixelFormat.is_float",
     ),
 }
 
