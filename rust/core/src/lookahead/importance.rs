@@ -1,8 +1,7 @@
-//! How much each area's error counts, once all the pictures that inherit it are counted too.
+//! Block importance, as in x264's macroblock tree and AV1's temporal dependency model (TPL).
 //!
-//! An error in a reference stays in a later picture as far as that picture leaves its residual
-//! uncoded: wholly where the prediction is good for the step, and hardly at all where it is poor. An
-//! area that counts `w` times gets a lambda `w` times smaller.
+//! An error in a reference survives in a later picture wherever that picture codes no residual, so it counts
+//! more than once. An area whose error counts `w` times gets a lambda that is `w` times smaller.
 
 use super::InterCost;
 use crate::Plane;
@@ -10,28 +9,28 @@ use crate::motion::Vector;
 use crate::motion::flow::{Pyramid, SIDE};
 use crate::quantiser::{Step, StepMap};
 
-/// The squared error of a prediction, in squared steps, from which its residual starts to be coded.
+/// A residual starts to be coded when its squared error reaches this many squared steps.
 const TOLERANCE: f32 = 0.3;
-/// Lambda goes with the square of the step, so three qp halve it.
+/// Lambda is proportional to the squared step, so it doubles every three qp.
 const QP_PER_DOUBLING: f32 = 3.0;
 
 /// A picture in the window of the look-ahead.
 pub struct Node<'a> {
     pub pyramid: &'a Pyramid,
     pub cost: &'a InterCost,
-    /// For each of the link's references, its earlier place in the window, if it is there.
+    /// For each reference of `cost`, this is its index in the window, if it is in the window.
     pub references: &'a [Option<usize>],
 }
 
-/// A weight for each block of a pyramid's first level: one for a block that nothing reuses.
+/// Holds a weight for each block of a pyramid's first level. A block that nothing predicts from weighs one.
 #[derive(Debug, Clone)]
 pub struct Importance {
     weights: Plane<f32>,
-    /// A block is 2 to this power luma samples a side.
+    /// The base-2 logarithm of a block's side in luma samples.
     block_shift: u32,
 }
 
-/// The importance of pictures of one shape, in coding order, when a weight of one gets `step`.
+/// Propagates importance backward through pictures in coding order. A weight of one is coded at `step`.
 pub fn propagate(window: &[Node], step: Step) -> Vec<Importance> {
     let mut all: Vec<_> = window.iter().map(|node| Importance::even(node.pyramid)).collect();
     let tolerance = TOLERANCE * step.samples().powi(2);
@@ -69,7 +68,7 @@ impl Importance {
         Self { weights, block_shift: SIDE.ilog2() + pyramid.shift() }
     }
 
-    /// Shares an amount among the blocks that a moved block lies on.
+    /// Shares an amount among the blocks that a displaced block overlaps.
     fn distribute(&mut self, (x, y): (usize, usize), vector: Vector, amount: f32) {
         let axis = |block: usize, by: i16, count: usize| {
             let position = block as f32 + f32::from(by) / (SIDE as f32 * Vector::UNIT as f32);
@@ -85,7 +84,7 @@ impl Importance {
         }
     }
 
-    /// For each area of a step map, the qp to add for its importance.
+    /// Returns the qp offset of each area of a step map.
     pub fn offsets(&self, (width, height): (usize, usize)) -> Plane<f32> {
         let area = 1 << StepMap::AREA_SHIFT;
         Plane::from_fn(width.div_ceil(area), height.div_ceil(area), |column, row| {

@@ -1,4 +1,4 @@
-//! How well a source picture is predicted from others, block by block.
+//! Estimates, block by block, how well a source picture is predicted from other source pictures.
 
 use std::borrow::Cow;
 
@@ -8,14 +8,14 @@ use crate::motion::matcher::Matcher;
 use crate::motion::{Block, PredictionWeight, Vector};
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN};
 
-/// A change of light is looked into if it moves black or white by this much, in working samples,
+/// A fade is tested only if it moves black or white by this many working samples.
 const LEAST_CHANGE: f32 = 48.0;
-/// and is taken as real if it leaves less than this share of the novelty.
+/// A fade is accepted if weighted prediction cuts the cost ratio to less than this share.
 const WEIGHTED_SHARE: f32 = 0.85;
 /// A reference that needs more gain than this is too faint to trust.
 const MAX_GAIN: f32 = 2.5;
 
-/// A pyramid of luma, halved until it has at most `samples` samples.
+/// Halves luma until it has at most `samples` samples, and builds a pyramid on the result.
 pub fn downscale(mut luma: Plane<i16>, samples: usize) -> Pyramid {
     let mut shift = 0;
     while luma.width() * luma.height() > samples.max(1) {
@@ -24,29 +24,28 @@ pub fn downscale(mut luma: Plane<i16>, samples: usize) -> Pyramid {
     Pyramid::new(luma, shift)
 }
 
-/// One block's prediction.
 #[derive(Debug, Clone, Copy)]
 pub struct BlockCost {
     /// The mean squared error of the best prediction, in working samples.
     pub error: f32,
-    /// The block's own variance.
+    /// The block's variance stands in for its intra cost.
     pub variance: f32,
     /// The part of the prediction that comes from the first reference; the rest is the second's.
     pub first_share: f32,
 }
 
-/// A picture's ties to one or two references.
+/// The motion and the prediction errors of a picture against one or two references.
 #[derive(Debug, Clone)]
 pub struct InterCost {
     pub flows: Vec<Flow>,
-    /// What each reference's contrast was multiplied by.
+    /// The gain of each reference's weighted prediction.
     pub gains: Vec<f32>,
-    /// For each block of the pyramid's first level, row by row.
+    /// The blocks of the pyramid's first level, in raster order.
     pub blocks: Vec<BlockCost>,
 }
 
 impl InterCost {
-    /// The pyramids are all of one shape. References after the second are passed over.
+    /// Measures `current` against the first two references. All the pyramids must have one shape.
     pub fn new(current: &Pyramid, references: &[&Pyramid]) -> Self {
         let apply_weight = |&reference| match detect_fade(current, reference) {
             Some(weight) => (Cow::Owned(reference.weighted(weight)), weight.gain()),
@@ -77,9 +76,9 @@ impl InterCost {
         Self { blocks: blocks.enumerate().map(measure).collect(), flows, gains: Vec::new() }
     }
 
-    /// The share of the picture that prediction does not explain, from 0 to 1.
+    /// Returns the inter cost over the intra cost, from 0 to 1. A value near 1 marks a scene cut.
     pub fn cost_ratio(&self) -> f32 {
-        /// One 8-bit level: differences below it say nothing.
+        /// One 8-bit level is added to each block's intra cost, so that flat pictures do not look like cuts.
         const FLOOR: f32 = 16.0;
         let unexplained: f32 = self.blocks.iter().map(|block| block.error.min(block.variance).sqrt()).sum();
         unexplained / self.blocks.iter().map(|block| block.variance.sqrt() + FLOOR).sum::<f32>()
@@ -90,7 +89,7 @@ impl InterCost {
     }
 }
 
-/// The fade or flicker from a reference, if thumbnails match clearly better for it.
+/// Returns the weight of a fade or flicker from `reference`, if it makes the thumbnails match clearly better.
 fn detect_fade(current: &Pyramid, reference: &Pyramid) -> Option<PredictionWeight> {
     let weight = reference.weight_toward(current);
     let change = [SAMPLE_MIN, SAMPLE_MAX].map(|level| (weight.map(level.into()) - f32::from(level)).abs());
@@ -103,7 +102,7 @@ fn detect_fade(current: &Pyramid, reference: &Pyramid) -> Option<PredictionWeigh
     (weighted < WEIGHTED_SHARE * plain).then_some(weight)
 }
 
-/// The [`InterCost::cost_ratio`] of one picture after another, judged on thumbnails.
+/// Returns the [`InterCost::cost_ratio`] of two successive pictures, measured on their thumbnails.
 pub fn cost_ratio(current: &Pyramid, previous: &Pyramid) -> f32 {
     InterCost::new(&current.thumbnail(), &[&previous.thumbnail()]).cost_ratio()
 }

@@ -1,5 +1,5 @@
-//! What the encoder learns from source pictures before it codes them: where scenes change, how much
-//! of each area later pictures reuse, and what is only noise. None of it is part of the format.
+//! The look-ahead analyses source pictures before they are coded. It finds scene cuts, measures how much
+//! later pictures reuse each area, and filters noise. None of it is part of the format.
 
 mod importance;
 mod inter_cost;

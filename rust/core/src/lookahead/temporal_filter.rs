@@ -1,5 +1,5 @@
-//! The temporal prefilter. A picture that many others predict from is averaged along its motion with
-//! its neighbours, so that no bits go to noise that only it has.
+//! The motion-compensated temporal filter (MCTF). It averages a picture that many others predict from with
+//! its neighbours in time, so that no bits are spent on noise that the others do not share.
 
 use rayon::prelude::*;
 
@@ -11,7 +11,7 @@ use crate::{Layout, Plane};
 
 /// The weight of a neighbour that matches exactly. More takes out more noise, and more detail.
 const STRENGTH: f32 = 0.4;
-/// For luma and for the other planes, the mean difference, in steps, that cuts a weight to a third.
+/// A mean difference of this many steps cuts a weight to a third, in luma and in the other planes.
 const TOLERANCES: [f32; 2] = [0.42, 0.3];
 
 /// Blends a source with its neighbours in time, all in the working range with edges extended.
@@ -40,7 +40,7 @@ pub fn temporal_filter(
     });
 }
 
-/// A weighted mean in which a neighbour counts less the more it differs over 5x5 samples.
+/// Returns a weighted mean in which a neighbour counts less the more it differs over 5x5 samples.
 #[inline(always)]
 fn blend(source: &Plane<i16>, aligned: &[&Plane<i16>], tolerance: f32) -> Plane<i16> {
     let (width, height) = source.size();

@@ -1,11 +1,11 @@
-//! The motions that a block can merge with: those of its neighbours, and the one that an earlier
-//! picture's motion implies. Merging makes a region of any shape cost little more than its outline.
+//! Builds the merge candidate list of a block from its spatial neighbours and from the collocated picture
+//! (temporal motion vector prediction). Merging lets a region of any shape share one motion cheaply.
 
 use super::{Block, CELL, Field, Hypothesis, Motion, SUPERBLOCK, Vector};
 
 pub const MAX_CANDIDATES: usize = 6;
 
-/// The motion of a coded picture, kept for the pictures that follow it.
+/// The motion of a coded picture, which later pictures take temporal candidates from.
 #[derive(Debug, Clone)]
 pub struct StoredMotion {
     pub field: Field,
@@ -13,24 +13,24 @@ pub struct StoredMotion {
     pub distances: Vec<i32>,
 }
 
-/// Where a picture stands in time. A distance is this picture's number less a reference's.
+/// A picture's position in time. A distance is this picture's number minus a reference's.
 #[derive(Debug, Clone, Copy)]
 pub struct TemporalContext<'a> {
-    /// For each reference; none is zero.
+    /// The distance to each reference is never zero.
     pub distances: &'a [i32],
-    /// The trail of one reference, and that reference's distance.
+    /// The stored motion of the primary reference, and the distance to that reference.
     pub collocated: Option<(&'a StoredMotion, i32)>,
 }
 
 impl TemporalContext<'_> {
-    /// A hypothesis carried to another reference at constant velocity.
+    /// Scales a hypothesis to another reference, assuming constant velocity.
     #[inline]
     pub fn scale_to(&self, from: Hypothesis, reference: u8) -> Hypothesis {
         let distance = |reference: u8| self.distances[usize::from(reference)];
         Hypothesis { reference, vector: from.vector.scaled(distance(reference), distance(from.reference)) }
     }
 
-    /// The motion with one velocity toward the first reference and the nearest on the other side.
+    /// Scales a vector that spans `distance` to the first reference and to the nearest one on the other side.
     fn project(&self, vector: Vector, distance: i32) -> Motion {
         let other = self.distances.iter().position(|d| d.signum() != self.distances[0].signum()).unwrap_or(0);
         let toward =
@@ -38,7 +38,7 @@ impl TemporalContext<'_> {
         Motion::two(toward(0), toward(other))
     }
 
-    /// The motion of whatever passes through a position on its way to or from the trail's picture.
+    /// Follows the collocated motion through a position, and projects it onto this picture's references.
     fn temporal_candidate(&self, (x, y): (isize, isize)) -> Option<Motion> {
         let (collocated, gap) = self.collocated?;
         let (width, height) = collocated.field.size();
@@ -60,13 +60,14 @@ impl TemporalContext<'_> {
     }
 }
 
-/// Distinct motions, likeliest first, with what the neighbours say about the block.
+/// A block's distinct merge candidates, likeliest first, and the contexts that its neighbours give.
 #[derive(Debug, Clone, Copy)]
 pub struct Candidates {
     list: [Motion; MAX_CANDIDATES],
     keys: [u128; MAX_CANDIDATES],
     count: usize,
-    /// 0 when the left and upper neighbours differ, 1 when they agree, 2 when the temporal one does too.
+    /// This is 0 if the left and upper neighbours differ, 1 if they agree, and 2 if the temporal one does
+    /// too.
     pub agreement: usize,
     /// The levels of the first flat neighbour.
     pub flat: Option<[i8; 4]>,
@@ -91,7 +92,7 @@ impl Candidates {
             flat: None,
         };
         let (first, second) = if width > height { (above, left) } else { (left, above) };
-        // The second half of a block is known not to move like the first.
+        // The second half of a block rarely moves like the first, so that motion goes last in the list.
         let sibling = (width != height && (x | y) & width.min(height) != 0).then_some(first).flatten();
         let far = 2 * CELL as isize + 1;
         let excluded = sibling.map_or(u128::MAX, Motion::key);
@@ -123,20 +124,20 @@ impl Candidates {
         }
         let is_new = self.keys.iter().fold(key != excluded, |is_new, &held| is_new & (held != key));
         if self.count < MAX_CANDIDATES {
-            // Without a branch, which would seldom be predicted.
+            // The slot is written even for a duplicate, because a branch here would often be mispredicted.
             (self.list[self.count], self.keys[self.count]) = (motion, if is_new { key } else { u128::MAX });
             self.count += usize::from(is_new);
         }
     }
 
-    /// A motion's place among the candidates.
+    /// Returns a motion's index among the candidates.
     #[inline]
     pub fn index(&self, motion: Motion) -> Option<usize> {
         let key = motion.key();
         self.keys.iter().position(|&held| held == key)
     }
 
-    /// At least one motion.
+    /// Returns the candidates; there is always at least one.
     #[inline]
     pub fn all(&self) -> &[Motion] {
         &self.list[..self.count]

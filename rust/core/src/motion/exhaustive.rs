@@ -1,4 +1,4 @@
-//! Block matching by squared error over a whole window: the baseline of the papers on motion.
+//! Full-search block matching by squared error, which is the baseline of the papers on motion.
 
 use rayon::prelude::*;
 
@@ -17,39 +17,39 @@ pub struct Pair<'a> {
     pub reference: &'a SubpelPlanes,
 }
 
-/// The vectors up to `range` samples each way, `gap` quarters apart, row by row.
+/// Returns the vectors up to `range` samples each way, `gap` quarters apart, row by row.
 pub fn window(range: usize, gap: usize) -> Vec<Vector> {
     let radius = range as i32 * Vector::UNIT;
     let axis = (-radius..=radius).step_by(gap);
     axis.clone().flat_map(|y| axis.clone().map(move |x| Vector::new(x, y))).collect()
 }
 
-/// The same in an order that gives a tie to the shorter vector.
+/// Returns the [`window`] sorted by length, so that a tie goes to the shorter vector.
 pub fn shortest_first(range: usize, gap: usize) -> Vec<Vector> {
     let mut vectors = window(range, gap);
     vectors.sort_by_key(|vector| vector.x.abs() + vector.y.abs());
     vectors
 }
 
-/// The place of the first of the least costs.
+/// Returns the index of the least cost, and the first of them on a tie.
 pub fn least(costs: impl IntoIterator<Item = f32>) -> usize {
     let better = |best: (usize, f32), next: (usize, f32)| if next.1 < best.1 { next } else { best };
     costs.into_iter().enumerate().fold((0, f32::MAX), better).0
 }
 
-/// A vector toward the first reference.
+/// Makes a motion with one vector toward the first reference.
 pub fn motion(vector: Vector) -> Motion {
     Motion::one(Hypothesis { reference: 0, vector })
 }
 
-/// The field of a vector for each block of a tiling.
+/// Returns the field of a vector for each block of a tiling.
 pub fn field(size: (usize, usize), side: usize, vectors: &[Vector]) -> Field {
     let (columns, cells) = (size.0.div_ceil(side), side / CELL);
     Field::from_cells(size, |x, y| motion(vectors[y / cells * columns + x / cells]))
 }
 
 impl Pair<'_> {
-    /// The squared errors of a block no wider than a strip, summed down each pair of columns.
+    /// Returns the squared errors of a block no wider than a strip, summed down each pair of columns.
     #[inline(always)]
     fn column_errors<S: Simd>(&self, simd: S, block: Block, vector: Vector) -> S::Sums {
         const COLUMNS: [i16; LANES] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
@@ -66,7 +66,7 @@ impl Pair<'_> {
         sums
     }
 
-    /// The squared error, at each vector, of a block of at most 16 by 16.
+    /// Returns the squared error, at each vector, of a block of at most 16 by 16.
     pub fn errors(&self, block: Block, vectors: &[Vector]) -> Vec<f32> {
         let mut errors = vec![0.0; vectors.len()];
         dispatch!(|simd| for (error, &vector) in errors.iter_mut().zip(vectors) {
@@ -75,7 +75,7 @@ impl Pair<'_> {
         errors
     }
 
-    /// The same for each of the four cells from a position rightward.
+    /// Returns the [`Self::errors`] of the four cells that start at (x, y) and run to the right.
     pub fn cell_errors(&self, x: usize, y: usize, vectors: &[Vector]) -> [Vec<f32>; LANES / CELL] {
         let mut errors = std::array::from_fn(|_| vec![0.0; vectors.len()]);
         let (block, mut pairs) = (Block { x, y, width: LANES, height: CELL }, [0; LANES / 2]);
@@ -88,13 +88,13 @@ impl Pair<'_> {
         errors
     }
 
-    /// The best of some vectors for each block of a tiling.
+    /// Returns the best of some vectors for each block of a tiling.
     pub fn match_blocks(&self, side: usize, vectors: &[Vector]) -> Vec<Vector> {
         let blocks: Vec<_> = Block::tiling(self.source.size(), side).collect();
         blocks.par_iter().map(|&block| vectors[least(self.errors(block, vectors))]).collect()
     }
 
-    /// The field of whole-sample matching in blocks of 16 by 16.
+    /// Returns the field of whole-sample matching in blocks of 16 by 16.
     pub fn macroblocks(&self, range: usize) -> Field {
         field(self.source.size(), LANES, &self.match_blocks(LANES, &shortest_first(range, WHOLE)))
     }

@@ -1,4 +1,4 @@
-//! Motion that the caller estimated, as a field.
+//! Converts motion that the caller estimated into a field.
 
 use super::{CELL, Field, Hypothesis, Motion, Vector};
 use crate::{Error, Plane, Result};
@@ -6,8 +6,8 @@ use crate::{Error, Plane, Result};
 /// A caller's own motion for one picture.
 #[derive(Debug, Clone, Default)]
 pub struct ExternalMotion {
-    /// For the first references, a vector in luma samples for each sample or block. One that is not
-    /// finite says that the reference does not show that place.
+    /// Each of the first references may have a vector, in luma samples, for each sample or block. A vector
+    /// that is not finite says that the reference does not show that place.
     pub grids: Vec<Option<Plane<[f32; 2]>>>,
     /// Whether the vectors only seed the search.
     pub refine: bool,
@@ -41,8 +41,8 @@ impl ExternalMotion {
     }
 }
 
-/// The samples that a grid covers: square blocks whose side is a power of two, where those fit with or
-/// without the partial ones at the edges; else just the picture.
+/// Returns the size that a grid covers. If the grid fits square blocks whose side is a power of two, with or
+/// without partial blocks at the edges, it covers those blocks. Otherwise it is stretched over the picture.
 fn covered((columns, rows): (usize, usize), (width, height): (usize, usize)) -> Result<(usize, usize)> {
     if !(1..=width).contains(&columns) || !(1..=height).contains(&rows) {
         return Err(Error::MotionGrid { grid: (columns, rows), picture: (width, height) });

@@ -4,11 +4,11 @@ use std::ops::{Add, Sub};
 
 /// The side of the smallest block, in luma samples.
 pub const CELL: usize = 4;
-/// The side of the largest block: the root of a quadtree.
+/// The side of the largest block, which is the root of a quadtree.
 pub const SUPERBLOCK: usize = 64;
 pub const MAX_REFERENCES: usize = 4;
 
-/// Where a block lies in a reference, less where it lies here, in quarters of a luma sample.
+/// A block's position in a reference minus its position in this picture, in quarters of a luma sample.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Vector {
     pub x: i16,
@@ -17,18 +17,18 @@ pub struct Vector {
 
 impl Vector {
     pub const ZERO: Self = Self { x: 0, y: 0 };
-    /// Units in one sample.
+    /// The number of units in one sample.
     pub const UNIT: i32 = 4;
 
-    /// A vector from components, each saturated to 16 bits.
+    /// Saturates each component to 16 bits.
     #[inline]
     pub fn new(x: i32, y: i32) -> Self {
         let [x, y] = [x, y].map(|c| c.clamp(i16::MIN.into(), i16::MAX.into()) as i16);
         Self { x, y }
     }
 
-    /// This vector times `to / from`, to within the precision of a 16-bit reciprocal; halves round away
-    /// from zero. Neither is above 255 in magnitude, and `from` is not zero.
+    /// Multiplies by `to / from`, to the precision of a 16-bit reciprocal; halves round away from zero.
+    /// Neither number is above 255 in magnitude, and `from` is not zero.
     #[inline]
     pub fn scaled(self, to: i32, from: i32) -> Self {
         static RECIPROCALS: [i32; 256] = {
@@ -50,14 +50,14 @@ impl Vector {
         Self::new(scale(self.x), scale(self.y))
     }
 
-    /// The nearest vector of whole samples.
+    /// Returns the nearest vector of whole samples.
     #[inline]
     pub fn rounded(self) -> Self {
         let round = |c: i16| (i32::from(c) + Self::UNIT / 2) & -Self::UNIT;
         Self::new(round(self.x), round(self.y))
     }
 
-    /// About the bits that this takes as a difference: enough to rank vectors in a search.
+    /// Estimates the bits of this vector as a difference, well enough to rank vectors in a search.
     #[inline]
     pub fn rough_bits(self) -> u32 {
         2 + 2 * (32 - self.x.unsigned_abs().leading_zeros() - self.y.unsigned_abs().leading_zeros())
@@ -80,7 +80,7 @@ impl Sub for Vector {
     }
 }
 
-/// One place that a block may have come from.
+/// A reference and a vector into it. Bi-prediction averages two hypotheses.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Hypothesis {
     pub reference: u8,
@@ -97,9 +97,9 @@ impl Hypothesis {
 /// How a block is predicted.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Motion {
-    /// A level for each plane, for what no reference shows. The overlap blends it with its neighbours.
+    /// The block is intra: it has one level for each plane, which OBMC blends with its neighbours.
     Flat([i8; 4]),
-    /// The mean of two hypotheses, the lower reference first; a single one stands twice.
+    /// The block is the mean of two hypotheses, the lower reference first. Uni-prediction repeats one.
     Moved([Hypothesis; 2]),
 }
 
@@ -118,7 +118,7 @@ impl Motion {
         Self::Moved(if b.reference < a.reference { [b, a] } else { [a, b] })
     }
 
-    /// A number that no other motion has, for quick comparisons.
+    /// Returns a number that no other motion has, for quick comparisons.
     #[inline]
     pub fn key(self) -> u128 {
         let packed = |h: Hypothesis| {
@@ -130,7 +130,7 @@ impl Motion {
         }
     }
 
-    /// The distinct hypotheses: none, one or two.
+    /// Returns the distinct hypotheses: none, one or two.
     #[inline]
     pub fn hypotheses(&self) -> &[Hypothesis] {
         match self {
@@ -154,14 +154,14 @@ impl Block {
         Self { x, y, width: side, height: side }
     }
 
-    /// The squares that cover a picture, row by row.
+    /// Returns the squares that cover a picture, row by row.
     pub fn tiling((width, height): (usize, usize), side: usize) -> impl Iterator<Item = Self> {
         (0..height)
             .step_by(side)
             .flat_map(move |y| (0..width).step_by(side).map(move |x| Self::square(x, y, side)))
     }
 
-    /// The parts of this block, cut `across` by `down`, that begin inside a picture.
+    /// Returns the parts of this block, cut `across` by `down`, that begin inside a picture.
     pub fn parts(
         self,
         (across, down): (usize, usize),
@@ -178,7 +178,7 @@ impl Block {
             .filter(move |part| part.x < picture.0 && part.y < picture.1)
     }
 
-    /// Whether another block of the same quadtree, no larger than this, lies in it.
+    /// Returns whether another block of the same quadtree, no larger than this, lies in it.
     pub fn contains(self, other: Self) -> bool {
         (self.x..self.x + self.width).contains(&other.x) && (self.y..self.y + self.height).contains(&other.y)
     }
@@ -188,7 +188,7 @@ impl Block {
     }
 }
 
-/// A block that moves as one.
+/// A leaf of the quadtree is a block with one motion.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Leaf {
     pub block: Block,
@@ -205,13 +205,14 @@ pub struct Field {
 }
 
 impl Field {
-    /// A field without leaves, for a picture of this size.
+    /// Makes a field that has no leaves yet.
     pub fn new(size: (usize, usize)) -> Self {
         let columns = size.0.div_ceil(CELL);
         Self { size, columns, cells: vec![u32::MAX; columns * size.1.div_ceil(CELL)], leaves: Vec::new() }
     }
 
-    /// The field with the fewest leaves in which the cell at each column and row has the given motion.
+    /// Returns the field with the fewest leaves in which the cell at each column and row has the given
+    /// motion.
     pub fn from_cells(size: (usize, usize), motion: impl Fn(usize, usize) -> Motion) -> Self {
         let mut field = Self::new(size);
         Block::tiling(size, SUPERBLOCK).for_each(|superblock| field.cover(superblock, &motion));
@@ -254,7 +255,7 @@ impl Field {
         self.leaves.truncate(count);
     }
 
-    /// The leaf over a luma position, if that is inside the picture and has been covered.
+    /// Returns the leaf over a luma position, if that is inside the picture and has been covered.
     #[inline]
     pub fn at(&self, x: isize, y: isize) -> Option<&Leaf> {
         let (x, y) = (x as usize, y as usize);

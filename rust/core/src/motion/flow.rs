@@ -1,5 +1,5 @@
-//! Rough motion between two source pictures, from coarse to fine. The look-ahead and the prefilter
-//! use it, and it seeds the quadtree search.
+//! Hierarchical motion estimation between two source pictures. The look-ahead and the temporal filter use its
+//! rough vectors, and they seed the quadtree search.
 
 use super::matcher::Matcher;
 use super::pattern::PatternSearch;
@@ -11,7 +11,7 @@ use crate::simd::dispatch;
 pub const SIDE: usize = 16;
 /// Errors past two 8-bit levels count by magnitude, not by square.
 const KNEE: i16 = 32;
-/// The loss that a bit of vector is worth: keeps flat and noisy areas from wandering.
+/// The loss that one bit of a vector is worth. It keeps vectors in flat and noisy areas from wandering.
 const LAMBDA: f32 = 4000.0;
 /// A block with more loss than this, about twelve 8-bit levels a sample, is looked for further away.
 const WIDE_SEARCH_LOSS: f32 = 3e6;
@@ -25,7 +25,7 @@ pub struct Pyramid {
 }
 
 impl Pyramid {
-    /// A pyramid that begins with a plane already halved `shift` times.
+    /// Builds a pyramid on a plane that has already been halved `shift` times.
     pub fn new(mut first: Plane<i16>, shift: u32) -> Self {
         first.extend_edges();
         let smaller =
@@ -37,13 +37,13 @@ impl Pyramid {
         &self.levels[0]
     }
 
-    /// The two smallest levels.
+    /// Returns the two smallest levels.
     pub fn thumbnail(&self) -> Self {
         let skipped = self.levels.len().saturating_sub(2);
         Self { shift: self.shift + skipped as u32, levels: self.levels[skipped..].to_vec() }
     }
 
-    /// The light that gives its smallest level the mean and deviation of another's.
+    /// Returns the weight that gives the smallest level the mean and deviation of `other`'s.
     pub fn weight_toward(&self, other: &Self) -> PredictionWeight {
         PredictionWeight::matching(&self.levels[self.levels.len() - 1], &other.levels[other.levels.len() - 1])
     }
@@ -59,7 +59,7 @@ impl Pyramid {
     }
 }
 
-/// A plane at half the size, rounded up, with edges extended. The given plane's are extended too.
+/// Halves a plane whose edges are extended. The size is rounded up, and the result's edges are extended.
 pub fn halved(plane: &Plane<i16>) -> Plane<i16> {
     let mut half = Plane::new(plane.width().div_ceil(2), plane.height().div_ceil(2));
     dispatch!(|_| for y in 0..half.height() {
@@ -82,7 +82,7 @@ pub struct Flow {
 }
 
 impl Flow {
-    /// The motion of `current` from `reference`, a pyramid of the same shape.
+    /// Returns the motion of `current` from `reference`, a pyramid of the same shape.
     pub fn estimate(current: &Pyramid, reference: &Pyramid) -> Self {
         let mut flow = Self {
             shift: current.shift + current.levels.len() as u32,
@@ -134,12 +134,12 @@ impl Flow {
             + column.clamp(0, self.columns as isize - 1) as usize]
     }
 
-    /// The vectors of the blocks row by row, in the units of the pyramid's first level.
+    /// Returns the vectors of the blocks row by row, in the units of the pyramid's first level.
     pub fn vectors(&self) -> &[Vector] {
         &self.vectors
     }
 
-    /// The vector at a position of the full-size picture, in its units.
+    /// Returns the vector at a position of the full-size picture, in its units.
     pub fn at(&self, (x, y): (isize, isize)) -> Vector {
         let shift = SIDE.ilog2() + self.shift;
         self.nearest(x >> shift, y >> shift).scaled(1 << self.shift, 1)

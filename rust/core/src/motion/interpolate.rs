@@ -1,4 +1,4 @@
-//! Samples between samples: separable filters at sixteenths.
+//! Sub-sample interpolation by separable filters, at a precision of 1/16 sample.
 
 use super::Vector;
 use crate::Plane;
@@ -17,7 +17,7 @@ pub const PREFETCH_DISTANCE: usize = 80;
 #[repr(align(32))]
 pub struct Filter<const N: usize>([[Row; N]; 15]);
 
-/// For planes at full size; in 256ths, over the samples -3 to 4.
+/// The luma filter, for planes at full size. Its taps are in 256ths and cover the samples -3 to 4.
 pub static SHARP: Filter<8> = Filter::new([
     [-2, 6, -14, 254, 16, -6, 3, -1],
     [-4, 10, -25, 250, 34, -13, 6, -2],
@@ -36,7 +36,7 @@ pub static SHARP: Filter<8> = Filter::new([
     [-1, 3, -6, 16, 254, -14, 6, -2],
 ]);
 
-/// For subsampled planes; over the samples -1 to 2.
+/// The chroma filter, for subsampled planes. Its taps cover the samples -1 to 2.
 pub static SHORT: Filter<4> = Filter::new([
     [-11, 255, 15, -3],
     [-21, 253, 30, -6],
@@ -56,7 +56,7 @@ pub static SHORT: Filter<4> = Filter::new([
 ]);
 
 impl<const N: usize> Filter<N> {
-    /// Taps before the sample at phase 0.
+    /// The number of taps before the sample at phase 0.
     const BEFORE: isize = N as isize / 2 - 1;
 
     const fn new(taps: [[i16; N]; 15]) -> Self {
@@ -122,7 +122,7 @@ impl<const N: usize> Filter<N> {
     }
 }
 
-/// The position, in sixteenths, that a sample of a subsampled plane moves to.
+/// Returns the position, in sixteenths, that a sample of a subsampled plane moves to.
 #[inline(always)]
 pub fn displaced((x, y): (usize, usize), vector: Vector, shift: (u32, u32)) -> (isize, isize) {
     let sixteenths = |p: usize, by: i16, shift: u32| {
@@ -131,7 +131,7 @@ pub fn displaced((x, y): (usize, usize), vector: Vector, shift: (u32, u32)) -> (
     (sixteenths(x, vector.x, shift.0), sixteenths(y, vector.y, shift.1))
 }
 
-/// Rows that no cache line cuts in two.
+/// The rows are aligned so that none straddles two cache lines.
 #[derive(Clone, Copy)]
 #[repr(align(32))]
 pub struct Rows(pub [Row; MAX_ROWS + 7]);

@@ -1,4 +1,4 @@
-//! Plain block matching: the loss of one block against a reference, without overlap.
+//! Measures how well one block matches a reference, without OBMC.
 
 use crate::Plane;
 use crate::motion::interpolate::{Interpolator, Row, SHARP, displaced};
@@ -9,8 +9,8 @@ use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 /// The largest knee that keeps a strip's loss within 32 bits.
 pub const MAX_KNEE: i16 = 512;
 
-/// Huber's loss: the square of an error up to the knee, and linear past it. A small error stays in the
-/// picture as distortion; a large one is coded, at a price that grows more slowly.
+/// Computes the Huber loss, which is quadratic up to the knee and linear past it. A small error stays in the
+/// picture as distortion, whereas a large one is coded at a cost that grows more slowly.
 #[inline(always)]
 pub fn loss<W: Words>(error: W, knee: W) -> W::Sums {
     let magnitude = error.abs();
@@ -52,7 +52,7 @@ impl Matcher {
         }
     }
 
-    /// The loss of the block against a reference at a vector.
+    /// Returns the loss of the block against a reference at a vector.
     pub fn loss(&mut self, reference: &Plane<i16>, vector: Vector) -> f32 {
         dispatch!(|simd| self.loss_with(simd, reference, vector))
     }
@@ -82,7 +82,7 @@ impl Matcher {
         total as f32
     }
 
-    /// The same against a lattice, estimated from every `skip`th row.
+    /// Estimates the loss against interpolated planes from every `skip`th row.
     pub fn subpel_loss(&self, reference: &SubpelPlanes, vector: Vector, skip: usize) -> f32 {
         let rows = &self.window.down.span;
         dispatch!(|simd| {
@@ -105,8 +105,8 @@ impl Matcher {
         })
     }
 
-    /// For a block of one strip: its variance, then its mean squared error against each of two
-    /// predictions and against their mean.
+    /// For a block of one strip, returns its variance and its mean squared errors against the first
+    /// prediction, the second, and their mean.
     pub fn errors(&mut self, moved: [(&Plane<i16>, Vector); 2]) -> [f32; 4] {
         let Window { across, down } = &self.window;
         let mut strips = [[[0; LANES]; LANES]; 2];

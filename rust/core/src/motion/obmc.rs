@@ -1,8 +1,8 @@
-//! Overlapped compensation.
+//! Overlapped block motion compensation (OBMC).
 //!
-//! Every block edge is a smooth ramp that reaches a fixed way to both sides. A leaf's weight is its
-//! rising edge less its falling edge, across times down. So the weights of any partition sum to one,
-//! and the prediction depends on the shapes of the regions, not on how the quadtree cuts them.
+//! Every block edge is a smooth ramp that extends `overlap` samples to both sides. Along each axis a leaf's
+//! weight is its rising ramp minus its falling ramp. The weights of any partition therefore sum to one, and
+//! the prediction depends only on the shapes of the regions, not on how the quadtree splits them.
 
 use std::ops::Range;
 
@@ -19,14 +19,14 @@ use crate::{Layout, Plane};
 pub const MAX_OVERLAP: usize = 16;
 /// Weighted samples carry this many bits below a working sample.
 pub const EXTRA_BITS: i32 = 2;
-/// The weight of one, in each direction.
+/// The value that stands for a weight of one along one axis.
 const FULL: i16 = 128;
-/// Where the edge lies in a ramp.
+/// The index of the block's edge within a ramp.
 const EDGE: usize = 128;
-/// Rows in one parallel task.
+/// The number of rows in one parallel task.
 const BAND: usize = 128;
 
-/// For each reach, a smoothstep from 0 to `FULL`.
+/// For each overlap, this holds a smoothstep from 0 to `FULL`.
 static RAMPS: [[i16; 2 * EDGE]; MAX_OVERLAP + 1] = {
     let (mut ramps, mut n) = ([[0; 2 * EDGE]; MAX_OVERLAP + 1], 0);
     while n < (MAX_OVERLAP + 1) * 2 * EDGE {
@@ -60,7 +60,7 @@ impl Profile {
         Self { fall: &ramp[EDGE + span.start - end..], span, rise }
     }
 
-    /// The weights of a strip.
+    /// Returns the weights of a strip.
     #[inline(always)]
     pub fn strip<S: Simd>(&self, simd: S, strip: usize) -> S::Words {
         simd.load(&self.rise[strip * LANES..]) - simd.load(&self.fall[strip * LANES..])
@@ -74,7 +74,7 @@ impl Profile {
         }
     }
 
-    /// The weights, one by one.
+    /// Returns the weights, one by one.
     #[inline(always)]
     pub fn each(&self) -> impl Iterator<Item = i16> {
         self.rise[..self.span.len()].iter().zip(self.fall).map(|(rise, fall)| rise - fall)
@@ -103,7 +103,7 @@ impl Window {
         self.across.span.len().div_ceil(LANES)
     }
 
-    /// The column at which a strip begins.
+    /// Returns the column at which a strip begins.
     #[inline(always)]
     pub fn column(&self, strip: usize) -> usize {
         self.across.span.start + strip * LANES

@@ -1,13 +1,13 @@
-//! Walks over vectors toward the least loss, whatever measures it.
+//! Pattern search: moves a vector toward the least cost, for any measure of loss.
 
 use crate::motion::Vector;
 
 /// The four neighbours of a point, then its four corners.
 pub const AROUND: [(i32, i32); 8] = [(-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (1, -1), (-1, 1), (1, 1)];
-/// Bounds a walk on pictures without a valley.
+/// Limits a descent on pictures where the loss has no clear minimum.
 const MAX_STEPS: usize = 24;
 
-/// The best vector so far, by its loss plus lambda times its rough bits.
+/// Holds the best vector so far, by its loss plus lambda times its estimated bits.
 pub struct PatternSearch<F> {
     pub best: Vector,
     pub cost: f32,
@@ -52,7 +52,7 @@ impl<F: FnMut(Vector) -> f32> PatternSearch<F> {
         self.best != start
     }
 
-    /// Steps downhill as far as it goes.
+    /// Repeats [`Self::step`] until it reaches a local minimum.
     pub fn descend(&mut self, units: i32) {
         for _ in 0..MAX_STEPS {
             if !self.step(units) {
@@ -61,7 +61,7 @@ impl<F: FnMut(Vector) -> f32> PatternSearch<F> {
         }
     }
 
-    /// Tries rings of doubling radius, up to `range` samples, for a better valley.
+    /// Tries rings of doubling radius, up to `range` samples, to escape a local minimum.
     pub fn widen(&mut self, range: i32) {
         let centre = self.best;
         for radius in (1..=range.ilog2()).map(|octave| Vector::UNIT << octave) {

@@ -8,16 +8,16 @@ use crate::Plane;
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN};
 use crate::simd::{LANES, Simd, Words, dispatch};
 
-/// Samples kept around the plane. A block further out is seen as if it stood there.
+/// The width of the border around the plane. A block further out is clamped to the border.
 const BORDER: usize = 64;
-/// Rows interpolated at a time.
+/// The number of rows that are interpolated at a time.
 const BAND: usize = 64;
 
 #[derive(Debug, Clone)]
 pub struct SubpelPlanes {
     stride: usize,
     height: usize,
-    /// One bordered plane after another, every sample doubled.
+    /// The four planes follow one another, with their borders. Every sample is doubled.
     samples: Vec<i16>,
 }
 
@@ -57,7 +57,7 @@ impl SubpelPlanes {
         Self { stride, height, samples }
     }
 
-    /// The strip of `rows` rows whose top left is at a position in sixteenths.
+    /// Returns the strip of `rows` rows whose top left is at a position in sixteenths.
     #[inline(always)]
     pub fn strip(&self, (x, y): (isize, isize), rows: usize) -> Strip<'_> {
         let quarters = |sixteenths: isize, last: usize| {
@@ -73,14 +73,14 @@ impl SubpelPlanes {
 }
 
 impl Strip<'_> {
-    /// Fetches what lies to the right of a row, for the next root.
+    /// Prefetches what lies to the right of a row, for the next superblock.
     #[inline(always)]
     pub fn prefetch<S: Simd>(&self, simd: S, row: usize) {
         simd.prefetch(self.runs[0], row * self.stride + PREFETCH_DISTANCE);
         simd.prefetch(self.runs[1], row * self.stride + PREFETCH_DISTANCE);
     }
 
-    /// Four times the samples of a row.
+    /// Returns four times the samples of a row.
     #[inline(always)]
     pub fn row<S: Simd>(&self, simd: S, row: usize) -> S::Words {
         let at = row * self.stride;

@@ -1,5 +1,5 @@
-//! The syntax of a motion field: a quadtree whose leaves merge with a candidate, nudge one, spell
-//! their vectors out, or are flat.
+//! The syntax of a motion field. Each leaf of the quadtree merges with a candidate, merges with a vector
+//! difference (MMVD), sends explicit vectors (as in AMVP), or is flat.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -9,7 +9,7 @@ use super::{
 };
 use crate::entropy::{Bit, Coder, Counter, Signed};
 
-/// How a node is cut: the number of parts across and down. Only quarters are cut further.
+/// The numbers of parts across and down. Only the parts of `PARTITION_SPLIT` are partitioned further.
 pub type Partition = (usize, usize);
 pub const PARTITION_NONE: Partition = (1, 1);
 pub const PARTITION_SPLIT: Partition = (2, 2);
@@ -39,7 +39,7 @@ pub struct Models {
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct DifferenceModels {
-    /// The bit length of x; then of y, by that of x.
+    /// Models the bit length of x, and then that of y in the context of x's.
     length: [[Bit; 16]; 5],
     leading: [Bit; 3],
 }
@@ -67,13 +67,13 @@ impl DifferenceModels {
     }
 }
 
-/// Which of the ways to code a motion is taken.
+/// How a motion is coded. The number is the index of a merge candidate.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum MotionMode {
     Merge(usize),
-    /// A candidate moved by one difference, carried to its second hypothesis.
+    /// One difference moves the candidate's first vector, and is scaled for its second.
     Mmvd(usize),
-    /// References and vectors, the vectors as differences from a candidate's.
+    /// The references are sent, and the vectors as differences from the candidate's.
     Explicit(usize),
     Flat,
 }
@@ -87,7 +87,7 @@ pub struct Syntax<'a> {
 }
 
 impl Syntax<'_> {
-    /// Codes `given` and returns what was coded. A decoder gives an empty field of the right size.
+    /// Codes `given` and returns what was coded. The decoder passes an empty field of the right size.
     pub fn code_field(&mut self, coder: &mut impl Coder, given: &Field) -> Field {
         let mut field = Field::new(given.size());
         for superblock in Block::tiling(given.size(), SUPERBLOCK) {
@@ -159,7 +159,7 @@ impl Syntax<'_> {
         }
     }
 
-    /// The wording of a motion that takes the fewest bits, and those bits.
+    /// Returns the mode that codes a motion in the fewest bits, and those bits.
     pub(super) fn cheapest(
         &mut self,
         block: Block,
@@ -195,13 +195,14 @@ impl Syntax<'_> {
         mmvd.map(|(_, index)| price(MotionMode::Mmvd(index))).filter(|mmvd| mmvd.1 < plain.1).unwrap_or(plain)
     }
 
-    /// A pair whose first vector has moved by `by`, and its second in proportion.
+    /// Returns a pair whose first vector has moved by `by`, and its second in proportion.
     pub(super) fn offset_pair(&self, [first, second]: [Hypothesis; 2], by: Vector) -> Motion {
         let carried = self.temporal.scale_to(Hypothesis { vector: by, ..first }, second.reference);
         Motion::Moved([first.moved(by), second.moved(carried.vector)])
     }
 
-    /// What a base says about the vector toward a reference, given the first hypothesis if that is coded.
+    /// Predicts the vector toward a reference from a candidate, and from the first hypothesis if that is
+    /// coded.
     pub(super) fn predict(&self, base: &Motion, reference: u8, first: Option<Hypothesis>) -> Hypothesis {
         let mut same = base.hypotheses().iter().filter(|h| h.reference == reference);
         let same = if first.is_some() { same.next_back() } else { same.next() };
@@ -284,7 +285,7 @@ impl Syntax<'_> {
     }
 }
 
-/// 0 for a root or its halves, down to 4 for a cell.
+/// Returns 0 for a superblock or its halves, and so on down to 4 for a cell.
 fn depth(block: Block) -> usize {
     (SUPERBLOCK.ilog2() - block.width.max(block.height).ilog2()) as usize
 }

@@ -11,12 +11,12 @@ use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN, StepMap};
 use crate::simd::{LANES, dispatch};
 use crate::{Layout, Plane};
 
-/// The lines to a path that the syntax allows.
+/// The numbers of lines that may share one path.
 const BANDS: [usize; 4] = [1, 4, 8, 16];
 const TALLEST: usize = 16;
 /// The displacements that the search tries, in half samples.
 const WINDOW: Window = Window { x: 2, y: 2 };
-/// The trellis counts in these parts of a bit.
+/// The trellis counts costs in units of one bit divided by this.
 const PARTS: f32 = 32.0;
 /// About the bits of one turn of a path.
 const TURN_BITS: f32 = 10.0;
@@ -25,7 +25,7 @@ const TURN_BITS: f32 = 10.0;
 pub struct Paths {
     /// An index into `BANDS`.
     band: usize,
-    /// For each band and luma column, in half samples.
+    /// Holds a displacement in half samples for each band and luma column.
     paths: Plane<Displacement>,
 }
 
@@ -34,12 +34,12 @@ impl Paths {
         Self { band, paths: Plane::new(width, height.div_ceil(BANDS[band])) }
     }
 
-    /// The displacement, in half samples, of a luma position.
+    /// Returns the displacement, in half samples, of a luma position.
     pub fn at(&self, x: usize, y: usize) -> Displacement {
         self.paths.row(y / BANDS[self.band])[x]
     }
 
-    /// Codes paths for a picture of some size, and returns what was coded. A decoder gives none.
+    /// Codes paths for a picture of some size, and returns what was coded. The decoder passes none.
     pub fn code(coder: &mut impl Coder, size: (usize, usize), given: Option<&Self>) -> Self {
         let band = coder.raw(2, given.map_or(0, |given| given.band as u32)) as usize;
         let mut coded = given.cloned().unwrap_or_else(|| Self::straight(size, band));
@@ -70,7 +70,7 @@ impl Paths {
         });
     }
 
-    /// The paths, at whichever height of band costs least, that bend a luma prediction toward its source.
+    /// Finds the paths that warp a luma prediction toward its source, at the band height that costs least.
     pub fn search(source: &Plane<i16>, prediction: &Plane<i16>, steps: &StepMap) -> Self {
         let tops: Vec<_> = (0..source.height()).step_by(TALLEST).collect();
         let stripe = |&top: &usize| {
@@ -115,7 +115,7 @@ impl<'a> Resampler<'a> {
 /// One line's losses in bits: for each displacement of the window, row by row, one for each column.
 type Losses = Vec<Vec<f32>>;
 
-/// Huber's loss, as in the quadtree search, for the lines of one stripe.
+/// Returns the Huber loss, as in the quadtree search, for the lines of one stripe.
 fn losses(source: &Plane<i16>, prediction: &Plane<i16>, steps: &StepMap, top: usize) -> Vec<Losses> {
     let (width, lines) = (source.width(), TALLEST.min(source.height() - top));
     let mut losses = vec![vec![vec![0.0; width]; WINDOW.rows() * WINDOW.columns()]; lines];
@@ -138,7 +138,7 @@ fn losses(source: &Plane<i16>, prediction: &Plane<i16>, steps: &StepMap, top: us
     losses
 }
 
-/// The cheapest path for some lines together, and its loss.
+/// Returns the cheapest path for some lines together, and its loss.
 fn align(lines: &[Losses]) -> (Vec<Displacement>, f32) {
     let mut totals = lines[0].clone();
     for line in &lines[1..] {
@@ -150,7 +150,7 @@ fn align(lines: &[Losses]) -> (Vec<Displacement>, f32) {
     let mut path = vec![Displacement::default(); totals[0].len()];
     Trellis::new(WINDOW, (TURN_BITS * PARTS) as u32, false).search(&mut path, |x, y, costs| {
         for (n, (cost, losses)) in costs.iter_mut().zip(row(y)).enumerate() {
-            // Of equal paths the straight one wins, which its neighbours predict.
+            // A tie goes to zero displacement, which is the cheapest to code.
             *cost = ((losses[x] * PARTS) as u32).min(u16::MAX.into()) + u32::from((n, y) != (WINDOW.x, 0));
         }
     });

@@ -1,4 +1,4 @@
-//! A change of brightness and contrast from one picture to another, and two ways to find it.
+//! The gain and offset of weighted prediction, and two ways to estimate them.
 
 use crate::Plane;
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN};
@@ -7,14 +7,14 @@ use crate::simd::dispatch;
 /// Gains are fractions of 2 to this power.
 const GAIN_BITS: i32 = 9;
 const ONE: i32 = 1 << GAIN_BITS;
-/// A variance that draws a gain toward one where a picture is too flat to tell.
+/// This variance is added to both planes, which pulls the gain toward one where a picture is flat.
 const RIDGE: f64 = 16.0;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct PredictionWeight {
-    /// The gain less one, in 512ths.
+    /// The gain minus one, in 512ths.
     pub gain_delta: i32,
-    /// In working samples.
+    /// The offset is in working samples.
     pub offset: i32,
 }
 
@@ -22,7 +22,7 @@ impl PredictionWeight {
     pub const MAX_GAIN_DELTA: i32 = 4 * ONE;
     pub const MAX_OFFSET: i32 = 8192;
 
-    /// The light with about this gain that takes the level `from` to `to`.
+    /// Returns the weight with about this gain that maps the level `from` to `to`.
     fn through(gain: f64, from: f64, to: f64) -> Self {
         let gain_delta = (((gain - 1.0) * f64::from(ONE)).round() as i32).clamp(-ONE, Self::MAX_GAIN_DELTA);
         let offset = (to - from * f64::from(ONE + gain_delta) / f64::from(ONE)).round() as i32;
@@ -40,7 +40,7 @@ impl PredictionWeight {
         Self::through((new.1 / old.1).sqrt(), old.0, new.0)
     }
 
-    /// Takes most old levels to their new ones, by reweighted least squares.
+    /// Fits old levels to new ones by iteratively reweighted least squares, which ignores outliers.
     pub fn fitting(old: &[f32], new: &[f32]) -> Self {
         let mut weight = Self::default();
         // Levels that the last fit misses by more than this count for little.
@@ -61,12 +61,12 @@ impl PredictionWeight {
         (ONE + self.gain_delta) as f32 / ONE as f32
     }
 
-    /// What becomes of a level, without rounding.
+    /// Weights one level, without rounding.
     pub fn map(self, level: f32) -> f32 {
         level * self.gain() + self.offset as f32
     }
 
-    /// Extended edges stay so.
+    /// Weights a plane in place. Edges that were extended stay extended.
     pub fn apply(self, plane: &mut Plane<i16>) {
         let (gain, offset) = (ONE + self.gain_delta, self.offset * ONE + ONE / 2);
         dispatch!(|_| for sample in plane.data_mut() {

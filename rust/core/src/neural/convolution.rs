@@ -10,9 +10,9 @@ use crate::Plane;
 use crate::entropy::Coder;
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
-/// Outputs count in 2 to the minus this of the step.
+/// The number of fractional bits in an output, whose unit is the step.
 pub const OUTPUT_BITS: u32 = 8;
-/// The columns worked at a time. More waste less at their sides, and fit the cache less well.
+/// The number of columns in a stripe. Wider stripes repeat less work at their sides, but fit the cache worse.
 const COLUMNS: usize = 128;
 
 /// A row of two channels, interleaved.
@@ -26,7 +26,8 @@ pub enum Size {
 }
 
 impl Size {
-    /// The largest whose limit, in `limits` for the small and the large, the area is within.
+    /// Returns the largest network whose limit the area is within. `limits` are for the small and the large
+    /// one.
     pub fn within(area: usize, limits: [usize; 2]) -> Option<Self> {
         [Self::Large, Self::Small].into_iter().find(|&size| area <= limits[size as usize])
     }
@@ -62,9 +63,9 @@ impl Network {
         std::iter::from_fn(read).collect()
     }
 
-    /// The first `count` outputs for inputs of one size, which continue beyond their edges with the
-    /// nearest sample. Their margins must hold that already. `step(x, y)` is in 16ths of the inputs'
-    /// unit, and stays the same within squares of `1 << step_shift` a side.
+    /// Returns the first `count` outputs for inputs of one size, which continue beyond their edges with the
+    /// nearest sample. Their margins must hold that already. `step(x, y)` is in 16ths of the inputs' unit,
+    /// and stays the same within squares of `1 << step_shift` a side.
     pub fn apply(
         &self,
         inputs: &[&Plane<i16>],
@@ -138,7 +139,7 @@ fn store_pair<W: Words>(first: W, second: W, line: &mut [i16]) {
 }
 
 impl Layer {
-    /// One row of outputs, none below `floor`, from three rows of inputs.
+    /// Returns one row of outputs, none below `floor`, from three rows of inputs.
     #[inline(always)]
     fn convolve<S: Simd>(
         &self,

@@ -33,7 +33,7 @@ pub struct Layer {
 #[derive(Debug)]
 struct Group {
     biases: [i16; GROUP],
-    /// For each pair of inputs, for each output.
+    /// The weights are indexed by pair of inputs and then by output.
     weights: Vec<[[i16; 2]; GROUP]>,
 }
 
@@ -70,13 +70,13 @@ impl Layer {
         self.groups.len() * GROUP
     }
 
-    /// Sums that hold only the half that rounds.
+    /// Starts the sums at the rounding offset.
     #[inline(always)]
     fn start<S: Simd>(&self, simd: S) -> Totals<S> {
         [[simd.splat_sums(1 << self.shift >> 1); 2]; GROUP]
     }
 
-    /// One group of outputs. Sums wrap at 32 bits, and saturate to 16 before the bias and after it.
+    /// Returns one group of outputs. Sums wrap at 32 bits, and saturate to 16 before the bias and after it.
     #[inline(always)]
     pub fn group<S: Simd>(&self, simd: S, index: usize, inputs: &[Pair<S>]) -> [S::Words; GROUP] {
         let (group, mut sums) = (&self.groups[index], self.start(simd));
@@ -90,7 +90,7 @@ impl Layer {
         outputs
     }
 
-    /// All outputs with the negative ones made zero, paired for the next layer.
+    /// Computes all outputs with a ReLU, and pairs them for the next layer.
     #[inline(always)]
     pub fn rectified<S: Simd>(&self, simd: S, inputs: &[Pair<S>], outputs: &mut [Pair<S>]) {
         let zero = simd.splat(0);

@@ -1,4 +1,4 @@
-//! Decoding a lossy picture.
+//! Decodes a lossy picture.
 
 use super::header::Header;
 use super::motion_form::CodedMotion;

@@ -1,4 +1,4 @@
-//! Encoding a lossy picture: search, then code, one stage after another.
+//! Encodes a lossy picture. Each stage searches for its choices and then codes them.
 
 use std::borrow::Cow;
 
@@ -15,7 +15,7 @@ use crate::motion::Field;
 use crate::motion::search::SearchInput;
 use crate::{Result, restore};
 
-/// Quarters of a qp that chroma's step changes by for each halving, as a sample then covers more.
+/// Each halving of chroma changes its step by this many quarters of a qp, because a sample then covers more.
 const CHROMA_OFFSET: i32 = -8;
 /// How far blocks overlap, in luma samples. More hides their edges better, and blurs those of objects.
 const OVERLAP: usize = 4;

@@ -13,7 +13,7 @@ const MAX_CHROMA_OFFSET: i32 = 96;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Header {
     pub step: Step,
-    /// Chroma's step less luma's, in quarters of a qp.
+    /// Chroma's step minus luma's, in quarters of a qp.
     pub chroma_offset: i32,
     /// How far blocks overlap, in luma samples.
     pub overlap: usize,

@@ -1,4 +1,4 @@
-//! What a decoded picture does not keep, for those who look inside a stream.
+//! Recomputes, for inspection, what a decoded picture does not keep.
 
 use super::header::Header;
 use super::reconstruction::Reconstruction;
@@ -8,7 +8,7 @@ use crate::motion::compensate;
 use crate::quantiser::{Step, StepMap};
 use crate::{Layout, Plane, Result, wavelet};
 
-/// The [`wavelet::class_map`] of a picture, if it has a wavelet residual.
+/// Returns the [`wavelet::class_map`] of a picture, if it has a wavelet residual.
 pub fn wavelet_classes(layout: &Layout, data: &[u8], references: &[Reference]) -> Result<Option<Plane<u8>>> {
     let mut recon = Reconstruction::new(layout, references)?;
     let (main, coefficients) = payload::split(data)?;
@@ -18,7 +18,7 @@ pub fn wavelet_classes(layout: &Layout, data: &[u8], references: &[Reference]) -
     coefficients.map(|data| wavelet::class_map(data, setup, &recon.context.wavelet)).transpose()
 }
 
-/// The luma that a picture's field predicts from the references that it was coded with.
+/// Returns the luma that a picture's field predicts from the references that it was coded with.
 pub fn luma_prediction(picture: &Picture, references: &[Reference]) -> Option<Plane<i16>> {
     let motion = picture.motion.as_ref().filter(|motion| motion.distances.len() == references.len())?;
     super::check_references(&picture.layout, references).ok()?;

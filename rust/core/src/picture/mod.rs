@@ -44,22 +44,21 @@ pub const MAX_DISTANCE: u32 = 255;
 /// The flags of the optional tools that this decoder has. Format 1 has none.
 pub const KNOWN_TOOLS: u64 = 0;
 
-/// A decoded picture: its samples, what it was made of, and what it hands on.
+/// A decoded picture: its samples, the choices that made it, and the context that later pictures inherit.
 #[derive(Debug, Clone)]
 pub struct Picture {
     pub layout: Layout,
-    /// In the working range, with edges extended.
+    /// The planes are in the working range, with edges extended.
     pub planes: Vec<Plane<i16>>,
     pub steps: StepMap,
-    /// None in a key picture.
+    /// A key picture has no motion.
     pub motion: Option<StoredMotion>,
     pub paths: Option<Arc<Paths>>,
     weights: weighted_prediction::WeightTable,
-    /// For each plane.
     pub atoms: Vec<Vec<Atom>>,
     pub bits: Bits,
     pub context: FrameContext,
-    /// Made when a search first refers to this picture.
+    /// These are interpolated when a motion search first refers to this picture.
     subpel: OnceLock<Vec<SubpelPlanes>>,
 }
 
@@ -74,15 +73,15 @@ pub struct Bits {
     pub restoration: f32,
 }
 
-/// What a picture hands on to those that inherit from it.
+/// The adaptive state that a picture inherits from its primary reference and hands on in turn.
 #[derive(Debug, Clone)]
 pub struct FrameContext {
-    /// How many ancestors it has.
+    /// The length of the chain of primary references, from the key picture to this one.
     generation: u32,
     header: header::Header,
     pub models: Box<Models>,
     pub dictionary: Arc<Dictionary>,
-    /// Where the luma atoms lay.
+    /// The density of the luma atoms, which is a context for those of the next picture.
     density: Option<Arc<Density>>,
     wavelet: wavelet::State,
     filters: restore::Filters,
@@ -94,7 +93,7 @@ pub struct FrameContext {
 #[derive(Debug, Clone, Copy)]
 pub struct Reference<'a> {
     pub picture: &'a Picture,
-    /// The number of the picture being coded, less this one's.
+    /// The number of the picture being coded minus the number of this reference.
     pub distance: i32,
 }
 

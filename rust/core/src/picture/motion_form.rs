@@ -1,4 +1,4 @@
-//! The papers' tools in a picture: which of them finds and sends its motion, and which dictionary it uses.
+//! Chooses the search that finds a picture's motion, and codes the motion in the form that the search gives.
 
 use std::borrow::Cow;
 
@@ -10,7 +10,7 @@ use crate::motion::warp::Paths;
 use crate::motion::{Block, Field, Syntax, compensate, genetic};
 use crate::{Error, Plane, Result};
 
-/// The chance, in 65536ths, that a picture sends its motion in another form than its parent.
+/// The probability, in 65536ths, that a picture changes the form of motion that it inherited.
 const NEW_FORM: u16 = 256;
 
 #[derive(Debug, Clone, Copy)]
@@ -19,9 +19,9 @@ pub enum MotionTool {
     /// Whole-sample matching of 16x16 blocks, the baseline of the papers.
     Macroblocks,
     Codebook(Shape),
-    /// With the paper's initialisations, and so whole-sample vectors toward one reference.
+    /// The genetic search starts as the paper does, so it finds whole-sample vectors toward one reference.
     Genetic(genetic::Settings),
-    /// Started from the quadtree search.
+    /// The genetic search starts from the result of the quadtree search.
     SeededGenetic(genetic::Settings),
     /// The quadtree search, then DP paths.
     Paths,
@@ -44,7 +44,7 @@ impl MotionTool {
         })
     }
 
-    /// The genetic paper and its baseline have hard edges.
+    /// Says whether OBMC is used. The genetic paper and its baseline have hard block edges.
     pub(super) fn overlaps(self) -> bool {
         !matches!(self, Self::Macroblocks | Self::Genetic(_))
     }

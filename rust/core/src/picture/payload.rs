@@ -1,13 +1,13 @@
-//! The pieces of a picture's payload.
+//! Frames the substreams of a picture's payload.
 //!
-//! The main stream opens with a bit that is always clear, which keeps its first byte below 0xFE. So a
-//! picture without a wavelet piece, which may be a dozen bytes, spends none on framing.
+//! The main stream opens with a bit that is always clear, which keeps its first byte below 0xFE. A picture
+//! without a wavelet substream, which may be only a dozen bytes, therefore needs no framing.
 
 use crate::entropy::{Coder, substreams};
 use crate::{Error, Result};
 
 const WITH_WAVELET: u8 = 0xFF;
-/// Kept for later versions of the format.
+/// This first byte is reserved for later versions of the format.
 const RESERVED: u8 = 0xFE;
 
 pub fn code_marker(coder: &mut impl Coder) {
@@ -21,7 +21,7 @@ pub fn join(main: Vec<u8>, wavelet: Option<Vec<u8>>) -> Vec<u8> {
     }
 }
 
-/// The main stream and the wavelet piece.
+/// Returns the main stream and the wavelet substream.
 pub fn split(data: &[u8]) -> Result<(&[u8], Option<&[u8]>)> {
     match data {
         [WITH_WAVELET, rest @ ..] => {

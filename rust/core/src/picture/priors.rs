@@ -6,9 +6,9 @@ use super::header;
 use crate::entropy::{Bit, Logit};
 use crate::{motion, pursuit};
 
-/// One signed 16-bit number for each model, low byte first; `benchmarks/train_priors.py` remakes it.
+/// Holds a little-endian 16-bit number for each model. `benchmarks/train_priors.py` remakes it.
 const PRIORS: &[u8] = include_bytes!("priors.bin");
-/// How firmly a model holds its trained and its inherited value, in bits seen.
+/// A trained and an inherited model adapt as slowly as if they had seen this many bits.
 const TRAINED_COUNT: u16 = 24;
 const INHERITED_COUNT: u16 = 60;
 
@@ -16,9 +16,9 @@ const INHERITED_COUNT: u16 = 60;
 #[repr(C)]
 pub struct Models {
     pub(super) header: header::Models,
-    /// For pictures with references on one side, and on both.
+    /// One set serves pictures with references on one side, and the other those with references on both.
     pub(crate) motion: [motion::Models; 2],
-    /// For luma and alpha, and for chroma.
+    /// One set serves luma and alpha, and the other chroma.
     pub(crate) pursuit: [pursuit::Models; 2],
 }
 
@@ -41,14 +41,14 @@ impl Models {
         models
     }
 
-    /// Makes the bit models quick to learn again, for a new picture.
+    /// Lowers the counts of the bit models, so that they adapt quickly to a new picture.
     pub(super) fn reset_counts(&mut self) {
         self.parts()
             .0
             .for_each(|bit| *bit = Bit::with_prior(bit.probability(), bit.count().min(INHERITED_COUNT)));
     }
 
-    /// The models as they would stand in the table of priors.
+    /// Returns the models as they would stand in the table of priors.
     pub fn as_priors(&self) -> Vec<i16> {
         let mut models = *self;
         let (bits, logits) = models.parts();

@@ -1,5 +1,5 @@
-//! A picture in the making. Each stage codes its syntax and reconstructs from what was coded, so the
-//! encoder and the decoder run the same code: the encoder gives its choices, the decoder blanks.
+//! Reconstructs a picture stage by stage. Each stage codes its syntax and applies what was coded, so the
+//! encoder and the decoder run the same code. The encoder passes its choices, and the decoder placeholders.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -21,27 +21,29 @@ use crate::{Layout, Plane, Result, restore, wavelet};
 #[derive(Clone)]
 pub struct Reconstruction<'a> {
     pub layout: &'a Layout,
-    /// As they are lit for this picture, until it has been predicted.
+    /// The references with their prediction weights applied. They are dropped after motion compensation.
     pub references: Vec<Cow<'a, [Plane<i16>]>>,
     weights: WeightTable,
     distances: Vec<i32>,
     primary: Option<Reference<'a>>,
     pub context: FrameContext,
-    /// For each plane.
+    /// Each plane has its own step map.
     pub steps: Vec<StepMap>,
     pub field: Arc<Field>,
     paths: Option<Arc<Paths>>,
-    /// Zero in a key picture.
+    /// The prediction is zero in a key picture.
     prediction: Arc<Vec<Plane<i16>>>,
-    /// The planes so far, where they differ from the prediction. All are clamped, with edges extended.
+    /// The planes so far, clamped and with edges extended. It is empty while they equal the prediction.
     planes: Vec<Plane<i16>>,
     atoms: Vec<Vec<Atom>>,
-    /// The heat of the plane coded last.
+    /// The density of luma atoms: the primary reference's until this picture's luma is coded, and then its
+    /// own.
     density: Option<Arc<Density>>,
 }
 
 impl<'a> Reconstruction<'a> {
-    /// Inherits from the reference with the most ancestors; the first of them on a tie.
+    /// Inherits the context of the primary reference, which is the first of those with the highest
+    /// generation.
     pub fn new(layout: &'a Layout, references: &[Reference<'a>]) -> Result<Self> {
         check_references(&layout.checked()?, references)?;
         let primary =
@@ -154,7 +156,7 @@ impl<'a> Reconstruction<'a> {
         Ok(result)
     }
 
-    /// Codes the dictionary of this picture's atoms. A decoder gives none, as does an encoder that keeps it.
+    /// Codes the dictionary of this picture's atoms. `None` keeps the inherited one; the decoder passes that.
     pub fn code_dictionary(&mut self, coder: &mut impl Coder, given: Option<&Arc<Dictionary>>) -> Result<()> {
         let inherited = &self.context.dictionary;
         self.context.dictionary =
@@ -162,7 +164,7 @@ impl<'a> Reconstruction<'a> {
         Ok(())
     }
 
-    /// Where the next plane's atoms go, their models, and the heat that guides them.
+    /// Returns the contexts, the models and the guiding density for the atoms of the next plane.
     pub fn atom_context(&self) -> (AtomContext<'_>, &pursuit::Models, Option<&Density>) {
         let plane = self.atoms.len();
         let context = AtomContext {

@@ -1,4 +1,4 @@
-//! The encoder's choice of what codes the residual: atoms alone, or a wavelet and then atoms.
+//! Chooses what codes the residual: atoms alone, or the wavelet followed by atoms.
 
 use super::reconstruction::Reconstruction;
 use super::settings::{Residual, Settings};
@@ -8,7 +8,7 @@ use crate::quantiser::{Step, StepMap};
 use crate::simd::dispatch;
 use crate::{Plane, Result, pursuit, wavelet};
 
-/// One way of coding the picture, as far as it has got.
+/// One trial encoding of the picture. The encoder clones it to compare tools by rate and distortion.
 #[derive(Clone)]
 pub struct Trial<'a> {
     pub recon: Reconstruction<'a>,
@@ -57,7 +57,7 @@ impl Trial<'_> {
         Ok(self)
     }
 
-    /// Codes the dictionary and each plane's atoms; without an effort, that there are none.
+    /// Codes the dictionary and each plane's atoms. Without an effort it codes that there are no atoms.
     fn with_atoms(
         mut self,
         source: &[Plane<i16>],
@@ -98,7 +98,7 @@ impl Trial<'_> {
                 self.recon.context.learner = learner;
                 (Some(dictionary), atoms)
             }
-            // Sent here, it reaches all the pictures that descend from this one.
+            // Sending a fixed dictionary now lets all the pictures that inherit from this one share it.
             (None, Policy::Fixed(dictionary)) if !self.recon.is_key() => {
                 (Some(dictionary.clone()), Vec::new())
             }
@@ -108,7 +108,7 @@ impl Trial<'_> {
         Ok(atoms)
     }
 
-    /// Sums a measure over runs of one plane's source and draft samples that share a step.
+    /// Sums a measure of source and reconstruction over runs of samples that share a step.
     fn sum_by_step(
         &self,
         source: &[Plane<i16>],
@@ -129,7 +129,7 @@ impl Trial<'_> {
         rows.map(row_sum).sum::<f64>() as f32
     }
 
-    /// How many luma samples in a thousand are off by more than a step.
+    /// Returns how many luma samples in a thousand are off by more than a step.
     fn density(&self, source: &[Plane<i16>]) -> f32 {
         const SKIP: usize = 5;
         let strong = self.sum_by_step(source, 0, SKIP, |a, b, step| {
@@ -139,7 +139,7 @@ impl Trial<'_> {
         1000.0 * strong / (source[0].width() * source[0].height().div_ceil(SKIP)) as f32
     }
 
-    /// The bits so far, plus the squared error at its worth in bits.
+    /// Returns the rate-distortion cost so far, in bits.
     fn cost(&self, source: &[Plane<i16>]) -> f32 {
         let error =
             |a: &[i16], b: &[i16]| a.iter().zip(b).map(|(a, b)| i32::from(a - b).pow(2)).sum::<i32>() as f32;

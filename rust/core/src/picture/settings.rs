@@ -8,7 +8,7 @@ use crate::pursuit::learning::Policy;
 use crate::quantiser::StepMap;
 use crate::{Layout, Plane, pursuit, restore, wavelet};
 
-/// What holds for a whole stream.
+/// The settings that hold for a whole stream.
 #[derive(Debug, Clone)]
 pub struct Settings {
     pub effort: Effort,
@@ -18,11 +18,10 @@ pub struct Settings {
     pub wavelet_model: wavelet::Model,
 }
 
-/// The tool that codes what motion leaves.
+/// The tool that codes the residual of motion compensation.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Residual {
-    /// Pursuit where the residual is sparse, the wavelet where it is dense, and between them whichever
-    /// costs less.
+    /// Uses pursuit for a sparse residual, the wavelet for a dense one, and the cheaper of them in between.
     Auto,
     Pursuit,
     Wavelet,
@@ -39,8 +38,8 @@ pub struct Effort {
     pub restore_from: u32,
     /// Whether pursuit codes what the wavelet leaves, in key pictures too.
     pub atoms_after_wavelet: bool,
-    /// The residual's density, in strong samples to a thousand, from which the wavelet is tried, and
-    /// that up to which pursuit is. Between the two, both are coded and the cheaper kept.
+    /// The wavelet is tried above `wavelet_from` and pursuit up to `pursuit_up_to`; where both are tried, the
+    /// cheaper is kept. The unit is luma samples in a thousand whose error exceeds the step.
     pub wavelet_from: f32,
     pub pursuit_up_to: f32,
 }
@@ -48,9 +47,9 @@ pub struct Effort {
 /// One picture to encode.
 pub struct Task<'a> {
     pub layout: &'a Layout,
-    /// In the working range, with edges extended.
+    /// The source is in the working range, with edges extended.
     pub source: &'a [Plane<i16>],
-    /// Nearest first; none for a key picture.
+    /// The references come nearest first. A key picture has none.
     pub references: &'a [Reference<'a>],
     pub steps: &'a StepMap,
     /// Rough motion toward the first references.

@@ -6,7 +6,7 @@ use crate::simd::same_everywhere;
 /// A key picture, an anchor and one between them: each with its number and its references' places.
 const ORDER: [(i32, &[usize]); 3] = [(0, &[]), (2, &[0]), (1, &[0, 1])];
 
-/// A drifting texture, a square that moves against it, and noise.
+/// Returns a drifting texture, a square that moves against it, and noise.
 fn scene(layout: &Layout, number: i32) -> Vec<Plane<i16>> {
     let mut random = fastrand::Rng::with_seed(number as u64);
     let plane = |index: usize| {

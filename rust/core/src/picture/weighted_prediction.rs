@@ -10,17 +10,17 @@ use crate::entropy::Coder;
 use crate::motion::{MAX_REFERENCES, PredictionWeight, Vector};
 use crate::{Error, Layout, Plane, Result};
 
-/// The chance, in 65536ths, that a picture relights any reference.
+/// The probability, in 65536ths, that a picture weights any reference.
 const WEIGHTED: u16 = 512;
-/// Light is judged from the means of squares of this side, at up to so many places each way.
+/// Weights are fitted to the means of squares of side `SIDE`, at up to `PLACES` positions along each axis.
 const SIDE: usize = 8;
 const PLACES: usize = 24;
-/// Lighting must leave less than this share of the bits that those means would cost, and save so many.
-/// Bolder values mistake moving objects for a change of light.
+/// Weights are used only if they cut the estimated bits of those means to `SHARE` and save `LEAST_BITS`.
+/// Looser limits mistake moving objects for a fade.
 const SHARE: f32 = 0.9;
 const LEAST_BITS: f32 = 50.0;
 
-/// A light for each reference.
+/// Holds the prediction weight of each reference.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct WeightTable([PredictionWeight; MAX_REFERENCES]);
 
@@ -47,7 +47,7 @@ impl WeightTable {
         Ok(self)
     }
 
-    /// Copies the references that change. Chroma takes the gain alone, and alpha nothing.
+    /// Weights copies of the references. Chroma takes only the gain, and alpha is left as it is.
     pub fn apply(&self, layout: &Layout, references: &mut [Cow<[Plane<i16>]>]) {
         let colours = if layout.planes >= 3 { 3 } else { 1 };
         for (planes, weight) in
@@ -73,7 +73,7 @@ impl WeightTable {
             .zip(&olds)
             .for_each(|(weight, old)| *weight = PredictionWeight::fitting(old, &new));
 
-        // What it would take to mend the mean of every square of 16, after predicting from two references.
+        // Estimates the bits that would correct the mean of every 16x16 block after bi-prediction.
         let bits = |Self(weights): Self, pair: [usize; 2]| {
             let correct = |(place, &new): (usize, &f32)| {
                 let [first, second] = pair.map(|n| weights[n].map(olds[n][place]));
@@ -82,7 +82,7 @@ impl WeightTable {
             let squares = (task.layout.width * task.layout.height) as f32 / 256.0;
             new.iter().enumerate().map(correct).sum::<f32>() / new.len() as f32 * squares
         };
-        // Half way through an even fade, the mean of the two sides is right as it is.
+        // Half way through a linear fade, plain bi-prediction is already right, so it is tried too.
         let least = |weights| (0..olds.len().min(2)).map(|n| bits(weights, [0, n])).fold(f32::MAX, f32::min);
         let (before, after) = (least(Self::default()), least(fitted));
         if after < SHARE * before && before - after > LEAST_BITS { fitted } else { Self::default() }
@@ -97,14 +97,14 @@ fn code_number(coder: &mut impl Coder, value: i32, limit: i32, name: &'static st
     Ok(if coder.flag(value < 0) { -(magnitude as i32) } else { magnitude as i32 })
 }
 
-/// A reference's own hint, or else the first reference's carried to its distance.
+/// Returns a reference's own flow vector, or else the first reference's scaled to its distance.
 fn rough_motion(task: &Task, reference: usize, place: (isize, isize)) -> Vector {
     let guide = if reference < task.flows.len() { reference } else { 0 };
     let hint = task.flows.get(guide).map_or(Vector::ZERO, |flow| flow.at(place));
     hint.scaled(task.references[reference].distance, task.references[guide].distance)
 }
 
-/// The mean of the square at each place, moved by whole samples.
+/// Returns the mean of the square at each place, moved by whole samples.
 fn means(plane: &Plane<i16>, motion: impl Fn((isize, isize)) -> Vector) -> Vec<f32> {
     let places = |length: usize| (0..length as isize).step_by(length.div_ceil(PLACES).max(SIDE));
     let mean = |x: isize, y: isize| {

@@ -1,4 +1,4 @@
-//! Samples into the working range and back. RGB is coded as YCoCg.
+//! Converts samples to the working range and back. RGB is coded as YCoCg.
 
 use rayon::prelude::*;
 
@@ -6,7 +6,7 @@ use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN, WORKING_DEPTH};
 use crate::simd::dispatch;
 use crate::{Layout, Plane};
 
-/// Planes in the working range, with edges extended.
+/// Converts planes to the working range and extends their edges.
 pub fn from_samples(layout: &Layout, samples: &[Plane<u16>]) -> Vec<Plane<i16>> {
     let depth = layout.depth;
     let mut planes: Vec<_> =
@@ -20,7 +20,7 @@ pub fn from_samples(layout: &Layout, samples: &[Plane<u16>]) -> Vec<Plane<i16>> 
     planes
 }
 
-/// The samples of each plane, row after row, narrowed to the caller's type.
+/// Returns the samples of each plane, row after row, narrowed to the caller's type.
 pub fn to_samples<T: Copy + Default + Send>(
     layout: &Layout,
     planes: &[Plane<i16>],

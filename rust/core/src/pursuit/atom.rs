@@ -20,13 +20,13 @@ pub struct Atom {
     pub level: i16,
 }
 
-/// The first amplitude and the gap between the others, in 16ths of the step. An atom costs so many
-/// bits that small ones never pay.
+/// Amplitudes start at `FIRST` and are `GAP` apart, in 16ths of the step. The dead zone is wide because an
+/// atom costs so many bits that a small one never pays.
 const FIRST: i64 = 31;
 const GAP: i64 = 20;
 
 impl Atom {
-    /// The amplitude of a level, in working samples.
+    /// Returns the amplitude of a level, in working samples.
     #[inline]
     pub fn amplitude(level: i16, step: Step) -> i32 {
         let sixteenths = FIRST + GAP * (i64::from(level).abs() - 1);
@@ -35,7 +35,7 @@ impl Atom {
         magnitude as i32 * i32::from(level.signum())
     }
 
-    /// The level, not zero, whose amplitude is nearest to an inner product.
+    /// Returns the level, not zero, whose amplitude is nearest to an inner product.
     #[inline]
     pub fn nearest_level(product: f32, step: Step) -> i16 {
         let sixteenths = 16.0 * product.abs().min(i16::MAX.into()) / step.samples();
@@ -51,14 +51,14 @@ impl Atom {
         )
     }
 
-    /// The vertical taps whose rows are inside a plane.
+    /// Returns the vertical taps whose rows are inside a plane.
     #[inline(always)]
     fn taps_inside(self, vertical: &Basis, height: usize) -> Range<usize> {
         let y = usize::from(self.y);
         vertical.radius.saturating_sub(y)..(2 * vertical.radius + 1).min(height + vertical.radius - y)
     }
 
-    /// Where the row of a vertical tap begins.
+    /// Returns where the row of a vertical tap begins.
     #[inline(always)]
     fn origin(self, (horizontal, vertical): (&Basis, &Basis), tap: usize) -> (isize, usize) {
         (
@@ -82,7 +82,7 @@ impl Atom {
         }
     }
 
-    /// The inner product of this atom's shape with a plane whose margins are zero (equation 3).
+    /// Returns the inner product of this atom's shape with a plane whose margins are zero (equation 3).
     #[inline(always)]
     pub fn product<S: Simd>(self, simd: S, dictionary: &Dictionary, plane: &Plane<i16>) -> f32 {
         let bases @ (horizontal, vertical) = self.bases(dictionary);
@@ -98,7 +98,7 @@ impl Atom {
     }
 }
 
-/// Adds atoms to a plane, in order. The result is not clamped, and its margins are spoilt.
+/// Adds atoms to a plane, in order. The result is not clamped, and its margins are overwritten.
 pub fn synthesise(
     atoms: &[Atom],
     dictionary: &Dictionary,

@@ -1,5 +1,5 @@
-//! What both sides know about a place before its atoms are coded. Atoms gather on the edges of the
-//! prediction, in finely cut motion, and near each other.
+//! The contexts for coding atoms. Atoms are likelier on edges of the prediction, in small motion blocks, and
+//! near other atoms.
 
 use super::Dictionary;
 use crate::Plane;
@@ -20,7 +20,7 @@ pub const DIRECTIONS: usize = 9;
 pub const DEPTHS: usize = 8;
 pub const DENSITIES: usize = 10;
 
-/// The plane that atoms are added to.
+/// The plane that atoms are added to, with all that their contexts are derived from.
 #[derive(Clone, Copy)]
 pub struct AtomContext<'a> {
     pub dictionary: &'a Dictionary,
@@ -31,23 +31,23 @@ pub struct AtomContext<'a> {
     pub field: &'a Field,
 }
 
-/// The look of the base picture in one area.
+/// The gradients of the base picture in one area.
 #[derive(Debug, Clone, Copy)]
 pub struct Texture {
-    /// For each cell, row by row, the sum of its differences across and down.
+    /// Each cell, in raster order, has the sum of its absolute differences across and down.
     gradients: [i32; AREA_CELLS * AREA_CELLS],
     /// The step in half octaves, on the scale of the gradients.
     scale: i32,
 }
 
 impl Texture {
-    /// A cell's gradient against the step, in half octaves.
+    /// Returns a cell's gradient against the step, in half octaves.
     #[inline(always)]
     pub fn activity(&self, cell: usize) -> usize {
         self.class(self.gradients[cell])
     }
 
-    /// The activity of the busiest cell.
+    /// Returns the activity of the busiest cell.
     #[inline(always)]
     pub fn peak(&self) -> usize {
         self.class(self.gradients.into_iter().fold(0, i32::max))
@@ -67,14 +67,15 @@ impl AtomContext<'_> {
         self.steps.at(x << self.shift.0, y << self.shift.1)
     }
 
-    /// 0 for a whole root, and one more for each halving of the leaf's area.
+    /// Returns the depth of the motion partition: 0 for a superblock, and one more for each halving of the
+    /// area.
     #[inline]
     pub fn depth(&self, x: usize, y: usize) -> usize {
         let leaf = self.field.at((x << self.shift.0) as isize, (y << self.shift.1) as isize);
         leaf.map_or(0, |leaf| (12 - (leaf.block.width * leaf.block.height).ilog2() as usize).min(DEPTHS - 1))
     }
 
-    /// The texture of the area whose top left sample is given.
+    /// Returns the texture of the area whose top left sample is given.
     #[inline(always)]
     pub fn texture<S: Simd>(&self, simd: S, left: usize, top: usize) -> Texture {
         let mut gradients = [0; AREA_CELLS * AREA_CELLS];
@@ -97,8 +98,9 @@ impl AtomContext<'_> {
         Texture { gradients, scale: self.step(left, top).index() / 12 + 2 }
     }
 
-    /// The way that edges run in the cell whose top left sample is given: 0 for none to speak of; then
-    /// level, mixed and upright against the two diagonals, without the case of neither.
+    /// Classifies the edge direction of the cell at (x, y). Class 0 has no clear direction. The others
+    /// combine horizontal, mixed or vertical with falling, mixed or rising, leaving out the case where both
+    /// are mixed.
     #[inline(always)]
     pub fn direction<S: Simd>(&self, simd: S, (x, y): (usize, usize), activity: usize) -> usize {
         if activity < 5 {
@@ -134,7 +136,7 @@ fn pair_sums<S: Simd>(simd: S, words: S::Words) -> [i32; LANES / 2] {
     pairs
 }
 
-/// How thick atoms lie around each cell of a plane.
+/// Counts the atoms around each cell of a plane, weighted by distance.
 #[derive(Debug, Clone)]
 pub struct Density {
     cells: Plane<u8>,
@@ -149,7 +151,7 @@ impl Density {
         }
     }
 
-    /// Warms the cells around a sample, or cools them again.
+    /// Adds an atom at (x, y) to the cells around it, or removes it again.
     #[inline]
     pub fn change(&mut self, x: usize, y: usize, add: bool) {
         const SPREAD: [[u8; 8]; 4] = [
@@ -168,7 +170,7 @@ impl Density {
         }
     }
 
-    /// The heat at a sample of a plane with the given subsampling, as a context.
+    /// Returns the density at a sample of a plane with the given subsampling, as a context.
     #[inline(always)]
     pub fn at(&self, x: usize, y: usize, shift: (u32, u32)) -> usize {
         const CLASSES: [u8; 40] = [

@@ -11,7 +11,7 @@ pub struct Dictionary {
     vertical: Vec<Basis>,
 }
 
-/// The most useful functions stand first, because a hurried search tries only those.
+/// The most useful functions come first, because a fast search tries only those.
 const BASIC: [Gabor; 16] = [
     Gabor::new(3, 0, 0),
     Gabor::new(8, 0, 0),
@@ -74,7 +74,7 @@ impl Dictionary {
         Self { horizontal, vertical }
     }
 
-    /// The built-in dictionary.
+    /// Returns the built-in dictionary.
     pub fn basic() -> Arc<Self> {
         static SHARED: LazyLock<Arc<Dictionary>> =
             LazyLock::new(|| Arc::new(Dictionary::of(&BASIC, &[BASIC, SLANTED].concat())));

@@ -2,7 +2,7 @@
 
 use crate::simd::LANES;
 
-/// A function stands at every second, and every fourth, sample if its roughness is below these.
+/// A function whose roughness is below these limits is placed only at every second, or fourth, sample.
 const SMOOTH: [i64; 2] = [110, 35];
 /// The most taps on either side of the centre.
 pub const MAX_RADIUS: usize = 15;
@@ -14,9 +14,9 @@ pub struct Gabor {
     pub scale: u8,
     /// The paper's xi, up to `MAX_FREQUENCY`.
     pub frequency: u8,
-    /// In sixteenths of a turn, below 8.
+    /// The phase is in sixteenths of a turn, and below 8.
     pub phase: u8,
-    /// For a vertical function, how far the atom leans: half samples to the right for each row down.
+    /// A vertical function shears the atom by this many half samples to the right for each row down.
     pub slant: i8,
 }
 
@@ -45,9 +45,9 @@ impl Gabor {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Basis {
     pub gabor: Gabor,
-    /// Taps on either side of the centre.
+    /// The number of taps on either side of the centre.
     pub radius: usize,
-    /// Fractions of 2^15, with the centre at `MAX_RADIUS` and zeros to both sides.
+    /// The taps are fractions of 2^15, centred at `MAX_RADIUS` and padded with zeros.
     padded: [i16; 2 * MAX_RADIUS + 2],
     /// Atoms stand at multiples of 2 to this power: a smooth function loses little by it.
     pub spacing: u32,
@@ -75,7 +75,7 @@ impl Basis {
         for (out, tap) in padded[MAX_RADIUS - radius..].iter_mut().zip(&taps) {
             *out = (tap * 32767 / energy.isqrt()) as i16;
         }
-        // One less the correlation with itself a sample along, in 1024ths.
+        // Roughness is one minus the autocorrelation at a lag of one sample, in 1024ths.
         let roughness = 1024 - 1024 * taps.windows(2).map(|pair| pair[0] * pair[1]).sum::<i64>() / energy;
         let spacing = SMOOTH.iter().map(|&bound| u32::from(roughness < bound)).sum();
         Self { gabor, radius, padded, spacing }
@@ -86,21 +86,21 @@ impl Basis {
         &self.padded[MAX_RADIUS - self.radius..=MAX_RADIUS + self.radius]
     }
 
-    /// The taps in one or two whole vectors, and how many samples before the centre those begin.
+    /// Returns the taps in one or two whole vectors, and how many samples before the centre those begin.
     #[inline(always)]
     pub(super) fn vectors(&self) -> (&[[i16; LANES]], usize) {
         let before = if self.radius < LANES / 2 { LANES / 2 - 1 } else { MAX_RADIUS };
         (self.padded[MAX_RADIUS - before..].as_chunks().0, before)
     }
 
-    /// How far to the right the row of a tap lies.
+    /// Returns how far to the right the row of a tap lies.
     #[inline(always)]
     pub fn shear(&self, tap: usize) -> isize {
         (isize::from(self.gabor.slant) * (tap as isize - self.radius as isize)) >> 1
     }
 }
 
-/// exp(-pi (t / scale)^2) in fractions of 2^30, as (1 - x / 1024)^1024.
+/// Approximates exp(-pi (t / scale)^2), in fractions of 2^30, as (1 - x / 1024)^1024.
 fn window(t: i64, scale: i64) -> i64 {
     const PI: i64 = 3_294_199; // in fractions of 2^20
     (0..10).fold((1 << 30) - PI * t * t / (scale * scale), |power, _| (power * power) >> 30)

@@ -1,4 +1,4 @@
-//! The pursuit itself: take the atom that gains most, subtract it, and repeat while one pays for its
+//! The greedy search takes the atom that gains most, subtracts it, and repeats while an atom pays for its
 //! bits. Later passes fit each atom again with all the others in place.
 
 use std::collections::BinaryHeap;
@@ -16,14 +16,14 @@ use crate::simd::dispatch;
 const MAX_RD_CANDIDATES: usize = 4;
 /// An atom within this many bits' worth of a tile's strongest may win once it is priced exactly.
 const RD_CANDIDATE_BITS: f32 = 3.0;
-/// About the least that an atom costs besides its functions: a weaker row or find cannot pay.
+/// An atom costs at least this many bits besides its functions, so a weaker row or match cannot pay.
 const LEAST_ROW_BITS: f32 = 6.0;
 const PRESCREEN_ROWS: usize = 4;
-/// An offer that still gains this share of what it did is taken without another search.
+/// A queued candidate that keeps this share of its gain is taken without another search.
 const MIN_GAIN_KEPT: f32 = 0.8;
-/// An atom's share of the flags of its area and region: beside others, and alone.
+/// An atom's share of the flags of its area and region, when it is near other atoms and when it is alone.
 const FLAG_BITS: [f32; 2] = [1.0, 2.0];
-/// Caps the price of a cell, so that the models can learn that atoms have come back.
+/// Caps the bits charged for a cell's flag. Otherwise models that have seen no atoms would forbid new ones.
 const MOST_CELL_BITS: f32 = 10.0;
 
 /// How hard the pursuit works.
@@ -35,17 +35,17 @@ pub struct Effort {
     pub prescreen: usize,
     /// How many of a tile's strongest atoms are priced exactly.
     pub rd_candidates: usize,
-    /// Rows of a tile that are filtered across, of about 250.
+    /// How many of a tile's 250 or so vertically filtered rows are also filtered horizontally.
     pub rows: usize,
     /// A tile whose energy is worth fewer bits than this is not searched.
     pub skip_bits: f32,
-    /// Passes in which each atom may be swapped for a better one.
+    /// The number of passes in which each atom may be swapped for a better one.
     pub swaps: usize,
     /// Whether each atom's level is fitted again at the end.
     pub refit: bool,
 }
 
-/// An atom and what it gains: the fall in squared error, less lambda times its bits.
+/// An atom and its gain, which is the fall in squared error minus lambda times its bits.
 #[derive(Debug, Clone, Copy)]
 struct Candidate {
     atom: Atom,
@@ -74,7 +74,7 @@ struct Pursuit<'a> {
     atoms: Vec<Atom>,
 }
 
-/// The atoms, in coding order, that pay for their bits in a residual whose margins are zero.
+/// Returns the atoms, in coding order, that pay for their bits in a residual whose margins are zero.
 pub fn pursue(
     residual: Plane<i16>,
     context: &AtomContext,
@@ -126,8 +126,8 @@ impl Pursuit<'_> {
         usize::from(atom.y) / TILE * self.columns() + usize::from(atom.x) / TILE
     }
 
-    /// Takes atoms, best first, from the stale tiles. A tile is searched again only when its own atom
-    /// is taken or a neighbour's has spoilt it.
+    /// Takes atoms, best first, from the stale tiles. A tile is searched again only when its candidate is
+    /// taken, or has lost its gain to an overlapping atom.
     fn gather(&mut self) {
         // Gains are positive, so their bits sort as they do.
         let mut queue = BinaryHeap::new();
@@ -147,7 +147,7 @@ impl Pursuit<'_> {
         }
     }
 
-    /// Puts each atom back, and takes it again at its best level, or a better one, or none.
+    /// Removes each atom in turn, and replaces it with itself at its best level, a better atom, or nothing.
     fn refit(&mut self, swap: bool) {
         self.atoms.sort_by_key(coding_order);
         for atom in std::mem::take(&mut self.atoms) {
@@ -193,7 +193,7 @@ impl Pursuit<'_> {
         *count = if taken { *count + 1 } else { *count - 1 };
     }
 
-    /// Finds and remembers a tile's best offer.
+    /// Finds and stores a tile's best candidate.
     fn search(&mut self, tile: usize) -> Option<Candidate> {
         let rd_candidates = self.rd_candidates((tile % self.columns() * TILE, tile / self.columns() * TILE));
         let candidates = rd_candidates.into_iter().flatten().filter_map(|atom| self.candidate(atom));
@@ -202,7 +202,7 @@ impl Pursuit<'_> {
         best
     }
 
-    /// The strongest atoms of the tile at a corner, if any is likely to pay.
+    /// Returns the strongest atoms of the tile at a corner, if any is likely to pay.
     fn rd_candidates(&mut self, corner: (usize, usize)) -> [Option<Atom>; MAX_RD_CANDIDATES] {
         let (effort, dictionary) = (self.effort, self.context.dictionary);
         let lambda = self.context.step(corner.0, corner.1).lambda();
@@ -231,7 +231,7 @@ impl Pursuit<'_> {
         rd_candidates
     }
 
-    /// An atom's shape at its best level, if that pays.
+    /// Chooses the best level for an atom's shape, and returns the atom if it pays for its bits.
     fn candidate(&mut self, shape: Atom) -> Option<Candidate> {
         let (x, y) = (usize::from(shape.x), usize::from(shape.y));
         let count = usize::from(self.counts.row(y / CELL)[x / CELL]);

@@ -8,7 +8,7 @@ use crate::entropy::{Coder, Logit};
 
 const NODES: usize = Dictionary::MAX_FUNCTIONS;
 const LEVELS: usize = 8;
-/// The progress of a cell without atoms in an area that has some.
+/// The first `progress` context for the cells of an area that already has an atom.
 pub const AFTER_FIRST_ATOM: usize = AREA_CELLS * AREA_CELLS;
 
 /// The models of luma or of chroma.
@@ -26,16 +26,17 @@ pub struct Models {
     pub(super) area_by_density: [Logit; DENSITIES],
     pub(super) area_by_guide: [Logit; DENSITIES],
     pub(super) area_by_step: [Logit; 8],
-    /// While the region is still empty, by the row of areas; then by whether it has many atoms.
+    /// The index is the row of areas while the region is empty, and afterwards says whether it has many
+    /// atoms.
     pub(super) area_by_progress: [Logit; REGION / AREA + 2],
     cell: Logit,
     cell_by_activity: [Logit; ACTIVITIES],
     cell_by_depth: [Logit; DEPTHS],
     cell_by_density: [Logit; DENSITIES],
     cell_by_guide: [Logit; DENSITIES],
-    /// While the area is still empty, by the number of the cell; then by the cell's count so far.
+    /// The index is the cell's number while the area is empty, and afterwards counts the cell's atoms.
     cell_by_progress: [Logit; AREA_CELLS * AREA_CELLS + 3],
-    /// By how far the cell's activity is below the area's peak.
+    /// The index is the cell's [`Cell::rank`].
     cell_by_rank: [Logit; 4],
     functions: [FunctionModels; 2],
     vertical_by_horizontal: [[Logit; NODES]; NODES],
@@ -58,17 +59,17 @@ struct FunctionModels {
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Cell {
     pub activity: usize,
-    /// How far that is below the peak of its area, up to 3.
+    /// How far the activity is below the peak of the area, up to 3.
     pub rank: usize,
     pub direction: usize,
     pub depth: usize,
     pub density: usize,
-    /// The heat of the plane coded before, or for luma that of an earlier picture.
+    /// The density of this picture's luma atoms or, for luma itself, of the primary reference's.
     pub guide: usize,
 }
 
 impl Cell {
-    /// The contexts of the cell at a corner, but for its heat and direction.
+    /// Fills in the contexts of the cell at (x, y), except its density and direction.
     #[inline(always)]
     pub fn new(
         context: &AtomContext,

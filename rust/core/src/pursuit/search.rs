@@ -13,13 +13,13 @@ use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
 /// The side of a tile.
 pub const TILE: usize = LANES;
-/// Columns copied on either side of a tile.
+/// The number of columns that are copied on either side of a tile.
 const BESIDE: usize = 2 * LANES;
 const WIDTH: usize = TILE + 2 * BESIDE;
 const HEIGHT: usize = TILE + 2 * MAX_RADIUS;
-/// The search stops at a row that cannot beat the best find if its functions cost this many bits.
+/// The search stops at a row that cannot beat the best match if its functions cost this many bits.
 const FUNCTION_BITS: f32 = 10.0;
-/// A row below this share of its neighbour's energy mostly shows the same atom, out of place.
+/// A row below this share of its neighbour's energy is skipped, as it mostly holds the same atom off centre.
 const NEAR_PEAK: f32 = 0.8;
 
 /// Weights of the columns in a row's energy: a half over the tile, and fading to either side.
@@ -33,7 +33,7 @@ const TAPER: [i16; 2 * LANES] = {
     taper
 };
 
-/// An atom without a level, and roughly what it would gain.
+/// An atom without a level, and an estimate of its gain.
 #[derive(Debug, Clone, Copy)]
 pub struct Match {
     pub atom: Atom,
@@ -59,7 +59,7 @@ pub struct AtomSearch {
     samples: [i16; WIDTH * HEIGHT],
     /// The columns and rows of the plane from the tile's corner on.
     room: (usize, usize),
-    /// Energy, vertical function and row of the tile.
+    /// Each entry holds an energy, a vertical function and a row of the tile.
     rows: Vec<(Reverse<u32>, u8, u8)>,
     matches: Vec<Match>,
 }
@@ -70,7 +70,7 @@ impl Default for AtomSearch {
     }
 }
 
-/// The energy in and just around a tile of a residual whose margins are zero.
+/// Returns the energy in and just around a tile of a residual whose margins are zero.
 pub fn energy(residual: &Plane<i16>, (x, y): (usize, usize)) -> f32 {
     dispatch!(|simd| {
         let rows = y.saturating_sub(3)..residual.height().min(y + TILE + 3);
@@ -83,7 +83,7 @@ pub fn energy(residual: &Plane<i16>, (x, y): (usize, usize)) -> f32 {
     })
 }
 
-/// A quarter of a row's energy.
+/// Returns a quarter of a row's energy.
 #[inline(always)]
 fn tapered_energy<S: Simd>(simd: S, left: S::Words, right: S::Words) -> S::Sums {
     let (left, right) = (left.scale(simd.load(&TAPER)), right.scale(simd.load(&TAPER[LANES..])));
@@ -91,7 +91,7 @@ fn tapered_energy<S: Simd>(simd: S, left: S::Words, right: S::Words) -> S::Sums 
 }
 
 impl AtomSearch {
-    /// The best atom of each promising row of the loaded tile.
+    /// Returns the best atom of each promising row of the loaded tile.
     pub fn search(&mut self, dictionary: &Dictionary, limits: Limits) -> &mut [Match] {
         self.matches.clear();
         dispatch!(|simd| {
@@ -123,7 +123,7 @@ impl AtomSearch {
         });
     }
 
-    /// Where the row of a vertical tap begins in `samples`, for an atom in a row of the tile.
+    /// Returns where the row of a vertical tap begins in `samples`, for an atom in a row of the tile.
     #[inline(always)]
     fn start(basis: &Basis, tap: usize, y: usize) -> usize {
         ((y + tap + MAX_RADIUS - basis.radius) * WIDTH + BESIDE).wrapping_add_signed(basis.shear(tap))
@@ -185,7 +185,7 @@ impl AtomSearch {
         width: usize,
         limits: Limits,
     ) -> Match {
-        /// All ones at the multiples of 1, 2 and 4.
+        /// These masks keep the lanes at multiples of 1, 2 and 4.
         const SPACED: [[i16; LANES]; 3] = {
             let (mut masks, mut n) = ([[0; LANES]; 3], 0);
             while n < 3 * LANES {

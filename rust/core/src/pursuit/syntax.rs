@@ -16,7 +16,7 @@ pub(super) fn coding_order(atom: &Atom) -> [usize; 6] {
     [y / REGION, x / REGION, y / AREA, x / AREA, y / CELL, x / CELL]
 }
 
-/// Codes atoms, given in coding order, and returns what was coded with its heat. A decoder gives none.
+/// Codes atoms, given in coding order, and returns what was coded with its density. The decoder passes none.
 pub fn code_atoms(
     coder: &mut impl Coder,
     models: &mut Models,
@@ -31,7 +31,7 @@ pub fn code_atoms(
     (scan.atoms, scan.density)
 }
 
-/// The coding of one plane, under way.
+/// The state of coding one plane's atoms.
 struct Scan<'a> {
     models: &'a mut Models,
     context: &'a AtomContext<'a>,
@@ -42,7 +42,7 @@ struct Scan<'a> {
 }
 
 impl Scan<'_> {
-    /// Whether the next given atom lies in the square at a corner.
+    /// Returns whether the next given atom lies in the square at a corner.
     #[inline(always)]
     fn is_next(&self, (x, y): (usize, usize), side: usize) -> bool {
         self.given.first().is_some_and(|atom| (usize::from(atom.x) ^ x) | (usize::from(atom.y) ^ y) < side)
@@ -53,7 +53,7 @@ impl Scan<'_> {
         self.guide.map_or(0, |guide| guide.at(x, y, self.context.shift))
     }
 
-    /// The greatest fineness and the greatest guide at the centres of a square's quarters.
+    /// Returns the greatest depth and the greatest guide at the centres of a square's quarters.
     #[inline(always)]
     fn largest_contexts(&self, (left, top): (usize, usize), side: usize) -> (usize, usize) {
         let ((width, height), mut most) = (self.context.base.size(), (0, 0));
@@ -67,7 +67,8 @@ impl Scan<'_> {
     #[inline(always)]
     fn code_plane<S: Simd>(&mut self, simd: S, coder: &mut impl Coder) {
         let (width, height) = self.context.base.size();
-        // For each column of regions and one before them: 0, 1 or 2 for no, few or many atoms in the last.
+        // Holds 0, 1 or 2 for no, few or many atoms in the latest region of each column, after one spare
+        // column.
         let mut occupancy = vec![0; width.div_ceil(REGION) + 1];
         for top in (0..height).step_by(REGION) {
             for (column, left) in (1..).zip((0..width).step_by(REGION)) {

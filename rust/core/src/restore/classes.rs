@@ -1,16 +1,17 @@
-//! Sorts samples by how busy their surroundings are, and along which direction.
+//! Classifies samples by the strength and direction of their gradients, as VVC's adaptive loop filter does.
 
 use crate::Plane;
 use crate::quantiser::Step;
 use crate::simd::{LANES, Simd, Words};
 
-/// Flat, three strengths without a direction, and edges that run across, down, and along each diagonal.
+/// The classes are flat, three strengths without a direction, and horizontal, vertical and two diagonal
+/// edges.
 pub const CLASSES: usize = 8;
 const DIRECTIONS: [(isize, isize); 4] = [(1, 0), (0, 1), (1, 1), (-1, 1)];
 /// The activities, in eighths of the step, from which each strength begins.
 const STRENGTHS: [i32; 3] = [8, 24, 64];
 
-/// The classes of two rows, which share them.
+/// Holds the classes of a pair of rows, which share them.
 pub struct Classifier<'a> {
     plane: &'a Plane<i16>,
     classes: Vec<i16>,

@@ -1,5 +1,5 @@
-//! The encoder's choice of Wiener filters: least squares by class, then merging of classes and
-//! rounding of weights by rate and distortion. Errors count in the bits that they are worth.
+//! Designs the Wiener filters: solves least squares for each class, then merges classes and rounds weights by
+//! rate and distortion. Errors are converted to bits throughout.
 
 use rayon::prelude::*;
 
@@ -14,7 +14,7 @@ use crate::{Plane, linear};
 const COLUMNS: usize = 16;
 const TARGET: usize = TAPS;
 const ONE: f64 = (1 << WEIGHT_BITS) as f64;
-/// A guess at the bits of a weight, for merging classes before weights are rounded.
+/// The estimated bits of a weight, for merging classes before the weights are rounded.
 const ESTIMATED_WEIGHT_BITS: f64 = 4.5;
 
 /// The sums of products of taps and error over some samples.
@@ -27,7 +27,7 @@ impl Covariance {
         self
     }
 
-    /// The best weights, and the error that they remove.
+    /// Returns the best weights, and the error that they remove.
     fn solve(&self, taps: usize) -> (Vec<f64>, f64) {
         let matrix: Vec<_> = self.0[..taps].iter().flat_map(|row| &row[..taps]).copied().collect();
         let target: Vec<_> = self.0[..taps].iter().map(|row| row[TARGET]).collect();
@@ -36,7 +36,7 @@ impl Covariance {
         (weights, gain)
     }
 
-    /// The part of a tap's correlation with the error that some weights leave.
+    /// Returns the part of a tap's correlation with the error that some weights leave.
     fn left(&self, tap: usize, weights: &Weights) -> f64 {
         self.0[tap][TARGET]
             - self.0[tap].iter().zip(weights).map(|(m, &w)| m * f64::from(w)).sum::<f64>() / ONE
@@ -48,7 +48,7 @@ impl Covariance {
             .sum()
     }
 
-    /// Whole weights, each moved while that saves more than it costs.
+    /// Rounds the weights, and then adjusts each while that lowers the rate-distortion cost.
     fn round(&self, taps: usize) -> Weights {
         let bits = |weight| f64::from(Counter::measure(|counter| code_weight(counter, weight)));
         let mut weights = Weights::default();
@@ -68,7 +68,7 @@ impl Covariance {
     }
 }
 
-/// Samples of one class that wait to be added to its moments, a row for each tap and for the error.
+/// Buffers samples of one class for its covariance, with a row for each tap and one for the error.
 #[derive(Clone, Copy)]
 struct Queue {
     rows: [[i16; Self::LENGTH]; TAPS + 1],
@@ -92,7 +92,7 @@ impl Queue {
     }
 }
 
-/// A plane and its source.
+/// Designs the filters of one plane from its source.
 #[derive(Clone, Copy)]
 pub struct Designer<'a> {
     pub input: FilterInput<'a>,
@@ -101,7 +101,7 @@ pub struct Designer<'a> {
 }
 
 impl Designer<'_> {
-    /// Each class's moments, estimated from every `stride`th span of sixteen samples.
+    /// Estimates each class's covariance from every `stride`th span of sixteen samples.
     fn covariance(&self, shape: Shape, stride: usize) -> [Covariance; CLASSES] {
         let bands = (0..self.source.height()).into_par_iter().step_by(4 * TILE);
         let measure = |top| dispatch!(|simd| self.band_covariance(simd, shape, stride, top));
@@ -114,7 +114,8 @@ impl Designer<'_> {
         })
     }
 
-    /// The upper triangles. Values are scaled by half the ratio of the base step to their own.
+    /// Sums the upper triangles over one band. Values are scaled by half the ratio of the base step to their
+    /// own.
     #[inline(always)]
     fn band_covariance<S: Simd>(
         &self,
@@ -167,7 +168,7 @@ impl Designer<'_> {
         covariance
     }
 
-    /// The bits' worth of error that `changed` removes from each tile.
+    /// Returns the error, converted to bits, that `changed` removes from each tile.
     pub fn tile_gains(&self, changed: &Plane<i16>) -> Vec<f32> {
         let (Self { input, source, .. }, (columns, rows)) = (self, self.input.tiles());
         let mut gains = vec![0.0; columns * rows];
@@ -187,8 +188,8 @@ impl Designer<'_> {
         gains
     }
 
-    /// New filters, and what they gain beyond their bits. `noise` is the gain that each weight
-    /// would show by chance, because only some samples were looked at.
+    /// Fits new filters, and returns them with their gain net of their bits. `noise` is the gain that each
+    /// weight would show at random, because the covariance comes from only some of the samples.
     fn fit(&self, covariance: &[Covariance; CLASSES], shape: Shape, noise: f64) -> (FilterBank, f64) {
         let taps = shape.taps(self.chroma);
         let net_gain = |covariance: &Covariance| {
@@ -226,7 +227,7 @@ impl Designer<'_> {
         (bank, gain)
     }
 
-    /// The Wiener stage of the plane.
+    /// Chooses between new filters, the inherited ones, and none.
     pub fn design(&self, inherited: &FilterBank, key: bool, effort: Effort) -> WienerPlane {
         let Effort { samples, clips, .. } = effort;
         let area = self.source.width() * self.source.height();

@@ -20,15 +20,15 @@ use wiener::{FilterBank, FilterInput, MAX_WEIGHT, Shape, TILE, Weights};
 #[derive(Debug, Clone, Copy)]
 pub struct Input<'a> {
     pub layout: &'a Layout,
-    /// Clamped to the working range, with extended edges.
+    /// The planes are clamped to the working range, with edges extended.
     pub decoded: &'a [Plane<i16>],
-    /// None in key pictures.
+    /// A key picture has no prediction.
     pub prediction: Option<&'a [Plane<i16>]>,
     pub steps: &'a [StepMap],
 }
 
 impl<'a> Input<'a> {
-    /// What the Wiener filters of a plane see after the networks have made `network_output`.
+    /// Gathers the input of a plane's Wiener filters, given the output of the networks.
     fn filter_input(
         &self,
         plane: usize,
@@ -96,9 +96,9 @@ enum Mode {
 #[derive(Debug, Clone, Default)]
 struct WienerPlane {
     mode: Mode,
-    /// Handed on to later pictures even if it is not used.
+    /// Later pictures inherit the bank even if this one does not use it.
     bank: FilterBank,
-    /// Whether each tile is filtered; empty if all are.
+    /// Says whether each tile is filtered. It is empty if all are.
     tiles: Vec<bool>,
 }
 
@@ -106,11 +106,11 @@ struct WienerPlane {
 pub struct Filters {
     passes: [NetworkPass; 2],
     wiener_planes: [WienerPlane; 4],
-    /// What the passes made while the encoder designed them, until the filters are applied.
+    /// The encoder caches the networks' output here between designing the filters and applying them.
     network_output: Option<NetworkOutput>,
 }
 
-/// The filters that bring a decoded picture closest to its source for their bits.
+/// Returns the filters that bring a decoded picture closest to its source for their bits.
 pub fn design(source: &[Plane<i16>], input: Input, inherited: &Filters, effort: Effort) -> Filters {
     let key = input.prediction.is_none();
     let mut filters = Filters::default();
@@ -156,7 +156,7 @@ impl Filters {
         }
     }
 
-    /// The restored planes; none for a plane that stays as it is.
+    /// Returns the restored planes; none for a plane that stays as it is.
     pub fn apply(&mut self, input: Input) -> Vec<Option<Plane<i16>>> {
         let network_output = self
             .network_output

@@ -15,9 +15,10 @@ use crate::neural::{Network, OUTPUT_BITS, Size};
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN, Step, StepMap};
 use crate::simd::{LANES, Simd, Words, dispatch};
 
-/// Small and large for luma, then for chroma; remade by `python -m training.restoration`.
+/// Holds the small and the large network for luma, then for chroma. `python -m training.restoration` remakes
+/// it.
 static NETWORKS: LazyLock<Vec<Network>> = LazyLock::new(|| Network::read_all(include_bytes!("networks.bin")));
-/// A network's changes are weighed in 2 to the minus this.
+/// The number of fractional bits in the weight of a network's output.
 const WEIGHT_BITS: u32 = 3;
 /// A pass must save a bit for every this many samples, to be worth the decoder's time.
 const SAMPLES_A_BIT: f32 = 8000.0;
@@ -26,11 +27,11 @@ const SAMPLES_A_BIT: f32 = 8000.0;
 #[derive(Debug, Clone, Copy, Default)]
 pub struct NetworkPass {
     pub size: Option<Size>,
-    /// For each plane that it changes.
+    /// Each plane that the pass changes has a weight.
     weights: [i32; 2],
 }
 
-/// The planes that the pass for luma or that for chroma changes.
+/// Returns the planes that the pass for luma or that for chroma changes.
 pub fn planes(chroma: bool) -> Range<usize> {
     if chroma { 1..3 } else { 0..1 }
 }
@@ -43,11 +44,11 @@ impl NetworkPass {
         }
     }
 
-    /// The pass that the effort allows, if it pays, with the planes that it makes.
+    /// Returns the pass that the effort allows, if it pays, with the planes that it makes.
     pub fn design(source: &[Plane<i16>], view: View, effort: Effort) -> (Self, Vec<Plane<i16>>) {
         let View { input, chroma, .. } = view;
         let (key, area) = (input.prediction.is_none(), input.layout.width * input.layout.height);
-        // The networks know the wavelet's errors, and gain nothing on those of motion and atoms.
+        // The networks are trained on the wavelet's errors, and gain nothing on those of motion and atoms.
         let mut pass =
             Self { size: Size::within(area, effort.networks_up_to).filter(|_| key), weights: [0; 2] };
         let (changes, mut gain) = (pass.changes(view), 0.0);
@@ -65,12 +66,12 @@ impl NetworkPass {
         }
     }
 
-    /// The planes that the pass makes; none if it is off.
+    /// Returns the planes that the pass makes; none if it is off.
     pub fn apply(&self, view: View) -> Vec<Plane<i16>> {
         self.add(view, self.changes(view))
     }
 
-    /// What the network would add to each plane, in working samples.
+    /// Returns what the network would add to each plane, in working samples.
     fn changes(&self, View { input, luma, chroma }: View) -> Vec<Plane<i16>> {
         let Some(size) = self.size else { return Vec::new() };
         let planes = planes(chroma);
@@ -106,16 +107,16 @@ impl NetworkPass {
     }
 }
 
-/// What a pass looks at.
+/// The input of one pass.
 #[derive(Clone, Copy)]
 pub struct View<'a> {
     pub input: Input<'a>,
-    /// As the pass for luma left it.
+    /// Luma is taken after its own pass.
     pub luma: &'a Plane<i16>,
     pub chroma: bool,
 }
 
-/// The four samples of each cell as planes, in raster order, with extended edges.
+/// Splits a plane into four, one for each sample of a 2x2 cell (space to depth), and extends their edges.
 fn split(plane: &Plane<i16>) -> Vec<Plane<i16>> {
     (0..4)
         .into_par_iter()
@@ -160,7 +161,7 @@ fn join(
     plane
 }
 
-/// In bits' worth, the energy of a change and its product with the error that it should remove.
+/// Returns the energy of a change and its correlation with the error, both converted to bits.
 fn moments(
     source: &Plane<i16>,
     decoded: &Plane<i16>,

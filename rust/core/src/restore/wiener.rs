@@ -11,17 +11,17 @@ use crate::simd::{LANES, Simd, Words, dispatch};
 
 /// The most taps of a filter.
 pub const TAPS: usize = 13;
-/// Weights count in 2 to the minus this.
+/// The number of fractional bits in a weight.
 pub const WEIGHT_BITS: u32 = 7;
 pub const MAX_WEIGHT: i16 = (1 << WEIGHT_BITS) - 1;
 /// The choices of how far differences are clipped, in quarters of the step.
 pub const CLIPS: [i32; 4] = [2, 5, 14, 64];
 /// A filter is switched by squares of this many samples a side.
 pub const TILE: usize = 64;
-/// Each with its mirror image: the taps of every filter, and those that a wide luma filter adds.
+/// Each offset also stands for its mirror image. Every filter has `NEAR`, and a wide luma filter adds `FAR`.
 const NEAR: [(isize, isize); 6] = [(1, 0), (0, 1), (1, 1), (-1, 1), (2, 0), (0, 2)];
 const FAR: [(isize, isize); 6] = [(2, 1), (-2, 1), (1, 2), (-1, 2), (3, 0), (0, 3)];
-/// The taps in luma that a wide chroma filter adds.
+/// A wide chroma filter adds these taps in luma, as VVC's cross-component ALF does.
 const CROSS: [(isize, isize); 4] = [(1, 0), (-1, 0), (0, 1), (0, -1)];
 const RADIUS: usize = 3;
 
@@ -46,18 +46,18 @@ impl Shape {
 pub struct FilterBank {
     pub shape: Shape,
     pub filters: Vec<Weights>,
-    /// For each class, 0 to leave it alone, or 1 more than the index of its filter.
+    /// Each class has 0 if it is not filtered, or else the index of its filter plus 1.
     pub choices: [usize; CLASSES],
 }
 
 /// A plane to be filtered, with all that its filters see.
 #[derive(Clone, Copy)]
 pub struct FilterInput<'a> {
-    /// With extended edges.
+    /// The plane's edges are extended.
     pub plane: &'a Plane<i16>,
-    /// An earlier state of the plane.
+    /// The prediction or, in a key picture, the plane before the networks.
     pub earlier: &'a Plane<i16>,
-    /// For chroma, luma at its size, with extended edges. Only wide filters need it.
+    /// Wide chroma filters need luma at chroma's size, with extended edges.
     pub luma: Option<&'a Plane<i16>>,
     pub steps: &'a StepMap,
     pub shift: (u32, u32),
@@ -82,7 +82,7 @@ impl<'a> FilterInput<'a> {
         }
     }
 
-    /// The step that rules sixteen samples from (x, y).
+    /// Returns the step of the sixteen samples that start at (x, y).
     #[inline(always)]
     pub fn step(&self, x: usize, y: usize) -> Step {
         self.steps.at(x << self.shift.0, y << self.shift.1)
@@ -137,7 +137,7 @@ impl Rows<'_> {
 }
 
 impl FilterBank {
-    /// The plane with the tiles that are `on` filtered; all of them if `on` is empty.
+    /// Filters the tiles that are `on`, or all of them if `on` is empty.
     pub fn apply(&self, filter_input: FilterInput, on: &[bool]) -> Plane<i16> {
         let weight = |tap: usize, class: usize| {
             self.choices[class].checked_sub(1).map_or(0, |n| self.filters[n][tap] << (15 - WEIGHT_BITS))
@@ -189,7 +189,7 @@ impl FilterBank {
     }
 }
 
-/// Luma at the size of chroma, with extended edges: the mean of the corners of each cell.
+/// Downsamples luma to chroma's size by averaging the corners of each cell, and extends the edges.
 pub fn downsample_luma(luma: &Plane<i16>, (across, down): (u32, u32)) -> Plane<i16> {
     let mut small = Plane::new(luma.width().div_ceil(1 << across), luma.height().div_ceil(1 << down));
     small.rows_mut().collect::<Vec<_>>().into_par_iter().enumerate().with_min_len(TILE).for_each(

@@ -1,4 +1,4 @@
-//! DPCM of the lowest band.
+//! Codes the lowest band by DPCM.
 
 use super::Setup;
 use super::steps::{BandId, Units, dequantise};
@@ -16,7 +16,7 @@ const CONTEXTS: usize = 8;
 pub struct Lengths([[Bit; LENGTHS]; CONTEXTS]);
 
 impl Lengths {
-    /// Lengths start out expected near those of the neighbours, and longer in key pictures.
+    /// Expects lengths near those of the neighbours at first, and longer ones in key pictures.
     pub fn new(key: bool) -> Self {
         const LONGER: [u16; 7] = [61000, 57000, 50000, 38000, 24000, 14000, 9000];
         let with_prior = |context: usize, length: usize| {

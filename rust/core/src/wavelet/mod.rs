@@ -25,26 +25,27 @@ use contextual::{Observer, SavedContexts};
 use steps::BandId;
 use transform::{Decomposition, MAX_LEVELS};
 
-/// A picture may have a piece for each this many luma samples, up to `MAX_SUBSTREAMS`.
+/// A picture may have a substream for each this many luma samples, up to `MAX_SUBSTREAMS`.
 const SUBSTREAM_AREA: usize = 1 << 18;
 const MAX_SUBSTREAMS: usize = 16;
-/// The encoder makes a piece for about this many large coefficients. Each piece costs some bytes.
+/// The encoder makes a substream for about this many large coefficients. Each substream costs some bytes.
 const SUBSTREAM_WORK: usize = 1500;
-/// The chance, in 65536, that a picture uses the classified mixture.
+/// The probability, in 65536, that a picture uses the classified mixture.
 const CLASSIFIED: u16 = 1024;
 
 /// What encoder and decoder both know of a picture.
 #[derive(Debug, Clone, Copy)]
 pub struct Setup<'a> {
     pub layout: &'a Layout,
-    /// One for each plane, addressed in luma coordinates.
+    /// Each plane has a step map, which is addressed in luma coordinates.
     pub steps: &'a [StepMap],
     /// Whether the signal is the picture itself, not a residual.
     pub key: bool,
 }
 
 impl Setup<'_> {
-    /// The most splits of a plane: subsampled chroma has had its first already.
+    /// Returns the most levels of a plane. Subsampled chroma has fewer, so that its lowest band matches
+    /// luma's.
     fn levels(&self, plane: usize) -> usize {
         let (across, down) = self.layout.plane_shift(plane);
         MAX_LEVELS - across.min(down) as usize
@@ -64,7 +65,7 @@ pub struct State {
 }
 
 impl State {
-    /// A state with other tables than the format's, for training them.
+    /// Makes a state with other tables than the format's, for training them.
     pub fn with_tables(tables: Arc<Tables>) -> Self {
         Self { saved: SavedContexts::new(tables), carried: None }
     }
@@ -95,9 +96,9 @@ pub struct Effort {
 pub enum Model {
     #[default]
     Contextual,
-    /// With the built-in mixture, or with a user's, which key pictures then carry.
+    /// Uses the built-in mixture or a user's, which key pictures then carry.
     Classified(Option<Arc<Mixture>>),
-    /// The same with a choice of method, for comparisons with the paper.
+    /// Also chooses the method, for comparisons with the paper.
     ClassifiedBy(Option<Arc<Mixture>>, Method),
 }
 
@@ -136,7 +137,7 @@ pub fn encode(
     (data, decoded)
 }
 
-/// A power of two, so that the pieces share out evenly, judged by the third level of luma.
+/// Chooses the number of substreams from the third level of luma. A power of two shares out evenly.
 fn substream_count(luma: &Decomposition, setup: Setup) -> usize {
     let Some([band, ..]) = luma.details.get(2).filter(|_| setup.max_substreams() > 1) else { return 1 };
     let large = (2.0 * setup.steps[0].base.samples()) as i32;
@@ -148,7 +149,7 @@ pub fn decode(data: &[u8], setup: Setup, state: &mut State) -> Result<Vec<Plane<
     Ok(decode_observed(data, setup, state, None, &mut |_, _, _| {})?.0)
 }
 
-/// Decodes in front of onlookers: a witness for each piece of the contextual model, or `seen`.
+/// Decodes, and reports to a copy of `observer` in each contextual substream, or to `seen` if classified.
 fn decode_observed(
     mut data: &[u8],
     setup: Setup,
@@ -170,13 +171,13 @@ fn decode_observed(
     })
 }
 
-/// What the contextual model's training needs of a coded picture, piece by piece.
+/// Returns what the contextual model's training needs of a coded picture, substream by substream.
 pub fn examples(data: &[u8], setup: Setup, state: &mut State) -> Result<Vec<[Examples; 4]>> {
     let observers = decode_observed(data, setup, state, Some(Observer::of_examples()), &mut |_, _, _| {})?.1;
     Ok(observers.into_iter().filter_map(|observer| observer.examples).collect())
 }
 
-/// The mixture class of each coefficient of the first plane, from 1 (narrowest) to 64, or 0 where
+/// Returns the mixture class of each coefficient of the first plane, from 1 (narrowest) to 64, or 0 where
 /// none is coded. The subbands are laid out in the usual way, with the lowest at the top left.
 pub fn class_map(data: &[u8], setup: Setup, state: &State) -> Result<Plane<u8>> {
     let mut map = Plane::new(setup.layout.width, setup.layout.height);

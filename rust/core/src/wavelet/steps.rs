@@ -8,19 +8,19 @@ use crate::quantiser::{Step, StepMap};
 /// Units are this many bits finer than coefficients.
 const UNIT_BITS: u32 = 4;
 
-/// A subband's place in a picture.
+/// Identifies a subband of a picture.
 #[derive(Debug, Clone, Copy)]
 pub struct BandId {
     pub plane: usize,
     /// The number of splits that made it.
     pub level: usize,
-    /// None for the lowest band.
+    /// The lowest band has no orientation.
     pub orientation: Option<usize>,
     pub size: (usize, usize),
 }
 
 impl BandId {
-    /// The detail bands of a level, which splits a band of the size `whole`.
+    /// Returns the detail bands of a level, which splits a band of the size `whole`.
     pub fn details(plane: usize, level: usize, whole: (usize, usize)) -> Details<Self> {
         [0, 1, 2].map(|n| Self { plane, level, orientation: Some(n), size: detail_sizes(whole)[n] })
     }
@@ -29,7 +29,7 @@ impl BandId {
 /// What a quantised value of 1 stands for, column by column, in each row of areas.
 pub struct Units {
     rows: Plane<i32>,
-    /// For the way back: fractions of 1.
+    /// Holds the reciprocals of the units, for the encoder.
     inverses: Plane<f32>,
     row_shift: u32,
 }
@@ -59,19 +59,19 @@ impl Units {
         Self { rows, inverses, row_shift }
     }
 
-    /// The units from column `x` of row `y` onward; zeros follow the last.
+    /// Returns the units from column `x` of row `y` onward; zeros follow the last.
     #[inline(always)]
     pub fn at(&self, x: usize, y: usize) -> &[i32] {
         self.rows.at(x as isize, (y >> self.row_shift) as isize)
     }
 
-    /// The factors that turn coefficients into units, from column `x` of row `y` onward.
+    /// Returns the factors that turn coefficients into units, from column `x` of row `y` onward.
     #[inline(always)]
     pub fn inverses(&self, x: usize, y: usize) -> &[f32] {
         self.inverses.at(x as isize, (y >> self.row_shift) as isize)
     }
 
-    /// For each row of areas, the number of units in 2^16 coefficients, rounded down.
+    /// For each row of areas, returns the number of units in 2^16 coefficients, rounded down.
     pub fn reciprocals(&self) -> (Plane<i32>, u32) {
         let mut last = (0, 0);
         let reciprocal = |x, y| {
@@ -85,7 +85,7 @@ impl Units {
     }
 }
 
-/// The coefficient that a number of units stands for.
+/// Returns the coefficient that a number of units stands for.
 #[inline(always)]
 pub fn dequantise(value: i32, unit: i32) -> i32 {
     value.wrapping_mul(unit).wrapping_add(1 << (UNIT_BITS - 1)) >> UNIT_BITS

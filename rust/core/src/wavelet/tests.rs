@@ -36,7 +36,7 @@ fn all_settings() -> [Settings; 5] {
     .map(|(effort, model)| Settings { effort, model })
 }
 
-/// The bytes of a picture, checked against the decoder, and its mean squared error.
+/// Returns the bytes of a picture, checked against the decoder, and its mean squared error.
 fn round_trip(signal: &[Plane<i16>], setup: Setup, state: &mut State, settings: &Settings) -> (Vec<u8>, f64) {
     let mut decoder_state = state.clone();
     let (data, planes) = encode(signal, setup, state, settings);

@@ -20,7 +20,7 @@ const RADIUS: usize = 4;
 /// The three detail subbands of a level: high across (HL), high down (LH) and both (HH).
 pub type Details<T> = [T; 3];
 
-/// The size of the low band that a split leaves.
+/// Returns the size of the low band that a split leaves.
 pub fn low_size((width, height): (usize, usize)) -> (usize, usize) {
     (width.div_ceil(2), height.div_ceil(2))
 }
@@ -29,14 +29,14 @@ pub fn detail_sizes((width, height): (usize, usize)) -> Details<(usize, usize)> 
     [(width / 2, height.div_ceil(2)), (width.div_ceil(2), height / 2), (width / 2, height / 2)]
 }
 
-/// The sizes of a plane and of its successive low bands, down to at most `levels` splits.
+/// Returns the sizes of a plane and of its successive low bands, down to at most `levels` splits.
 pub fn pyramid(size: (usize, usize), levels: usize) -> Vec<(usize, usize)> {
     let split = |&size: &(usize, usize)| (size.0.min(size.1) >= 2).then(|| low_size(size));
     std::iter::successors(Some(size), split).take(levels + 1).collect()
 }
 
-/// The coefficient, in 1/4096, that puts unit energy into the picture. `level` counts splits;
-/// `orientation` is that of a detail band, or none for the low band.
+/// Returns the coefficient, in 4096ths, that puts unit energy into the picture. `level` counts splits, and
+/// `orientation` is `None` for the low band.
 pub fn gain(level: usize, orientation: Option<usize>) -> i64 {
     const LOW: [i64; MAX_LEVELS + 1] = [4096, 3594, 3053, 2629, 2280, 1981, 1723];
     const HIGH: [i64; MAX_LEVELS + 1] = [0, 4616, 4165, 3494, 2989, 2587, 2248];
@@ -106,7 +106,7 @@ impl Rows {
     }
 }
 
-/// The row of the plane that stands `n` rows below the start of a stripe's reach.
+/// Maps row `n` of a stripe, counted from `RADIUS` rows above `top`, to a row of the mirrored plane.
 fn mirrored(top: usize, n: usize, height: usize) -> usize {
     let folded = (top + n).abs_diff(RADIUS) % (2 * height - 2);
     folded.min(2 * height - 2 - folded)
@@ -193,13 +193,13 @@ pub fn synthesise<T: Copy + Default + Send>(
     plane
 }
 
-/// A working sample as a coefficient.
+/// Returns a working sample as a coefficient.
 #[inline(always)]
 pub fn widen(sample: i16) -> i32 {
     i32::from(sample) << FRACTION_BITS
 }
 
-/// A coefficient as a working sample, limited to twice the range of a residual.
+/// Returns a coefficient as a working sample, limited to twice the range of a residual.
 #[inline(always)]
 pub fn narrow(value: i32) -> i16 {
     (((value >> (FRACTION_BITS - 1)) + 1) >> 1).clamp(-8192, 8191) as i16
@@ -208,7 +208,7 @@ pub fn narrow(value: i32) -> i16 {
 /// A plane split down to its lowest band.
 pub struct Decomposition {
     pub lowest: Plane<i32>,
-    /// The finest level first.
+    /// The finest level comes first.
     pub details: Vec<Details<Plane<i32>>>,
 }
 
@@ -226,7 +226,7 @@ impl Decomposition {
         Self { lowest: low.unwrap_or_else(|| plane.map(widen)), details }
     }
 
-    /// The plane of the given size that these subbands make up.
+    /// Returns the plane of the given size that these subbands make up.
     pub fn compose(&self, size: (usize, usize)) -> Plane<i16> {
         let sizes = pyramid(size, self.details.len());
         let merge = |low, (details, &size): (&Details<Plane<i32>>, _)| {

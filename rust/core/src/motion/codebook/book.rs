@@ -1,19 +1,20 @@
-//! The codebook as both sides keep it: what it offers each block, and what it learns from the answer.
+//! The codebook that encoder and decoder both keep. It lists each block's candidates and learns from the
+//! choice.
 
 use super::{HALF, Rule, Shape};
 use crate::motion::Vector;
 
-/// A vector itself, its four neighbours, then its four corners, in half samples.
+/// The offsets, in half samples, of a vector itself, its four neighbours and its four corners.
 const AROUND: [[i32; 2]; 9] = [[0, 0], [-1, 0], [1, 0], [0, -1], [0, 1], [-1, -1], [1, -1], [-1, 1], [1, 1]];
 
 pub struct Codebook {
     shape: Shape,
-    /// In half samples.
+    /// The codewords are in half samples.
     words: Vec<[i32; 2]>,
     candidates: Vec<Vector>,
-    /// For each vector in range, whether it is on offer.
+    /// For each vector in range, this says whether it is among the candidates.
     listed: Vec<bool>,
-    /// The place in the window of the last scout.
+    /// The index in the window of the last vector that was listed only to explore.
     explored: usize,
 }
 
@@ -33,7 +34,7 @@ impl Codebook {
         Self { shape, words, candidates: Vec::new(), listed: vec![false; window.len()], explored: 0 }
     }
 
-    /// The codewords, at least one, of a block with these neighbours: left, above, and above right.
+    /// Lists at least one codeword for a block whose left, upper and upper right neighbours are given.
     pub fn candidates(&mut self, neighbours: [Vector; 3]) -> &[Vector] {
         let (size, limit) = (self.shape.size, self.shape.limit());
         let neighbours = neighbours.map(halves);
@@ -64,14 +65,14 @@ impl Codebook {
         &self.candidates
     }
 
-    /// Where a codeword that has won may move to: nowhere, or a half sample in any direction.
+    /// Lists where a winning codeword may move to: nowhere, or half a sample in any direction.
     pub fn moves(&self, winner: Vector) -> [Vector; AROUND.len()] {
         let ([x, y], limit) = (halves(winner), self.shape.limit());
         let component = |c: i32| HALF * c.clamp(-limit, limit);
         AROUND.map(|[dx, dy]| Vector::new(component(x + dx), component(y + dy)))
     }
 
-    /// Offers a word if it is new and in range, and fewer than `most` are on offer.
+    /// Adds a candidate if it is new and in range, and there are fewer than `most`.
     fn list(&mut self, [x, y]: [i32; 2], most: usize) {
         let limit = self.shape.limit();
         if self.candidates.len() < most && x.abs().max(y.abs()) <= limit {

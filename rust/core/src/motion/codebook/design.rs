@@ -1,4 +1,5 @@
-//! Codebook design by the algorithm of Linde, Buzo and Gray, with prediction error as the distortion.
+//! Designs a codebook by the algorithm of Linde, Buzo and Gray (LBG), with prediction error as the
+//! distortion.
 
 use rayon::prelude::*;
 
@@ -15,14 +16,14 @@ const MAX_ROUNDS: usize = 10;
 /// For each training block, its error at every vector of the window.
 struct Table(Vec<Vec<f32>>);
 
-/// At most `shape.size` distinct codewords, in falling order of use.
+/// Returns at most `shape.size` distinct codewords, in falling order of use.
 pub fn lbg(pair: Pair, shape: Shape, window: &[Vector]) -> Vec<Vector> {
     let blocks: Vec<_> = Block::tiling(pair.source.size(), shape.side).collect();
     let skip = (blocks.len() * window.len()).div_ceil(MAX_ERRORS);
     let table = Table(blocks.par_iter().step_by(skip).map(|&block| pair.errors(block, window)).collect());
     let mut words = table.lloyd(vec![window.len() / 2]);
     while words.len() < shape.size {
-        // A word is split toward the vector that would serve its cell best beside it.
+        // Each word is split by adding the vector that would lower the error of its cell most.
         let splits = table.centroids(&words, |errors, word| errors[word]);
         let grown = table.lloyd(distinct([words.clone(), splits].concat(), shape.size));
         if grown.len() <= words.len() {
@@ -50,8 +51,8 @@ impl Table {
         words
     }
 
-    /// For each word that some blocks prefer, most used first: the vector with the least error over those
-    /// blocks, where no block's error counts for more than its `ceiling`.
+    /// Returns the centroid of each cell that is not empty, most used first. A centroid is the vector with
+    /// the least total error over the cell's blocks, each capped at its `ceiling`.
     fn centroids(&self, words: &[usize], ceiling: fn(&[f32], usize) -> f32) -> Vec<usize> {
         let mut cells: Vec<(usize, Vec<&[f32]>)> = words.iter().map(|&word| (word, Vec::new())).collect();
         for errors in &self.0 {

@@ -21,12 +21,12 @@ const HALF: i32 = Vector::UNIT / 2;
 /// Where the codewords come from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Rule {
-    /// MVQ: designed by LBG for the picture, and sent.
+    /// MVQ designs a codebook for the picture by LBG, and sends it.
     Lbg,
-    /// LMVQ as published: equation 3 moves every codeword after every block.
+    /// LMVQ as published moves every codeword after every block, by equation 3.
     UpdateAll,
-    /// LMVQ that cannot collapse: only the codeword that wins moves, by a half sample that a second index
-    /// gives, and the neighbours lend theirs.
+    /// This LMVQ cannot collapse. Only the winning codeword moves, by a half sample that a second index
+    /// gives, and the neighbours' vectors join the candidates.
     UpdateWinner,
 }
 
@@ -35,14 +35,14 @@ pub struct Shape {
     pub rule: Rule,
     /// The side of a block: 4, 8 or 16.
     pub side: usize,
-    /// The paper's I, a power of two.
+    /// The number of codewords (the paper's I) is a power of two.
     pub size: usize,
     /// The longest component of a vector, in samples.
     pub range: usize,
 }
 
 impl Shape {
-    /// The paper's blocks and range. It does not give its size.
+    /// Uses the paper's block size and range. The paper does not give the size of its codebook.
     pub const fn usual(rule: Rule) -> Self {
         Self { rule, side: 8, size: 32, range: 7 }
     }
@@ -75,24 +75,24 @@ impl Shape {
         shape.checked().map_err(|_| Error::corrupt("the side of a codebook's blocks", side))
     }
 
-    /// The longest component of a vector, in half samples.
+    /// Returns the longest component of a vector, in half samples.
     fn limit(self) -> i32 {
         2 * self.range as i32
     }
 
-    /// Every vector in range.
+    /// Lists every vector in range.
     fn window(self) -> Vec<Vector> {
         exhaustive::window(self.range, HALF as usize)
     }
 }
 
-/// What a picture sends.
+/// The syntax elements of one picture's quantised motion.
 #[derive(Debug, Clone)]
 pub struct Choices {
     shape: Shape,
-    /// A designed codebook, or for a learning one the first block's vector.
+    /// A designed codebook sends all its words; a learning one sends only the first block's vector.
     words: Vec<Vector>,
-    /// One or two for each block.
+    /// Each block has one index, or two under [`Rule::UpdateWinner`].
     indices: Vec<u8>,
 }
 
@@ -102,11 +102,11 @@ impl Default for Choices {
     }
 }
 
-/// What the choices come to.
+/// The vectors that the choices decode to.
 #[derive(Debug, Clone)]
 pub struct Quantised {
     pub side: usize,
-    /// For each block, row by row.
+    /// The blocks are in raster order.
     pub vectors: Vec<Vector>,
     /// The codewords that the last block chose from.
     pub codebook: Vec<Vector>,
@@ -118,7 +118,7 @@ impl Quantised {
     }
 }
 
-/// The models of an index of so many bits, as a binary tree.
+/// The number of bits in an index, and the models of its binary tree.
 #[derive(Clone, Copy)]
 struct Models(u32, [Bit; MAX_SIZE]);
 
@@ -159,7 +159,7 @@ impl Choices {
         choices
     }
 
-    /// Codes these choices for a picture of some size. A decoder gives the default.
+    /// Codes these choices for a picture of some size. The decoder passes the default.
     pub fn code(&self, coder: &mut impl Coder, size: (usize, usize)) -> Result<Quantised> {
         let shape = self.shape.code(coder)?;
         let count = match shape.rule {

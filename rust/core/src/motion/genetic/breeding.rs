@@ -6,7 +6,8 @@ use super::chromosome::Chromosome;
 use super::{Crossover, Settings};
 use crate::motion::exhaustive::least;
 
-/// The elite, then the rest of a population drawn by roulette, on fitness scaled by equations 9 to 11.
+/// Returns the elite, then the rest of a population drawn by roulette, on fitness scaled by equations 9 to
+/// 11.
 pub fn select(fitness: &[f32], settings: &Settings, random: &mut Rng) -> Vec<usize> {
     let elite = least(fitness.iter().map(|fitness| -fitness));
     let mean = fitness.iter().sum::<f32>() / fitness.len() as f32;
@@ -47,7 +48,7 @@ pub fn cross(mother: &mut Chromosome, father: &mut Chromosome, crossover: Crosso
     }
 }
 
-/// The largest set of marked cells that are joined by their sides (figure 2).
+/// Returns the largest set of marked cells that are joined by their sides (figure 2).
 fn largest_region(mut marked: Vec<bool>, columns: usize) -> Vec<usize> {
     let mut largest = Vec::new();
     for start in 0..marked.len() {

@@ -1,23 +1,24 @@
-//! The vector matrix (section 2.1.2), which remembers the worth of each root until a gene there changes.
+//! A chromosome is the paper's vector matrix (section 2.1.2). It caches the score of each superblock until a
+//! gene there changes.
 
 use std::rc::Rc;
 
 use crate::motion::{Block, CELL, Leaf, Motion, SUPERBLOCK};
 
-/// One root of a chromosome as it would be coded.
+/// The leaves and the cost of one superblock of a chromosome.
 pub struct Score {
     pub leaves: Vec<Leaf>,
     pub bits: f32,
-    /// Those, plus its change in distortion at its worth in bits.
+    /// The bits plus the change in distortion, converted to bits.
     pub cost: f32,
 }
 
 #[derive(Clone)]
 pub struct Chromosome {
-    /// The part of the picture that it covers, which begins at the corner of a root.
+    /// The part of the picture that it covers, which begins at the corner of a superblock.
     pub area: Block,
     genes: Vec<Motion>,
-    /// For each root, row by row.
+    /// The superblocks are in raster order.
     pub scores: Vec<Option<Rc<Score>>>,
 }
 
@@ -33,7 +34,7 @@ impl Chromosome {
         }
     }
 
-    /// Row by row.
+    /// Returns the genes in raster order.
     pub fn genes(&self) -> &[Motion] {
         &self.genes
     }
@@ -42,12 +43,12 @@ impl Chromosome {
         self.area.width.div_ceil(CELL)
     }
 
-    /// The right and lower edges.
+    /// Returns the right and lower edges.
     pub fn end(&self) -> (usize, usize) {
         (self.area.x + self.area.width, self.area.y + self.area.height)
     }
 
-    /// The luma position of a gene.
+    /// Returns the luma position of a gene.
     pub fn position(&self, locus: usize) -> (usize, usize) {
         (self.area.x + locus % self.columns() * CELL, self.area.y + locus / self.columns() * CELL)
     }
@@ -56,7 +57,7 @@ impl Chromosome {
         (y - self.area.y) / CELL * self.columns() + (x - self.area.x) / CELL
     }
 
-    /// The gene over a luma position, if that is in the area.
+    /// Returns the gene over a luma position, if that is in the area.
     pub fn at(&self, x: usize, y: usize) -> Option<Motion> {
         self.area.contains(Block::square(x, y, 1)).then(|| self.genes[self.locus(x, y)])
     }
@@ -70,7 +71,7 @@ impl Chromosome {
         }
     }
 
-    /// The loci of each row of a block that begins in the area.
+    /// Returns the loci of each row of a block that begins in the area.
     fn rows(&self, block: Block) -> impl Iterator<Item = std::ops::Range<usize>> + use<> {
         let (first, columns, end) = (self.locus(block.x, block.y), self.columns(), self.end());
         let (width, height) = (block.width.min(end.0 - block.x), block.height.min(end.1 - block.y));

@@ -1,7 +1,7 @@
-//! Fitness (section 2.3), evaluated only in the roots whose genes have changed.
+//! Evaluates fitness (section 2.3), but only in the superblocks whose genes have changed.
 //!
-//! Vectors and shape cost the bits that the field's syntax takes. Distortion and the residual's bits are
-//! the quadtree search's loss, under the overlap; that is equation 8 along its tangent at the quantiser.
+//! Vectors and shape cost the bits of the field's syntax. Distortion and the residual's bits are estimated by
+//! the quadtree search's loss, which amounts to equation 8 linearised at the quantiser's step.
 
 use std::rc::Rc;
 
@@ -13,18 +13,18 @@ use crate::motion::search::obmc_cost::{ObmcCost, View};
 use crate::motion::{Block, Field, Leaf, SUPERBLOCK, Syntax};
 use crate::quantiser::StepMap;
 
-/// In steps: an error past this is coded, at a price that grows more slowly than its square.
+/// The knee of the Huber loss, in steps.
 const KNEE: f32 = 0.3;
-/// The same without overlap, where the edges of regions take back much of what a better match saves.
+/// The knee is lower without OBMC, where the edges of regions take back much of what a better match saves.
 const HARD_KNEE: f32 = 0.075;
-/// In squared steps: the loss that a bit is worth.
+/// The loss that a bit is worth, in squared steps.
 const LAMBDA: f32 = 0.13;
-/// A change is not spelt out if it loses more than it could save: so much for each leaf that it
-/// swallows, less so much for itself.
+/// A mutation is priced only if its loss is below `LEAF_BITS` for each leaf it covers, minus
+/// `PARTITION_BITS`.
 const LEAF_BITS: f32 = 14.0;
 const PARTITION_BITS: f32 = 4.0;
 
-/// What turns an error into bits.
+/// Holds what is needed to convert an error into bits.
 #[derive(Clone, Copy)]
 struct RateDistortion<'a> {
     steps: &'a StepMap,
@@ -34,9 +34,9 @@ struct RateDistortion<'a> {
 pub struct Evaluator<'a> {
     syntax: Syntax<'a>,
     rd: RateDistortion<'a>,
-    /// Holds the error of the accepted roots, and elsewhere that of the backdrop.
+    /// Holds the prediction error of the accepted superblocks, and elsewhere that of the base field.
     obmc: ObmcCost<'a>,
-    /// The leaves of each root before any is accepted.
+    /// The leaves of each superblock before any is accepted.
     base_field: Vec<Vec<Leaf>>,
     accepted: Field,
     saved: Vec<i16>,
@@ -87,7 +87,7 @@ impl<'a> Evaluator<'a> {
         Self { syntax: syntax.clone(), rd, obmc, base_field, accepted, saved: Vec::new() }
     }
 
-    /// Of a chromosome whose area follows the accepted roots. Higher is better.
+    /// Scores a chromosome whose area comes next after the accepted superblocks. Higher is better.
     pub fn fitness(&mut self, chromosome: &mut Chromosome) -> f32 {
         let (start, mut total) = (self.accepted.leaves().len(), 0.0);
         let last_changed = chromosome.scores.iter().rposition(Option::is_none);
@@ -107,7 +107,7 @@ impl<'a> Evaluator<'a> {
         total
     }
 
-    /// Leaves the root's leaves on the accepted field, as context for the next.
+    /// Scores one superblock. Its leaves stay on the accepted field, as context for the next.
     fn evaluate(&mut self, chromosome: &Chromosome, superblock: Block) -> Score {
         let (leaves, bits) = self.partition_and_bits(chromosome, superblock);
         let before = self.save(superblock);
@@ -116,7 +116,7 @@ impl<'a> Evaluator<'a> {
         Score { leaves, bits, cost: bits + change }
     }
 
-    /// A root's leaves, which are pushed on the accepted field, and their bits.
+    /// Pushes a superblock's leaves on the accepted field, and returns them with their bits.
     fn partition_and_bits(&mut self, chromosome: &Chromosome, superblock: Block) -> (Vec<Leaf>, f32) {
         let mut leaves = Vec::new();
         chromosome.cover(superblock, &mut leaves);
@@ -125,7 +125,7 @@ impl<'a> Evaluator<'a> {
         (leaves, bits)
     }
 
-    /// Tries some changes, one after another, on a chromosome of one root, and keeps those that gain.
+    /// Tries some changes, one after another, on a chromosome of one superblock, and keeps those that gain.
     pub fn hill_climb(
         &mut self,
         chromosome: &mut Chromosome,
@@ -179,7 +179,7 @@ impl<'a> Evaluator<'a> {
         )
     }
 
-    /// Settles the area of a chromosome that has been judged.
+    /// Accepts a chromosome that has been scored as the final motion of its area.
     pub fn accept(&mut self, chromosome: &Chromosome) {
         for (superblock, score) in chromosome.superblocks().zip(chromosome.scores.iter().flatten()) {
             self.replace_base(superblock, &score.leaves);

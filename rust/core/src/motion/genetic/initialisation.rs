@@ -1,5 +1,5 @@
-//! Every cell's error at every whole-sample vector, and what is drawn from that: the first chromosomes
-//! (section 2.2) and the vectors that mutation may choose.
+//! Matches every cell at every whole-sample vector. The errors give the initial chromosomes (section 2.2) and
+//! the vectors that mutation may choose.
 
 use fastrand::Rng;
 
@@ -11,22 +11,22 @@ use crate::motion::{Block, CELL, SUPERBLOCK, Vector};
 use crate::quantiser::WORKING_DEPTH;
 use crate::simd::{LANES, dispatch};
 
-/// Cells across a root.
+/// The number of cells across a superblock.
 const SIDE: usize = SUPERBLOCK / CELL;
-/// The squares of 8, 16, 32 and 64 samples.
+/// Squares are matched at four sizes: 8, 16, 32 and 64 samples.
 const LEVELS: usize = 4;
 
-/// What is known of one cell.
+/// The results of matching for one cell.
 #[derive(Debug, Clone, Default)]
 pub struct CellMatches {
     shortlist: Vec<Vector>,
     /// The best vector of each square that it lies in.
     squares: [Vector; LEVELS],
-    /// Its gene in each first chromosome but block matching's own.
+    /// The cell's gene in each initial chromosome, except the one from 16x16 block matching.
     starts: Vec<Vector>,
 }
 
-/// The findings of the cells of each root; none if the search starts from a given field.
+/// The matches of the cells of each superblock. It is empty if the search starts from a given field.
 pub struct BlockMatches {
     picture: (usize, usize),
     superblocks: Vec<Vec<CellMatches>>,
@@ -44,7 +44,7 @@ impl BlockMatches {
         Some(&superblock[y % SUPERBLOCK / CELL * SIDE + x % SUPERBLOCK / CELL])
     }
 
-    /// A vector that suits the square of some side around a position.
+    /// Returns a vector that suits the square of some side around a position.
     pub fn likely(&self, (x, y): (usize, usize), side: usize, random: &mut Rng) -> Option<Vector> {
         let cell_matches = self.at(x, y)?;
         match (side / CELL).ilog2() as usize {
@@ -53,7 +53,7 @@ impl BlockMatches {
         }
     }
 
-    /// Block matching's chromosome, then the others over the same area.
+    /// Returns the initial population: `matched`, and then the other initial chromosomes of its area.
     pub fn population(&self, matched: Chromosome, count: usize) -> Vec<Chromosome> {
         let area = matched.area;
         let start = |n: usize| {
@@ -64,14 +64,14 @@ impl BlockMatches {
     }
 }
 
-/// The cells of a root, row by row. Those outside the picture have no errors.
+/// The cells of a superblock, row by row. Those outside the picture have no errors.
 struct Table {
     errors: Vec<Vec<f32>>,
     vectors: Vec<Vector>,
 }
 
-/// Surveys one root. Its first chromosomes take turns: block matching with its unreliable cells mended,
-/// merged regions, and merged regions mended.
+/// Matches the cells of one superblock. The first initial chromosome is block matching with its unreliable
+/// cells repaired, the second is merged regions, and the rest are merged regions with repairs.
 pub fn match_superblock(pair: Pair, superblock: Block, settings: &Settings) -> Vec<CellMatches> {
     let table = Table::new(pair, superblock, settings.range);
     let squares: [_; LEVELS] = std::array::from_fn(|level| table.match_squares(2 << level));
@@ -97,7 +97,7 @@ pub fn match_superblock(pair: Pair, superblock: Block, settings: &Settings) -> V
     (0..SIDE * SIDE).map(cell_matches).collect()
 }
 
-/// Whether a cell is too flat, or too like a straight edge, to fix a vector (equations 4 to 7).
+/// Returns whether a cell is too flat, or too like a straight edge, to fix a vector (equations 4 to 7).
 fn is_unreliable(source: &Plane<i16>, (left, top): (usize, usize), thresholds: (f32, f32)) -> bool {
     let sample = |x, y| f32::from(source.clamped(x, y)) / (1 << (WORKING_DEPTH - 8)) as f32;
     let (mut a, mut p) = (0.0, (0.0, 0.0));
@@ -115,7 +115,7 @@ fn add(totals: &mut [f32], errors: &[f32]) {
     dispatch!(|_| totals.iter_mut().zip(errors).for_each(|(total, error)| *total += error));
 }
 
-/// The least sum of two rows of errors. Errors are never negative, so their bits sort as they do.
+/// Returns the least sum of two rows of errors. Errors are never negative, so their bits sort as they do.
 fn least_sum(a: &[f32], b: &[f32]) -> f32 {
     dispatch!(|_| f32::from_bits(a.iter().zip(b).fold(u32::MAX, |low, (a, b)| low.min((a + b).to_bits()))))
 }
@@ -148,7 +148,7 @@ impl Table {
         ranked.iter().take(count).map(|&(_, n)| self.vectors[n as usize]).collect()
     }
 
-    /// For each cell, the best vector of its square of `side` cells.
+    /// For each cell, returns the best vector of its square of `side` cells.
     fn match_squares(&self, side: usize) -> Vec<usize> {
         let square = |cell: usize| cell / SIDE / side * (SIDE / side) + cell % SIDE / side;
         let mut totals = vec![vec![0.0; self.vectors.len()]; (SIDE / side).pow(2)];
@@ -182,7 +182,7 @@ impl Table {
         regions.into_iter().map(|region| best[region]).collect()
     }
 
-    /// Gives each doubtful cell the best of the vectors around it.
+    /// Gives each unreliable cell the best of its neighbours' vectors.
     fn repair(&self, genes: &[usize], unreliable: &[usize]) -> Vec<usize> {
         let mut repaired = genes.to_vec();
         for &cell in unreliable {

@@ -27,17 +27,17 @@ use crate::{Error, Result};
 pub enum Crossover {
     Uniform,
     Rectangle,
-    /// The largest connected area in which they differ.
+    /// The parents exchange the largest connected area in which they differ.
     Region,
 }
 
 #[derive(Debug, Clone, Copy)]
 pub struct Settings {
-    /// Whether each root has a population of its own, whose mutations move whole blocks and are kept
+    /// Whether each superblock has a population of its own, whose mutations move whole blocks and are kept
     /// only where they gain. Otherwise one population spans the picture, as published.
     pub local: bool,
     pub crossover: Crossover,
-    /// The paper's N.
+    /// The number of chromosomes (the paper's N).
     pub population: usize,
     /// The search ends after this many generations, or when the elite has stood for `patience`.
     pub generations: usize,
@@ -48,7 +48,7 @@ pub struct Settings {
     pub shortlist: usize,
     /// The paper's c: how much likelier the best is to be drawn than the mean.
     pub scaling: f32,
-    /// Of equation 2.
+    /// The threshold for merging regions in equation 2.
     pub alpha: f32,
     /// T1 and T2 of equations 6 and 7.
     pub thresholds: (f32, f32),
@@ -143,7 +143,7 @@ fn motion_at(field: &Field, x: usize, y: usize) -> Motion {
     field.at(x as isize, y as isize).map_or(Motion::STILL, |leaf| leaf.motion)
 }
 
-/// The loop of the paper's figure 3. Returns the elite, and its fitness in each generation.
+/// Runs the loop of the paper's figure 3. Returns the elite, and its fitness in each generation.
 fn breed(
     mut population: Vec<Chromosome>,
     evaluator: &mut Evaluator,

@@ -17,8 +17,8 @@ pub struct Mutator<'a> {
 }
 
 impl Mutator<'_> {
-    /// As published, cells mutate one by one. A lone cell seldom repays its shape, so a local search moves
-    /// whole blocks, and keeps only what gains.
+    /// The published method mutates single cells. One cell seldom saves the bits of its shape, so the local
+    /// search mutates whole blocks and keeps only the changes that gain.
     pub fn mutate(&self, chromosome: &mut Chromosome, evaluator: &mut Evaluator, random: &mut Rng) {
         let count = chromosome.genes().len();
         if self.settings.local {
@@ -42,7 +42,7 @@ impl Mutator<'_> {
         }
     }
 
-    /// Another motion for a block: a neighbour's, a good match, or its own a little changed.
+    /// Draws a new motion for a block: a neighbour's, a good match, or its own with a small change.
     fn gene(&self, chromosome: &Chromosome, Leaf { block, motion }: Leaf, random: &mut Rng) -> Motion {
         let (x, y) = (block.x + random.usize(..block.width), block.y + random.usize(..block.height));
         if random.bool() {
@@ -72,7 +72,7 @@ impl Mutator<'_> {
     }
 }
 
-/// A leaf's block, the node above it, or one of its halves or quarters.
+/// Returns a leaf's block, the node above it, or one of its halves or quarters.
 fn nearby_block(block: Block, end: (usize, usize), random: &mut Rng) -> Block {
     let side = (2 * block.width.min(block.height)).min(SUPERBLOCK);
     let partition = match random.u32(..8) {

@@ -1,4 +1,5 @@
-//! The search for one block's motion: merge, then match in each reference, pair up, and polish.
+//! Searches for one block's motion. It tries the merge candidates, then the best match in each reference,
+//! then pairs of those for bi-prediction, and finally refines the winner.
 
 use super::{Search, Seeds};
 use crate::motion::candidates::Candidates;
@@ -7,11 +8,11 @@ use crate::motion::{Block, Hypothesis, Leaf, MAX_REFERENCES, Motion, Vector};
 
 /// Chroma is priced only for motions that can win if its loss falls to this share.
 const CHROMA_FLOOR: f32 = 0.85;
-/// A motion that is no candidate is priced only if it can win at this many bits.
+/// A motion that is not a merge candidate is priced only if it could win at this many bits.
 const MIN_EXPLICIT_BITS: f32 = 4.0;
 /// The largest ring, in samples, that is tried around a poor match.
 const WIDE_RANGE: i32 = 16;
-/// A further reference whose match cost this many times the best is not searched in a block's parts.
+/// From the third reference on, one whose match costs this many times the best is skipped in a block's parts.
 const POOR: f32 = 1.3;
 
 /// A block's chosen motion.
@@ -19,7 +20,7 @@ pub struct Decision {
     pub motion: Motion,
     /// The loss around the block.
     pub loss: f32,
-    /// That loss, less what it was before.
+    /// The new loss minus the loss before the decision.
     pub change: f32,
     /// Lambda times the motion's bits.
     pub price: f32,
@@ -27,9 +28,9 @@ pub struct Decision {
 
 /// Where a block's motion is looked for, besides among its merge candidates.
 pub enum Scope<'a> {
-    /// In the references, from these seeds, which are then updated.
+    /// The search starts from these seeds in each reference, and updates them.
     Open(&'a mut Seeds),
-    /// Among the motions of those of these leaves that lie in it.
+    /// The search tries only the motions of those leaves that lie in the block.
     Among(&'a [Leaf]),
 }
 
@@ -126,7 +127,7 @@ impl Search<'_> {
         wins
     }
 
-    /// The best vector toward one reference, and its cost.
+    /// Returns the best vector toward one reference, and its cost.
     fn best_match(&self, state: &BlockSearch, reference: u8, seeds: &Seeds) -> (Vector, f32) {
         let (block, index) = (state.block, usize::from(reference));
         let toward = |motion| self.syntax.predict(motion, reference, None).vector;
@@ -163,7 +164,7 @@ impl Search<'_> {
         (pattern.best, pattern.cost)
     }
 
-    /// Matches the block in the references, and enters the best matches alone and in pairs.
+    /// Matches the block in the references, and tries the best matches alone and in pairs.
     fn try_matches(&mut self, state: &mut BlockSearch, seeds: &mut Seeds) {
         let merged = state.best;
         self.matcher.load(&self.input.source[0], state.block, state.knee);
@@ -196,7 +197,7 @@ impl Search<'_> {
         }
     }
 
-    /// Enters the block's mean colour where the prediction is poor enough for that to win.
+    /// Tries the block's mean colour, if the prediction is poor enough for that to win.
     fn try_flat(&mut self, state: &mut BlockSearch) {
         let Block { x, y, width, height } = state.block;
         if state.loss < f32::from(state.knee).powi(2) * (width * height) as f32 {
@@ -216,7 +217,7 @@ impl Search<'_> {
         self.try_motion(state, Motion::Flat(levels));
     }
 
-    /// Moves the best motion a unit at a time: as a whole, and each hypothesis alone.
+    /// Refines the best motion in quarter-sample steps, moving both hypotheses together and then each alone.
     fn refine(&mut self, state: &mut BlockSearch) {
         const MOVE_KINDS: usize = 3;
         let mut start = state.best;

@@ -1,5 +1,5 @@
-//! The quadtree search: cuts and motions are chosen together, in coding order, by loss under the
-//! overlap plus lambda times true bits.
+//! The quadtree motion search. It chooses partitions and motions together, in coding order, by the loss under
+//! OBMC plus lambda times the exact bits.
 
 mod leaf;
 pub(super) mod obmc_cost;
@@ -18,11 +18,11 @@ use crate::{Layout, Plane};
 
 /// The loss that a bit is worth, in squared steps. More gives smoother fields and larger residuals.
 const LAMBDA: f32 = 0.12;
-/// The knee of the loss, in steps.
+/// The knee of the Huber loss, in steps.
 const KNEE: f32 = 0.2;
-/// How many times a block's own gain counts toward cutting it.
+/// The gain of a block's own motion counts this many times toward trying to split it.
 const SPLIT_GAIN_WEIGHT: f32 = 10.0;
-/// The least rows of roots in a band that is searched by itself. Its first row cannot see what lies above.
+/// Bands of at least this many superblock rows are searched in parallel, each without the band above it.
 const BAND_ROWS: usize = 5;
 
 /// How hard the search works.
@@ -40,24 +40,24 @@ pub struct Effort {
     pub candidates: usize,
     /// How many references are searched.
     pub references: usize,
-    /// How many rows of a block, at most, plain matching looks at.
+    /// Block matching looks at no more than this many rows of a block.
     pub match_rows: usize,
-    /// A match whose loss is worth more bits than this for each sample is walked a sample at a time.
+    /// A match that costs more bits a sample than this is improved by a descent in whole samples.
     pub far_bits: f32,
-    /// Past this many, it is looked for in rings further away.
+    /// A match that costs more bits a sample than this is also searched for in wide rings.
     pub wide_bits: f32,
-    /// Turns of small moves, under the overlap, of the motion that won.
+    /// The number of rounds that refine the winning motion under OBMC.
     pub refine: usize,
-    /// A merge candidate that won is polished only if its loss is worth more bits than this.
+    /// A merge candidate that won is refined only if its loss is worth more bits than this.
     pub refine_bits: f32,
     /// A block whose loss is worth fewer bits than this keeps its best merge candidate.
     pub early_exit_bits: f32,
-    /// A block whose loss is worth fewer bits than this is not cut.
+    /// A block whose loss is worth fewer bits than this is not split.
     pub no_split_bits: f32,
 }
 
 impl Effort {
-    /// What the search needs of a reference.
+    /// Interpolates the planes of a reference that the search will read.
     pub fn subpel(&self, planes: &[Plane<i16>]) -> Vec<SubpelPlanes> {
         let is_small = planes[0].width() * planes[0].height() <= self.chroma_up_to;
         let counted = if is_small && planes.len() >= 3 { 3 } else { 1 };
@@ -65,12 +65,12 @@ impl Effort {
     }
 }
 
-/// The picture whose motion is sought.
+/// The picture whose motion is searched for, with its references.
 #[derive(Clone, Copy)]
 pub struct SearchInput<'a> {
     pub layout: &'a Layout,
     pub source: &'a [Plane<i16>],
-    /// For each reference, the planes that the effort counts.
+    /// Each reference has the planes that [`Effort::subpel`] gives.
     pub references: &'a [&'a [SubpelPlanes]],
     /// Rough motion toward the first references.
     pub flows: &'a [&'a Flow],
@@ -86,7 +86,7 @@ struct Search<'a> {
     effort: &'a Effort,
     syntax: Syntax<'a>,
     field: Field,
-    /// A field to start from, by which a block sees its neighbours to the right and below too.
+    /// The starting field, which also tells a block the motion to its right and below it.
     earlier: Option<Field>,
     obmc_planes: Vec<ObmcCost<'a>>,
     matcher: Matcher,
@@ -105,7 +105,7 @@ pub fn search<'a>(
 ) -> Field {
     let size = input.source[0].size();
     let superblocks: Vec<_> = Block::tiling(size, SUPERBLOCK).collect();
-    // Pictures between two others are many enough to keep the cores busy as they are.
+    // Only anchors are split into bands. Enough other pictures are in flight to keep the cores busy.
     let is_anchor = syntax.temporal.distances.iter().all(|&distance| distance > 0);
     let (columns, rows) = (size.0.div_ceil(SUPERBLOCK), size.1.div_ceil(SUPERBLOCK));
     let bands = if is_anchor && start.is_none() { (rows / BAND_ROWS).max(1) } else { 1 };
@@ -179,7 +179,7 @@ impl Search<'_> {
         }
     }
 
-    /// The loss that a bit is worth in a block, and the knee of that loss.
+    /// Returns the loss that a bit is worth in a block, and the knee of that loss.
     fn lambda_and_knee(&self, block: Block) -> (f32, i16) {
         let inset = |n: usize| {
             (block.x + block.width * (1 + n % 2 * 2) / 4, block.y + block.height * (1 + n / 2 * 2) / 4)
@@ -188,7 +188,8 @@ impl Search<'_> {
         (LAMBDA * step * step, ((KNEE * step) as i16).clamp(1, MAX_KNEE))
     }
 
-    /// Decides a node that now moves by `current`. Returns the change in loss plus the price of its bits.
+    /// Partitions a node whose motion is now `current`. Returns the change in loss plus lambda times its
+    /// bits.
     fn node(&mut self, node: Block, current: Option<Motion>, mut seeds: Seeds) -> f32 {
         let lambda = self.lambda_and_knee(node).0;
         let start = self.field.leaves().len();

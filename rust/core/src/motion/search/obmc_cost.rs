@@ -1,8 +1,8 @@
-//! The loss of a block's motion under the overlap.
+//! Measures the loss of a block's motion under OBMC.
 //!
-//! The search keeps the error of the whole prediction so far, in which blocks not yet decided count
-//! as perfect. That error is linear in each block's prediction, so a probe takes one block's share
-//! out, and prices others in its place.
+//! It keeps the error of the whole prediction so far, in which undecided blocks count as perfect. That error
+//! is linear in each block's prediction, so one block's share can be removed and other motions tried in its
+//! place.
 
 use crate::Plane;
 use crate::motion::interpolate::{Row, displaced};
@@ -24,7 +24,7 @@ pub struct View<'a> {
 /// The search's state in one plane.
 pub struct ObmcCost<'a> {
     view: View<'a>,
-    /// With `EXTRA_BITS` more bits than a sample.
+    /// The prediction error has `EXTRA_BITS` more bits than a sample.
     error: Plane<i16>,
     window: Window,
     knee: i16,
@@ -44,7 +44,8 @@ impl View<'_> {
             .strip(displaced(corner, hypothesis.vector, self.shift), rows)
     }
 
-    /// Calls `visit` with each row of a strip, and eight times its prediction. No motion is perfect.
+    /// Calls `visit` with each row of a strip and eight times its prediction. `None` predicts the source
+    /// itself.
     #[inline(always)]
     fn predict<S: Simd>(
         &self,
@@ -120,7 +121,7 @@ impl<'a> ObmcCost<'a> {
         })
     }
 
-    /// The loss around the open block if it moved by `motion`.
+    /// Returns the loss around the open block if it moved by `motion`.
     pub fn loss(&self, motion: Motion) -> f32 {
         let (top, rows) = (self.window.down.span.start, self.window.down.span.len());
         dispatch!(|simd| {

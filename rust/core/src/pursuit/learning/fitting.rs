@@ -11,21 +11,21 @@ use super::{PursuitInput, functions};
 use crate::pursuit::gabor::MAX_RADIUS;
 use crate::pursuit::{Atom, Basis, Dictionary, Gabor, synthesise};
 
-/// What a step, and a jump, must gain over the uses in memory, in bits, to be worth a trial.
+/// To be tried, a change of one step and a larger change must gain this many bits over the stored uses.
 const STEP_BITS: f32 = 5.0;
 const JUMP_BITS: f32 = 30.0;
 
-/// Centred at `MAX_RADIUS`, and scaled so that the square of a product is in bits.
+/// A line is centred at `MAX_RADIUS`, and scaled so that the square of an inner product is in bits.
 type Line = [f32; 2 * MAX_RADIUS + 2];
 
 /// How far a function may move.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum SearchRange {
-    /// Scale and frequency by at most one each.
+    /// Scale and frequency may each change by one.
     OneStep,
-    /// To any scale and frequency.
+    /// Scale and frequency may take any value.
     ScaleAndFrequency,
-    /// To any phase too.
+    /// The phase may change too.
     AllParameters,
 }
 
@@ -70,7 +70,7 @@ impl TrainingBlocks {
         }
     }
 
-    /// About `most` uses of each function, spread evenly over all.
+    /// Returns about `most` uses of each function, spread evenly over all.
     pub fn thinned(mut self, most: usize) -> Self {
         for uses in self.0.iter_mut().flatten() {
             *uses = uses.iter().copied().step_by(uses.len().div_ceil(most).max(1)).collect();
@@ -78,7 +78,7 @@ impl TrainingBlocks {
         self
     }
 
-    /// Adds all that another has gathered.
+    /// Appends the blocks of `other`.
     pub fn absorb(&mut self, mut other: Self) {
         self.0
             .iter_mut()
@@ -93,12 +93,12 @@ impl TrainingBlocks {
         }
     }
 
-    /// Each function at the greatest sum of the magnitudes of its inner products, as published.
+    /// Moves each function to maximise the sum of the magnitudes of its inner products, as published.
     pub fn best_fit(&self, dictionary: &Dictionary, range: SearchRange) -> Dictionary {
         self.fit(dictionary, range, false)
     }
 
-    /// Each function at the most energy, less the price of moving there.
+    /// Moves each function to maximise the energy that it captures minus the bits of the change.
     pub fn rd_fit(&self, dictionary: &Dictionary, range: SearchRange) -> Dictionary {
         self.fit(dictionary, range, true)
     }
@@ -117,7 +117,7 @@ impl TrainingBlocks {
                         products(lines, gabor).map(|product| product * product).sum::<f32>() - price
                     }
                 };
-                // Two functions that became one would stay so for ever.
+                // Duplicates are ruled out, because two equal functions would never separate again.
                 let alternatives: Vec<_> = within(own, range).filter(|gabor| !list.contains(gabor)).collect();
                 let scores: Vec<_> =
                     alternatives.par_iter().with_min_len(64).map(|&gabor| score(gabor)).collect();
@@ -155,7 +155,7 @@ fn within(own: Gabor, range: SearchRange) -> impl Iterator<Item = Gabor> {
 }
 
 impl Gabor {
-    /// The greater of the distances in scale and in frequency.
+    /// Returns the greater of the distances in scale and in frequency.
     fn steps_from(self, other: Self) -> u8 {
         self.scale.abs_diff(other.scale).max(self.frequency.abs_diff(other.frequency))
     }

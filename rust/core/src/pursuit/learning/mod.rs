@@ -13,22 +13,22 @@ use super::{Atom, AtomContext, Density, Dictionary, Effort, code_atoms, pursue, 
 use crate::Plane;
 use crate::entropy::AdaptiveCounter;
 
-/// Uses of each function that a verified change is judged on. More are surer, and slower to follow.
+/// The number of recent uses that each function is fitted to. More are steadier, and slower to adapt.
 const MEMORY: usize = 128;
-/// The bits that a change must save: two pursuits differ by about this much by chance.
+/// A change must save this many bits, because two pursuits differ by about as much at random.
 const MARGIN: f64 = 10.0;
 
 /// Which dictionary each picture uses.
 #[derive(Debug, Clone)]
 pub enum Policy {
     Fixed(Arc<Dictionary>),
-    /// As published: what one picture teaches is sent with the next, whatever it gains.
+    /// As published, the dictionary fitted to one picture is sent with the next, whatever it gains.
     Published,
     /// A change is sent with the picture that suggests it, and only if that picture then costs less.
     Verified,
 }
 
-/// What the encoder has learned along a line of pictures. The decoder's stays empty.
+/// The encoder's learning state along a chain of pictures. The decoder's stays empty.
 #[derive(Debug, Clone, Default)]
 pub struct Learner {
     has_begun: bool,
@@ -62,14 +62,14 @@ impl PursuitInput<'_> {
         bits.bits()
     }
 
-    /// What the atoms add up to.
+    /// Returns what the atoms add up to.
     pub fn approximation(&self, dictionary: &Dictionary, atoms: &[Atom]) -> Plane<i16> {
         let mut sum = Plane::new(self.residual.width(), self.residual.height());
         synthesise(atoms, dictionary, self.context.steps, self.context.shift, &mut sum);
         sum
     }
 
-    /// The atoms' bits, plus the squared error that they leave at its worth in bits.
+    /// Returns the rate-distortion cost of the atoms, in bits.
     fn cost(&self, dictionary: &Dictionary, atoms: &[Atom]) -> f64 {
         const RUN: usize = 16;
         let mut cost = f64::from(self.bits(dictionary, atoms));
@@ -87,7 +87,7 @@ impl PursuitInput<'_> {
 }
 
 impl Learner {
-    /// The dictionary and the luma atoms of a picture that inherits a dictionary and its `models`.
+    /// Returns the dictionary and the luma atoms of a picture that inherits a dictionary and its `models`.
     pub fn choose(
         &mut self,
         policy: &Policy,
@@ -138,7 +138,7 @@ impl Learner {
     }
 }
 
-/// The parameters of a dictionary's horizontal functions, and of its vertical ones.
+/// Returns the parameters of a dictionary's horizontal functions, and of its vertical ones.
 pub fn functions(dictionary: &Dictionary) -> [Vec<super::Gabor>; 2] {
     [dictionary.horizontal(), dictionary.vertical()]
         .map(|bases| bases.iter().map(|basis| basis.gabor).collect())

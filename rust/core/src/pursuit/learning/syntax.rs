@@ -27,7 +27,7 @@ impl Default for Models {
 }
 
 impl Models {
-    /// Codes `given`, and returns what was coded. A decoder gives the inherited dictionary.
+    /// Codes `given`, and returns what was coded. The decoder passes the inherited dictionary.
     pub fn code(
         &mut self,
         coder: &mut impl Coder,
@@ -77,7 +77,7 @@ impl Models {
         gabor.slanted(if is_vertical { raw(5, (given.slant + 16) as u8) as i8 - 16 } else { 0 })
     }
 
-    /// The bits that `code` would take.
+    /// Returns the bits that `code` would take.
     pub fn price(&self, inherited: &Arc<Dictionary>, given: &Arc<Dictionary>) -> f32 {
         let mut bits = AdaptiveCounter::default();
         { *self }.code(&mut bits, inherited, given).map_or(f32::MAX, |_| bits.bits())

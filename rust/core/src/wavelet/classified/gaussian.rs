@@ -9,21 +9,22 @@ pub const PARTS: u32 = 20;
 const WIDE: u32 = 80;
 const BINS: usize = 18;
 
-/// 2 to the power `exponent / 2^16`, rounded down, for results below 2^40.
+/// Computes 2 to the power `exponent / 2^16`, rounded down, for results below 2^40.
 fn power_of_two(exponent: i64) -> i64 {
     let fraction = exponent & 0xFFFF;
     let mantissa = 65536 + ((fraction * (43024 + ((fraction * 22512) >> 16))) >> 16);
     (mantissa << 24) >> (40 - (exponent >> 16)).clamp(0, 63)
 }
 
-/// A deviation of a mixture over a step, in parts, to the nearest multiple of `precision` (equation 7).
+/// Returns a deviation of a mixture over a step, in parts, to the nearest multiple of `precision` (equation
+/// 7).
 pub fn ratio(deviation: u8, step: Step, precision: u32) -> u32 {
     let exponent = (i64::from(2 * i32::from(deviation) - 64 - step.index()) << 16).div_euclid(24);
     let scaled = power_of_two(exponent + (16 << 16)) * i64::from(PARTS) / i64::from(precision);
     ((scaled + (1 << 15)) >> 16).min(1 << 18) as u32 * precision
 }
 
-/// The chance that a Gaussian magnitude beyond `from` is beyond `to` too, all three in parts.
+/// Returns the probability that a Gaussian magnitude beyond `from` is beyond `to` too, all three in parts.
 /// The tail beyond z deviations is close to 2^-(1.034 z + 0.6 z^2).
 fn survival(from: u32, to: u32, deviation: u32) -> u16 {
     let tail = |edge: u32| {
@@ -35,7 +36,7 @@ fn survival(from: u32, to: u32, deviation: u32) -> u16 {
 
 #[derive(Clone)]
 pub struct Coders {
-    /// For narrow ratios and then for wide ones: whether a magnitude is above 0, 1 and so on.
+    /// Narrow ratios come first, then wide ones. The bins say whether a magnitude is above 0, 1 and so on.
     bins: Vec<[Bit; BINS]>,
     adaptive: bool,
 }

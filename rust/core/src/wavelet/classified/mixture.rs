@@ -26,25 +26,25 @@ pub struct Mixture(Vec<u8>);
 pub struct Set<'a>(pub &'a [u8]);
 
 impl<'a> Set<'a> {
-    /// The deviations of each class of a type.
+    /// Returns the deviations of each class of a type.
     pub fn classes(self, kind: usize) -> impl Iterator<Item = &'a [u8]> {
         let count = self.0.len() / CLASS_BYTES;
         self.0[count * ZONES[..kind].iter().sum::<usize>()..].chunks(ZONES[kind]).take(count)
     }
 }
 
-/// The variance that a byte of a mixture stands for.
+/// Returns the variance that a byte of a mixture stands for.
 pub fn variance(deviation: u8) -> f32 {
     ((f32::from(deviation) - 64.0) / 6.0).exp2()
 }
 
 /// Equation 6 for one class, as a cost: twice the negative logarithm, less a constant.
 pub struct Likelihood {
-    /// By zone, the cost of a unit of energy and that of a coefficient.
+    /// Each zone has the cost of a unit of energy and the cost of a coefficient.
     weights: [[f32; 2]; MAX_ZONES],
 }
 
-/// By zone, the sum of a vector's squares and their number.
+/// Each zone of a vector has the sum of its squares and their number.
 pub type Energies = [[f32; 2]; MAX_ZONES];
 
 impl Likelihood {
@@ -67,8 +67,8 @@ impl Likelihood {
 }
 
 impl Mixture {
-    /// The file is a model file, with 6 bytes before its table and 4 after. It is remade by
-    /// `pycodec train mixture IMAGE... --classes 128`.
+    /// The file is a model file, with 6 bytes before its table and 4 after. It is remade by `pycodec
+    /// train mixture IMAGE... --classes 128`.
     pub fn built_in() -> &'static Self {
         const FILE: &[u8] = include_bytes!("mixture.bin");
         static MIXTURE: LazyLock<Mixture> = LazyLock::new(|| Mixture(FILE[6..FILE.len() - 4].into()));
@@ -87,7 +87,7 @@ impl Mixture {
         &self.0
     }
 
-    /// The set that serves a step.
+    /// Returns the set that serves a step.
     pub(super) fn set(&self, step: Step) -> Set<'_> {
         let size = self.0.len() / SETS;
         Set(&self.0[RANGES.partition_point(|&first| first <= step.index()) * size..][..size])
@@ -122,7 +122,7 @@ impl Mixture {
     }
 }
 
-/// The vectors of each type that lie wholly within a picture, in levels of 8 bits.
+/// Returns the vectors of each type that lie wholly within a picture, in levels of 8 bits.
 fn whole_vectors(picture: &Plane<i16>) -> [Vec<Energies>; TYPES] {
     let bands = Decomposition::new(picture, MAX_LEVELS);
     std::array::from_fn(|kind| {
@@ -143,7 +143,7 @@ fn whole_vectors(picture: &Plane<i16>) -> [Vec<Energies>; TYPES] {
     })
 }
 
-/// The variances of each class. `vectors` come sorted by energy, and start in equal shares.
+/// Returns the variances of each class. `vectors` come sorted by energy, and start in equal shares.
 fn cluster(
     vectors: &[Energies],
     classes: usize,

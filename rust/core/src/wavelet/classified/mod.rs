@@ -21,8 +21,8 @@ pub use mixture::Mixture;
 use mixture::{CLASS_BYTES, Energies, Likelihood, Set, likeliest, variance};
 use vectors::{Grid, MAX_ZONES, Member, TYPES};
 
-/// Zones up to this ratio get no bits. In the paper that is an entropy of one bit; rounding that
-/// heeds the rate makes narrower zones worth coding.
+/// Zones up to this ratio get no bits. The paper's limit is an entropy of one bit; rate-distortion optimised
+/// quantisation makes narrower zones worth coding.
 const ZERO_RATE_AS_PUBLISHED: u32 = 8;
 const ZERO_RATE: u32 = 3;
 /// The likeliest classes that are tried in full. More find a little better and take longer.
@@ -34,8 +34,8 @@ const CLASS_CONTEXTS: usize = 8;
 /// How the classified mixture is used.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Method {
-    /// Fixed coders, plain rounding and the class of least rate, in place of adaptive coders and
-    /// choices by rate and distortion.
+    /// Uses fixed coders, plain rounding and the class of least rate, in place of adaptive coders and choices
+    /// by rate and distortion.
     pub as_published: bool,
     /// The paper's tau in twentieths, 1 to 16.
     pub precision: u32,
@@ -47,7 +47,7 @@ impl Default for Method {
     }
 }
 
-/// What the encoder brings.
+/// The encoder's coefficients and settings.
 #[derive(Clone, Copy)]
 pub struct Source<'a> {
     pub planes: &'a [Decomposition],
@@ -101,7 +101,7 @@ impl Vectors<'_> {
         ((0..size.ilog2()).rev().fold(1, descend) - size).min(count - 1)
     }
 
-    /// The value for a target in steps, and its cost in squared error.
+    /// Returns the value for a target in steps, and its cost in squared error.
     fn quantise(&mut self, ratio: u32, target: f32) -> (i32, f32) {
         if ratio == 0 {
             return (0, target * target);
@@ -154,8 +154,8 @@ impl Vectors<'_> {
     }
 }
 
-/// Codes a picture. `carried` is the user's set that it inherits and hands on; `seen` is told the
-/// place of each coefficient, with its class in 64ths of the way from the cheapest to the dearest.
+/// Codes a picture. `carried` is the user's set, which the picture inherits and hands on. `seen` is called
+/// with each coefficient's position and its class, scaled from 0 for the cheapest to 63 for the dearest.
 pub fn code(
     coder: &mut impl Coder,
     setup: Setup,
@@ -224,7 +224,7 @@ pub fn code(
     (0..setup.layout.planes).map(code_plane).collect()
 }
 
-/// Codes a plane's lowest band, and returns it with details that are all zero, and their places.
+/// Codes a plane's lowest band. Returns it with details that are all zero, and the ids of the detail bands.
 fn blank(
     coder: &mut impl Coder,
     setup: Setup,

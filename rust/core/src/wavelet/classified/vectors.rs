@@ -27,7 +27,7 @@ pub struct Grid {
     pub columns: usize,
     pub rows: usize,
     extent: (usize, usize),
-    /// Those of the vector at the origin, coarsest first.
+    /// The members of the vector at the origin, coarsest first.
     pub members: Vec<Member>,
 }
 
@@ -50,7 +50,7 @@ impl Grid {
         Self { columns: width.div_ceil(1 << extent.0), rows: height.div_ceil(1 << extent.1), extent, members }
     }
 
-    /// The members of the `n`th vector, in raster order, that the plane has.
+    /// Returns the members of the `n`th vector, in raster order, that the plane has.
     pub fn vector<'a>(&'a self, n: usize, bands: &'a Decomposition) -> impl Iterator<Item = Member> + 'a {
         self.members.iter().filter_map(move |&member| {
             let band = &bands.details.get(member.level - 1)?[member.orientation];

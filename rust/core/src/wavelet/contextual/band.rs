@@ -1,29 +1,28 @@
-//! A quantised subband, with a summary of it by runs of sixteen.
+//! A quantised subband, with the activity of each run. A run is a coefficient group of sixteen in a row.
 
 use super::super::steps::{Units, dequantise};
 use crate::Plane;
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
-/// The coefficients in a run.
 pub const RUN: usize = LANES;
-/// Fine units, in which guesses count, are this many bits finer than units.
+/// Predictions are in fine units, which have this many more fractional bits than units.
 pub const FINE_BITS: u32 = 3;
 
-/// Four times the base-2 logarithm of a positive number, linear within each octave, rounded down.
+/// Returns four times the base-2 logarithm of a positive number, linear within each octave, rounded down.
 #[inline(always)]
 pub fn quarter_octaves(value: u32) -> i32 {
     let octave = (value | 1).ilog2();
     (4 * octave + (((u64::from(value) << 2) >> octave) as u32 & 3)) as i32
 }
 
-/// How much a run holds: 0 if nothing, and about logarithmic in the sum of its magnitudes.
+/// Returns 0 for a run of zeros, and otherwise about the logarithm of the sum of its magnitudes.
 #[inline(always)]
 pub fn activity<S: Simd>(simd: S, run: &[i16]) -> i16 {
     quarter_octaves(1 + simd.load(run).abs().dot(simd.splat(1)).total() as u32) as i16
 }
 
 pub struct Band {
-    /// In units; never -32768.
+    /// The values are in units, and never -32768.
     pub values: Plane<i16>,
     pub activity: Plane<i16>,
 }
@@ -33,7 +32,7 @@ impl Band {
         Self { values: Plane::new(width, height), activity: Plane::new(width.div_ceil(RUN), height) }
     }
 
-    /// The top left of two planes, combined value by value.
+    /// Combines the top left parts of two planes, value by value, into a band of the given size.
     pub fn combine(
         size: (usize, usize),
         planes: [&Plane<i16>; 2],
@@ -58,7 +57,7 @@ impl Band {
         }
     }
 
-    /// The band with every column twice, as its children see it.
+    /// Repeats every column, so that the band lines up with its children.
     pub fn widened(&self) -> Self {
         let mut wide = Self::new((2 * self.values.width(), self.values.height()));
         dispatch!(|simd| for (y, row) in self.activity.rows().enumerate() {
@@ -74,7 +73,7 @@ impl Band {
         wide
     }
 
-    /// The differences, in units, from each coefficient of a low band to the next across and down.
+    /// Returns the differences, in units, from each coefficient of a low band to the next across and down.
     pub fn gradients(low: &Plane<i32>, units: &Units) -> [Self; 2] {
         let (reciprocals, row_shift) = units.reciprocals();
         let gradient = |(across, down): (usize, usize)| {

@@ -1,4 +1,5 @@
-//! Chroma from luma, and Cr from both luma and Cb, by a local regression that costs no bits.
+//! Chroma from luma (CfL). Predicts a chroma subband from the decoded luma of the same size, and Cr from Cb
+//! as well. The factors come from a local regression on the low bands' gradients, so they cost no bits.
 
 use rayon::prelude::*;
 
@@ -7,15 +8,15 @@ use super::band::{Band, FINE_BITS};
 use crate::Plane;
 use crate::simd::dispatch;
 
-/// Added to the energy of each regressor's slopes. More trusts faint slopes less.
+/// This is added to the energy of each regressor, which shrinks the factors where gradients are faint.
 const RIDGE: i64 = 16;
-/// Proportions count in 2 to the minus this, and are at most 4.
+/// The number of fractional bits in a factor. A factor is at most 4.
 const PROPORTION_BITS: u32 = 8;
 
-/// A finished level of a plane, as later planes see it.
+/// A decoded level of a plane, which later planes are predicted from.
 pub struct ReferenceLevel {
     pub gradients: [Band; 2],
-    /// With their guesses, in fine units.
+    /// The details include their predictions, and are in fine units.
     pub details: Details<Plane<i16>>,
 }
 
@@ -44,7 +45,7 @@ impl ReferenceLevel {
     }
 }
 
-/// The details, in fine units, that go with `gradients` as those of one or two kin go with theirs.
+/// Predicts the details, in fine units, of a level with these `gradients` from one or two earlier planes.
 pub fn predict(gradients: &[Band; 2], references: &[&ReferenceLevel]) -> Details<Plane<i16>> {
     let (width, height) = gradients[0].values.size();
     let (first, second) = (references[0], references[references.len() - 1]);
@@ -80,7 +81,8 @@ pub fn predict(gradients: &[Band; 2], references: &[&ReferenceLevel]) -> Details
     details
 }
 
-/// For each position of a row, the sum of the products of two planes' slopes over the 3x3 around it.
+/// For each position of a row, returns the sum of the products of two planes' gradients over the 3x3 around
+/// it.
 fn products((first, second): (&[Band; 2], &[Band; 2]), y: usize) -> Vec<i32> {
     let mut columns = vec![0; first[0].values.width() + 2];
     dispatch!(|_| {

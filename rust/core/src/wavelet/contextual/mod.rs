@@ -1,7 +1,7 @@
 //! The contextual model: each coefficient's Gaussian mixture follows from those already coded.
 //!
-//! Planes are coded in turn, each from its coarsest level to its finest. Every subband is cut into
-//! as many strips as the payload has pieces, and the strips are coded in parallel.
+//! Planes are coded in turn, each from its coarsest level to its finest. Every subband is cut into as many
+//! strips as the payload has substreams, and the strips are coded in parallel.
 
 mod band;
 mod chroma_from_luma;
@@ -39,8 +39,8 @@ use trellis::Search;
 /// The bits that a squared error of one step is worth.
 const DISTORTION_WEIGHT: f32 = 8.0;
 
-/// The unit in 256ths of the step. The plain quantiser's values are two units apart, and the
-/// trellis's two quantisers between them have one at every unit.
+/// Returns the unit in 256ths of the step. The plain quantiser's values are two units apart, and the two
+/// quantisers of the trellis together have a value at every unit.
 fn share(trellis: bool) -> i64 {
     if trellis { 160 } else { 128 }
 }
@@ -50,7 +50,7 @@ fn search(Effort { trellis, beam, .. }: Effort) -> Search {
     Search { trellis, distortion_weight, beam }
 }
 
-/// What a picture inherits: the chances that residuals have adapted, for luma and for chroma.
+/// The probabilities that inter pictures have adapted, for luma and for chroma. Later pictures inherit them.
 #[derive(Debug, Clone)]
 pub struct SavedContexts {
     tables: Arc<Tables>,
@@ -73,9 +73,9 @@ impl Default for SavedContexts {
     }
 }
 
-/// What later levels and planes see of a level.
+/// A coded level, which is context for later levels and planes.
 struct Level {
-    /// None where all values are zero.
+    /// A band whose values are all zero is `None`.
     bands: Details<Option<Band>>,
     reference: Option<ReferenceLevel>,
 }
@@ -90,8 +90,8 @@ struct Picture<'a, C> {
     planes: Vec<Vec<Level>>,
 }
 
-/// Codes a picture through one coder for each piece. The encoder passes its coefficients as `source`.
-/// Returns the planes that it decodes to, and what a copy of `observer` saw in each piece.
+/// Codes a picture through one coder for each substream. The encoder passes its coefficients as `source`.
+/// Returns the planes that it decodes to, and what a copy of `observer` saw in each substream.
 pub fn code<C: Coder + Clone + Send>(
     coders: &mut Vec<C>,
     setup: Setup,
@@ -225,7 +225,7 @@ impl<C: Coder + Clone + Send> Picture<'_, C> {
     }
 }
 
-/// For a level of chroma, the levels of its size in luma and in Cb, if they exist and come before it.
+/// For a level of chroma, returns the levels of its size in luma and in Cb, if they exist and come before it.
 fn references<'a>(
     setup: Setup,
     planes: &'a [Vec<Level>],

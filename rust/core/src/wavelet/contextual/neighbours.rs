@@ -1,4 +1,4 @@
-//! The values already coded that the networks look at.
+//! Lists the coded values that are the inputs (taps) of the context networks.
 
 use std::ops::RangeInclusive;
 
@@ -16,10 +16,10 @@ pub enum Source {
     Lh,
     /// The band of the same orientation one level up, widened.
     Parent,
-    /// The slopes of this level's low band, in key pictures.
+    /// The horizontal and vertical gradients of this level's low band, in key pictures.
     GradientX,
     GradientY,
-    /// The guess at this band and its expected error, in key pictures.
+    /// The prediction of this band and its expected error, in key pictures.
     Prediction,
     Deviation,
     /// The band of the same size and orientation in luma, for chroma, and in Cb, for Cr.
@@ -94,13 +94,13 @@ pub struct Tap {
 }
 
 impl Tap {
-    /// How many of what the tap reads make a unit.
+    /// Returns how many of the tap's values make one unit.
     pub fn scale(self) -> usize {
         if matches!(self.source, Prediction | Deviation) { 1 << FINE_BITS } else { 1 }
     }
 }
 
-/// The taps of coefficients and those of runs, for one kind of band.
+/// Returns the taps of coefficients and those of runs, for one kind of band.
 pub fn taps(key: bool, chroma: bool, orientation: usize) -> [Vec<Tap>; 2] {
     let used = |(source, ..): &&Window| match source {
         Own | Parent => true,
@@ -124,12 +124,12 @@ pub struct View<'a> {
     pub above: &'a [i16],
     pub stride: usize,
     pub y: usize,
-    /// At least `stride` of them.
+    /// This has at least `stride` zeros, and stands in for a row that does not exist.
     pub zeros: &'a [i16],
 }
 
 impl<'a> View<'a> {
-    /// What a tap reads for column 0, and onward.
+    /// Returns what a tap reads for column 0, and onward.
     #[inline(always)]
     pub fn row(&self, tap: Tap) -> &'a [i16] {
         let found = if tap.source == Own {
@@ -142,7 +142,7 @@ impl<'a> View<'a> {
         found.unwrap_or(self.zeros)
     }
 
-    /// The row of a source at this very place.
+    /// Returns the collocated row of a source.
     #[inline(always)]
     pub fn beside(&self, source: Source) -> &'a [i16] {
         self.row(Tap { source, across: 0, down: 0 })

@@ -13,10 +13,10 @@ use crate::simd::{Simd, Words};
 
 /// The most outputs of any layer.
 const WIDEST: usize = 48;
-/// Facts about a band that are the same all over it.
+/// The number of inputs that are constant over a band, such as its level.
 pub const BAND_FLAGS: usize = 6;
 
-/// Everything trained, for each kind of plane: key luma, key chroma, residual luma, residual chroma.
+/// The trained tables for each kind of plane: key luma, key chroma, residual luma and residual chroma.
 #[derive(Debug)]
 pub struct Tables {
     pub(super) kinds: Vec<Kind>,
@@ -24,13 +24,13 @@ pub struct Tables {
 
 #[derive(Debug)]
 pub struct Kind {
-    /// One for each orientation.
+    /// Each orientation has its own network.
     pub networks: Vec<Network>,
     pub probabilities: Probabilities,
 }
 
 impl Tables {
-    /// Remade by `python -m training.contextual`.
+    /// Returns the tables of the format. `python -m training.contextual` remakes them.
     pub fn built_in() -> Arc<Self> {
         static TABLES: LazyLock<Arc<Tables>> =
             LazyLock::new(|| Arc::new(Tables::read(include_bytes!("tables.bin")).expect("whole tables")));
@@ -48,7 +48,8 @@ impl Tables {
     }
 }
 
-/// For each orientation in a kind of plane, the scale of each tap of coefficients, and the number of taps of runs.
+/// For each orientation in a kind of plane, returns the scale of each tap of coefficients, and the number of
+/// taps of runs.
 pub fn tap_scales(kind: usize) -> [(Vec<usize>, usize); 3] {
     let all = [0, 1, 2].map(|orientation| taps(kind < 2, kind % 2 == 1, orientation));
     all.map(|[taps, run_taps]| (taps.into_iter().map(Tap::scale).collect(), run_taps.len()))
@@ -58,17 +59,17 @@ pub fn tap_scales(kind: usize) -> [(Vec<usize>, usize); 3] {
 pub struct Network {
     pub taps: Vec<Tap>,
     pub run_taps: Vec<Tap>,
-    /// Linear in the signed taps, and in their magnitudes.
+    /// `projections` is linear in the signed taps, and `sums` in their magnitudes.
     projections: Layer,
     sums: Layer,
     hidden: Layer,
-    /// Scale and lean as in [`EntropyParameters`], a spare pair, and a gate for each projection.
+    /// The outputs are four for the scale, four for the sign, and a gate for each projection.
     output: Layer,
     run_hidden: Layer,
     run_output: Layer,
 }
 
-/// Room for the layers' inputs, so that it is cleared once for a strip.
+/// Buffers for the layers' inputs. They are reused, so that they are cleared only once for a strip.
 pub struct Workspace<S: Simd> {
     band_flags: [Pair<S>; BAND_FLAGS / 2],
     signed: [Pair<S>; MAX_TAPS / 2],
@@ -103,7 +104,7 @@ fn gather<S: Simd>(simd: S, rows: &[&[i16]], x: usize, pairs: &mut [Pair<S>]) {
     }
 }
 
-/// An odd function that grows as the logarithm does, from 16ths of a unit to at most 640.
+/// Returns an odd function that grows as the logarithm does, from 16ths of a unit to at most 640.
 #[inline(always)]
 fn compand<S: Simd>(simd: S, value: S::Words) -> S::Words {
     let mut sum = value.min(simd.splat(16)).max(simd.splat(-16)).shl(3);
@@ -130,8 +131,8 @@ impl Network {
         (network.output.outputs() == 2 * GROUP + network.projections.outputs()).then_some(network)
     }
 
-    /// For sixteen runs from `first` on, the class of the chance that each is not empty: after an
-    /// empty run, and after one that is not. `rows` are those of the run taps.
+    /// Classifies the probability that each of sixteen runs from `first` on is not empty, both after an empty
+    /// run and after one that is not. `rows` are those of the run taps.
     #[inline(always)]
     pub fn run_classes<S: Simd>(
         &self,

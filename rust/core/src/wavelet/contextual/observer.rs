@@ -1,4 +1,4 @@
-//! An onlooker of the decoder, which gathers examples for training or classes for inspection.
+//! Observes the decoder, to gather examples for training or classes for inspection.
 
 use super::super::steps::BandId;
 use super::band::RUN;
@@ -22,19 +22,20 @@ impl Records {
 /// What training needs of one kind of plane.
 #[derive(Debug, Clone, Default)]
 pub struct Examples {
-    /// By orientation, sixteen records for each run that is not empty: whether the lane is within
-    /// the band, the value, the history's last, second and trail, the facts and the taps.
+    /// Each orientation has sixteen records for each run that is not empty. A record holds whether the lane
+    /// is in the band, the value, the three fields of the history, the band flags and the taps.
     pub coefficients: [Records; 3],
-    /// By orientation: the run's activity, that of the run before, the facts and the run taps.
+    /// Each orientation has a record for each run: its activity, that of the run before, the flags and the
+    /// taps.
     pub runs: [Records; 3],
-    /// By context, the numbers of clear and of set bits.
+    /// Each context has its numbers of clear and of set bits.
     pub counts: Vec<[u32; 2]>,
 }
 
-/// Is told what a piece holds as it is decoded.
+/// Records what one substream holds while it is decoded.
 #[derive(Debug, Clone, Default)]
 pub struct Observer {
-    /// By kind of plane, if they are wanted.
+    /// Each kind of plane has its examples, if they are wanted.
     pub examples: Option<[Examples; 4]>,
     /// The place of each run of the first plane that is not empty, and the classes in it.
     pub classes: Vec<(BandId, (usize, usize), Vec<u8>)>,
@@ -55,13 +56,13 @@ impl Observer {
         }
     }
 
-    /// A coefficient of the run that is announced next.
+    /// Records a coefficient. [`Self::run`] follows once its run is complete.
     #[cold]
     pub(super) fn coefficient(&mut self, history: History, class: usize, value: i16) {
         self.lanes.push((history, class, value));
     }
 
-    /// A run that is not empty, with the rows that its taps read.
+    /// Records a run that is not empty, with the rows that its taps read.
     #[cold]
     pub(super) fn run(
         &mut self,
@@ -85,7 +86,7 @@ impl Observer {
         self.lanes.clear();
     }
 
-    /// A row's activities, with the rows that the run taps read.
+    /// Records a row's activities, with the rows that the run taps read.
     #[cold]
     pub(super) fn runs(
         &mut self,

@@ -1,8 +1,7 @@
-//! Guesses at the details of a level of a key picture, made before they are coded and taken off them.
+//! Intra prediction of the detail bands of a key picture. Only the difference from it is coded.
 //!
-//! The low band of a sharp or slanted edge is aliased, and so betrays the details that belong to it:
-//! a trained network reads them from it. Chroma details also follow those of the planes before, in
-//! the proportions that the low bands show nearby.
+//! A sharp or slanted edge leaves aliasing in the low band, from which a trained network predicts the
+//! details. Chroma adds a second prediction from the earlier planes (see `chroma_from_luma`).
 
 use std::sync::LazyLock;
 
@@ -19,15 +18,15 @@ use crate::neural::{Network, OUTPUT_BITS, Size};
 use crate::quantiser::{Step, StepMap};
 use crate::simd::dispatch;
 
-/// The small and the large, remade by `python -m training.predictions`.
+/// Holds the small and the large network. `python -m training.detail_prediction` remakes it.
 static NETWORKS: LazyLock<Vec<Network>> =
     LazyLock::new(|| Network::read_all(include_bytes!("prediction.bin")));
-/// A level is guessed at only if its low band has this many coefficients.
+/// A level is predicted only if its low band has at least this many coefficients.
 const SMALLEST: usize = 64;
-/// The weights that the network's guess may have, and that from other planes, in 16ths.
+/// The weights, in 16ths, that the network's prediction and chroma from luma may have.
 const WEIGHTS: [[i32; 4]; 2] = [[6, 11, 16, 20], [0, 6, 11, 16]];
 
-/// Both are in fine units.
+/// The prediction of a level's details, in fine units.
 #[derive(Default)]
 pub struct Prediction {
     pub values: Option<Details<Band>>,
@@ -49,7 +48,7 @@ pub struct Level<'a> {
 }
 
 impl Level<'_> {
-    /// Codes how the guess is made, and makes it. The encoder passes the true details.
+    /// Codes the parameters of the prediction, and computes it. The encoder passes the true details.
     pub fn code(&self, coder: &mut impl Coder, source: Option<(&Details<Plane<i32>>, Effort)>) -> Prediction {
         let area = self.low.width() * self.low.height();
         if area < SMALLEST {
@@ -91,7 +90,7 @@ impl Level<'_> {
         Prediction { values, deviations }
     }
 
-    /// The network's three guesses and three spreads.
+    /// Returns the network's three predictions and their three expected deviations.
     fn run_network(&self, size: Size) -> Vec<Plane<i16>> {
         let BandId { plane, level, .. } = self.ids[0];
         let (steps, (across, down)) = (&self.setup.steps[plane], self.setup.layout.plane_shift(plane));
@@ -114,13 +113,13 @@ impl Level<'_> {
         outputs
     }
 
-    /// The best choice of weights for two guesses, and about how many bits the first saves.
+    /// Chooses the weights of the two predictions, and estimates the bits that the network's saves.
     fn choose_weights(
         &self,
         source: &Details<Plane<i32>>,
         predictions: [Option<&[Plane<i16>]>; 2],
     ) -> ([usize; 2], f32) {
-        // For each of some runs, the products of the details and the two guesses with each other.
+        // Gathers, for a sample of runs, the inner products among the details and the two predictions.
         let mut runs: Vec<[[f32; 3]; 3]> = Vec::new();
         let stride = (self.low.width() * self.low.height()).div_ceil(1 << 13);
         for (n, band) in source.iter().enumerate() {
@@ -139,7 +138,8 @@ impl Level<'_> {
                 runs.push(products);
             }
         }
-        // Gaussian values, whose bits are all but linear in their energy while that is below the step's.
+        // The estimate treats values as Gaussian; below the step their bits are nearly linear in their
+        // energy.
         let bits = |[first, second]: [i32; 2]| {
             let factors = [1.0, -first as f32 / 16.0, -second as f32 / 16.0];
             let energy = |run: &[[f32; 3]; 3]| {

@@ -13,7 +13,7 @@ use crate::entropy::Coder;
 use crate::plane::MARGIN;
 use crate::simd::{Simd, Words, dispatch};
 
-/// The runs searched between two looks at the chances. Fewer follow them better, at a cost in time.
+/// The rate table is rebuilt after this many searched runs. Fewer keep it more exact, at a cost in time.
 const RATE_REFRESH: usize = 256;
 
 /// What all strips of a subband share.
@@ -35,13 +35,13 @@ pub struct Strip<'a> {
     pub strides: [usize; 2],
 }
 
-/// What the networks say of the current row. Forecasts are made when they are first needed.
+/// The networks' outputs for the current row. A run's parameters are computed when they are first needed.
 struct RowModel<S: Simd> {
     simd: S,
     space: Workspace<S>,
-    /// For each sixteen runs, as [`Network::run_classes`] gives them.
+    /// Each entry covers sixteen runs, as [`Network::run_classes`] gives them.
     run_classes: Vec<[[i16; RUN]; 2]>,
-    /// Each with the row that it was made for.
+    /// Each run's parameters are tagged with the row that they were computed for.
     run_parameters: Vec<(usize, EntropyParameters)>,
 }
 
@@ -89,7 +89,7 @@ impl Subband<'_> {
             .map(|flag| 256 * i16::from(flag))
     }
 
-    /// The coefficients of a run less their guesses, in units.
+    /// Returns a run's coefficients minus their predictions, in units.
     #[inline(always)]
     fn targets(&self, source: &Plane<i32>, run: usize, y: usize) -> [f32; RUN] {
         let values = &source.at((run * RUN) as isize, y as isize)[..RUN];
@@ -124,7 +124,7 @@ impl Subband<'_> {
         any
     }
 
-    /// Whether any run of a strip could be worth its bits.
+    /// Returns whether any run of a strip could be worth its bits.
     fn promising(&self, source: &Plane<i32>, search: Search, strip: &Strip) -> bool {
         let (trellis, mut promising) = (Trellis::new(search), false);
         dispatch!(|_| for y in strip.top..strip.top + strip.values.len() / strip.strides[0] {

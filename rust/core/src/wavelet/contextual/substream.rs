@@ -4,10 +4,10 @@ use super::observer::Observer;
 use super::symbols::{BINS, MAX_INDEX, Magnitude, Probabilities};
 use crate::entropy::Coder;
 
-/// A chance moves by 2 to the minus this of the way to each bit. More is steadier, and slower to follow.
+/// A probability moves toward each bit by the gap shifted right by this. More is steadier and adapts later.
 const ADAPTATION_SHIFT: u32 = 7;
 
-/// One independent piece of the payload.
+/// A part of the payload with its own coder and probabilities, so that it can be coded in parallel.
 #[derive(Clone)]
 pub struct Substream<C> {
     pub coder: C,

@@ -1,7 +1,7 @@
-//! How quantised coefficients become binary decisions, and the adaptive chances of those.
+//! The binarisation of quantised coefficients, and the contexts of its bins.
 //!
-//! Each class of scale stands for one zero-mean Gaussian mixture. The chances start as the mixture's
-//! and drift toward what the picture shows.
+//! Each class of scale stands for one zero-mean Gaussian mixture. The probabilities start as the mixture's
+//! and adapt to the picture.
 
 use super::band::{RUN, quarter_octaves};
 use crate::entropy::cost;
@@ -25,7 +25,7 @@ pub const CONTEXTS: usize = STRIPS + 12;
 /// The trellis's next state, by state and by the parity of the index. Odd states use the odd quantiser.
 pub const TRANSITIONS: [[u8; 2]; 8] = [[0, 2], [5, 7], [1, 3], [6, 4], [2, 0], [4, 6], [3, 1], [7, 5]];
 
-/// For each context, the chance of a set bit in 2^24ths.
+/// For each context, the probability of a set bit in 2^24ths.
 #[derive(Debug, Clone)]
 pub struct Probabilities(pub Box<[i32; CONTEXTS]>);
 
@@ -41,7 +41,7 @@ impl Probabilities {
     }
 }
 
-/// The coefficients to the left in a row, as far as they matter.
+/// Summarises the coefficients to the left in the row, for choosing contexts.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct History {
     /// The last two values on a logarithmic scale, signed.
@@ -69,7 +69,7 @@ impl History {
             .clamp(0, CLASSES as i32 - 1) as usize
     }
 
-    /// The first of three contexts for the sign, and whether it is more likely negative.
+    /// Returns the first of three contexts for the sign, and whether it is more likely negative.
     #[inline(always)]
     pub fn sign(self, parameters: &EntropyParameters, lane: usize) -> (usize, bool) {
         let [base, last, second] = [0, 1, 2].map(|n| i32::from(parameters.sign_logit[n][lane]));
@@ -86,12 +86,12 @@ impl History {
 pub struct Magnitude {
     pub zero: usize,
     pub first: usize,
-    /// The low bits that are sent as they are.
+    /// The number of low bits that bypass the models.
     pub shift: u32,
 }
 
 impl Magnitude {
-    /// `leading` is the forecast's, if only zeros come before in the run.
+    /// `leading` is the class from [`EntropyParameters::leading`], if the run has had only zeros so far.
     #[inline(always)]
     pub fn new(quantiser: usize, class: usize, leading: Option<u8>) -> Self {
         let first = (quantiser * CLASSES + class) * BINS;
@@ -103,8 +103,8 @@ impl Magnitude {
 /// The largest index, whose value still fits in 16 bits.
 pub const MAX_INDEX: u32 = 16383;
 
-/// The bits of each decision, clear and set, as the chances stood when they were last looked at.
-/// Those of the unary bins include the bins before them.
+/// The bits of each bin when it is clear and when it is set, from a snapshot of the probabilities. The
+/// entries of the unary bins include the bins before them.
 pub struct RateTable(Box<[[f32; 2]; CONTEXTS]>);
 
 impl RateTable {
@@ -133,7 +133,7 @@ impl RateTable {
         self.bit(magnitude.zero, false)
     }
 
-    /// The bits of an index above zero and its sign.
+    /// Returns the bits of an index above zero and its sign.
     #[inline(always)]
     pub fn nonzero(&self, magnitude: Magnitude, sign: (usize, bool), index: u32, negative: bool) -> f32 {
         let high = (index as usize - 1) >> magnitude.shift;
@@ -146,22 +146,23 @@ impl RateTable {
     }
 }
 
-/// What a network says of the coefficients of a run, before those to their left are known.
+/// The network's outputs for a run. [`History`] combines them with the coefficients to the left.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct EntropyParameters {
-    /// The base-2 logarithm of the expected magnitude, in 256ths, and the weights of the last
-    /// magnitude and of the trail before it.
+    /// Holds the base-2 logarithm of the expected magnitude, in 256ths, and the weights of [`History::last`]
+    /// and [`History::decayed`].
     pub scale: [[i16; RUN]; 3],
     /// The log-odds of a positive sign, in 64ths, and the weights of the last two values.
     pub sign_logit: [[i16; RUN]; 3],
     /// The class of a coefficient that has only zeros before it, given that the run is not empty.
     pub leading: [u8; RUN],
-    /// A value in another plane whose sign may tell this one's.
+    /// The collocated value in an earlier plane, whose sign is a context for this one's.
     pub hint: [i16; RUN],
 }
 
 impl EntropyParameters {
-    /// Raises each class by the odds against the rest of the run holding anything.
+    /// Fills in `leading`. The less the rest of the run is likely to hold, the likelier this value is not
+    /// zero.
     #[inline(always)]
     pub fn fill_leading(&mut self, count: usize) {
         let mut rest = 0;

@@ -13,7 +13,7 @@ use crate::simd::dispatch;
 const NODES: usize = 16;
 const LEADING: usize = 8;
 
-/// How one effort searches.
+/// The settings of the search.
 #[derive(Debug, Clone, Copy)]
 pub struct Search {
     pub trellis: bool,
@@ -29,7 +29,7 @@ struct Path {
     history: History,
 }
 
-/// The paths alive, by node.
+/// The surviving path into each node.
 #[derive(Clone, Copy)]
 struct Survivors {
     paths: [Path; NODES],
@@ -40,7 +40,8 @@ impl Survivors {
         paths: [Path { cost: f32::INFINITY, history: History { last: 0, second: 0, decayed: 0 } }; NODES],
     };
 
-    /// The nodes within `beam` of the best. Opening paths do not push others out: they have yet to pay.
+    /// Returns a mask of the nodes within `beam` of the best. Paths of leading zeros do not set the limit,
+    /// because they have yet to pay for a value.
     #[inline(always)]
     fn alive(&self, beam: f32) -> u32 {
         let least = |paths: &[Path]| paths.iter().fold(f32::MAX, |a, p| if p.cost < a { p.cost } else { a });
@@ -58,7 +59,7 @@ struct Trace {
     count: usize,
     /// The node from which the run is best left empty.
     skipped_from: u8,
-    /// Whether opening state 0 comes from an empty run, not from state 0.
+    /// Whether node `LEADING` was entered from an empty run, and not from state 0.
     after_empty: bool,
 }
 
@@ -76,7 +77,7 @@ impl Trellis {
         trellis
     }
 
-    /// Whether a run could repay the `extra` bits of not being empty. `targets` are in units.
+    /// Returns whether a run could repay the `extra` bits of not being empty. `targets` are in units.
     #[inline(always)]
     pub fn promising(&self, targets: &[f32; RUN], extra: f32) -> bool {
         let least = if self.search.trellis { 3.0 } else { 3.5 };
@@ -88,7 +89,7 @@ impl Trellis {
         gains[0] > extra.min(0.5 * extra) + 1.0
     }
 
-    /// Whether the run before the next is certainly empty.
+    /// Returns whether the run before the next is certainly empty.
     pub fn is_idle(&self) -> bool {
         self.traces.is_empty()
     }
@@ -178,7 +179,8 @@ impl Trellis {
         next
     }
 
-    /// The best node between runs and its cost, with a price added after an empty run and after another.
+    /// Returns the best node between runs and its cost, with a price added after an empty run and after
+    /// another.
     #[inline(always)]
     fn cheapest(&self, added: [f32; 2]) -> (usize, f32) {
         let costs = (0..LEADING).map(|node| (node, self.survivors.paths[node].cost + added[1]));
