@@ -7,7 +7,7 @@ pub const MAX_SIDE: usize = 32768;
 /// The most samples in one plane: a square of 16384 a side.
 pub const MAX_AREA: usize = 1 << 28;
 
-/// One plane is grey, two add alpha; three are Y, Cb, Cr or R, G, B, four add alpha.
+/// One plane is grey, and a second adds alpha. Three are Y, Cb, Cr or R, G, B, and a fourth adds alpha.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Layout {
     pub width: usize,
@@ -29,7 +29,7 @@ impl Layout {
         Self { planes: 3, chroma_shift: (1, 1), ..Self::grey(width, height, depth) }
     }
 
-    /// Whether the plane is the second or third of a colour picture.
+    /// Returns whether the plane is the second or third of a colour picture.
     pub fn is_chroma(&self, plane: usize) -> bool {
         self.planes >= 3 && (plane == 1 || plane == 2)
     }
@@ -38,18 +38,18 @@ impl Layout {
         if self.is_chroma(plane) { self.chroma_shift } else { (0, 0) }
     }
 
-    /// Width and height of a plane; subsampling rounds up.
+    /// Returns the width and height of a plane. Subsampling rounds up.
     pub fn plane_size(&self, plane: usize) -> (usize, usize) {
         let (x, y) = self.plane_shift(plane);
         (self.width.div_ceil(1 << x), self.height.div_ceil(1 << y))
     }
 
-    /// The largest sample.
+    /// Returns the largest sample.
     pub fn peak(&self) -> u16 {
         u16::MAX >> (16 - self.depth)
     }
 
-    /// Planes of this layout, all zero.
+    /// Allocates planes of this layout, all zero.
     pub fn blank<T: Copy + Default>(&self) -> Vec<Plane<T>> {
         (0..self.planes)
             .map(|p| self.plane_size(p))

@@ -1,6 +1,6 @@
 //! Least squares for the encoder: filters and predictors are fitted with it.
 
-/// The inner product of two slices of one length, as four sums that do not wait for each other.
+/// Returns the inner product of two slices of one length, as four sums that do not wait for each other.
 #[inline]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     let ((a, a_rest), (b, b_rest), mut sums) = (a.as_chunks::<4>(), b.as_chunks::<4>(), [0.0; 4]);

@@ -10,16 +10,16 @@ pub const WORKING_DEPTH: u32 = 12;
 pub const SAMPLE_MIN: i16 = -2048;
 pub const SAMPLE_MAX: i16 = 2047;
 
-/// A step size, as an index in quarters of a qp: 24 to the octave, and 0 at qp -12.
+/// A quantiser step, as an index in quarters of a qp. There are 24 to the octave, and 0 is qp -12.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Default)]
 pub struct Step(u16);
 
 impl Step {
     const MAX_INDEX: i32 = 360;
-    /// `size` is in units of 2 to the minus this of a working sample.
+    /// The number of fractional bits in [`Self::size`].
     pub const FRACTION_BITS: u32 = 8;
 
-    /// The step of an index, clamped into range.
+    /// Returns the step of an index, clamped into range.
     pub fn new(index: i32) -> Self {
         Self(index.clamp(0, Self::MAX_INDEX) as u16)
     }
@@ -41,7 +41,7 @@ impl Step {
         Self::new(self.index().saturating_add(quarters))
     }
 
-    /// The step in fixed point: 2^((qp - 4) / 6) levels of 8-bit video.
+    /// Returns the step in fixed point: 2^((qp - 4) / 6) levels of 8-bit video.
     pub fn size(self) -> i32 {
         const OCTAVE: [i32; 24] = [
             645, 664, 683, 703, 724, 745, 767, 790, 813, 837, 861, 886, 912, 939, 967, 995, 1024, 1054, 1085,
@@ -50,18 +50,18 @@ impl Step {
         OCTAVE[usize::from(self.0 % 24)] << (self.0 / 24)
     }
 
-    /// The step in working samples, for the encoder's searches.
+    /// Returns the step in working samples, for the encoder's searches.
     pub fn samples(self) -> f32 {
         self.size() as f32 / (1 << Self::FRACTION_BITS) as f32
     }
 
-    /// The squared error, in working samples, that one bit is worth at this step.
+    /// Returns the squared error, in working samples, that one bit is worth at this step.
     pub fn lambda(self) -> f32 {
         0.1 * self.samples().powi(2)
     }
 }
 
-/// A picture's step, area by area: areas that later pictures reuse get finer ones.
+/// A picture's step in each area (delta qp). Areas that later pictures reuse get finer steps.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct StepMap {
     pub base: Step,
@@ -71,13 +71,13 @@ pub struct StepMap {
 }
 
 impl StepMap {
-    /// An area is 2 to this power luma samples a side.
+    /// The base-2 logarithm of an area's side in luma samples.
     pub const AREA_SHIFT: u32 = 5;
     /// One unit of offset in quarters of a qp. Coarser units cost fewer bits and fit less well.
     pub const UNIT: i32 = 8;
     const MAX_OFFSET: i32 = 15;
 
-    /// One step for all of a picture whose luma is `width` by `height`.
+    /// Returns one step for all of a picture whose luma is `width` by `height`.
     pub fn uniform(base: Step, width: usize, height: usize) -> Self {
         Self::from_fn(base, width, height, |_, _| 0)
     }
@@ -89,10 +89,10 @@ impl StepMap {
         Self { base, columns, offsets: (0..columns * rows).map(limited).collect() }
     }
 
-    /// The map nearest to a qp for each area. An area keeps the offset of the one to its left or above
-    /// while that is near enough, which saves bits.
+    /// Returns the map nearest to a qp for each area. An area keeps the offset of the one to its left or
+    /// above while that is near enough, which saves bits.
     pub fn fitted(layout: &Layout, qps: &Plane<f32>) -> Result<Self> {
-        /// In units of offset. More saves bits of the map, and fits the importance less well.
+        /// The tolerance, in units of offset. More saves bits of the map, and fits the importance less well.
         const SLACK: f32 = 0.6;
         let [columns, rows] = [layout.width, layout.height].map(|side| side.div_ceil(1 << Self::AREA_SHIFT));
         if qps.size() != (columns, rows) {
@@ -119,7 +119,7 @@ impl StepMap {
         self.offsets.iter().all(|&offset| offset == 0)
     }
 
-    /// The step at a luma position; positions past the picture take the nearest area's.
+    /// Returns the step at a luma position; positions past the picture take the nearest area's.
     #[inline]
     pub fn at(&self, x: usize, y: usize) -> Step {
         let column = (x >> Self::AREA_SHIFT).min(self.columns - 1);
@@ -127,7 +127,7 @@ impl StepMap {
         self.base.offset(i32::from(self.offsets[row * self.columns + column]) * Self::UNIT)
     }
 
-    /// The same map made coarser by some quarters of a qp.
+    /// Returns the same map made coarser by some quarters of a qp.
     pub fn offset(&self, quarters: i32) -> Self {
         Self { base: self.base.offset(quarters), ..self.clone() }
     }

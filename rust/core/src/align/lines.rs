@@ -1,4 +1,4 @@
-//! Aligning each line of a picture with the same line of a reference, under the L1 norm (equation 2).
+//! Aligns each line of a picture with the same line of a reference, under the L1 norm (equation 2).
 
 use rayon::prelude::*;
 

@@ -4,7 +4,7 @@ use super::Displacement;
 use crate::Plane;
 use crate::entropy::{Bit, Coder, Signed};
 
-/// Contexts of a step: the last step, the side on which the line above lies, and the side of zero.
+/// A step's context is the last step, the side on which the line above lies, and the side on which zero lies.
 const CONTEXTS: usize = 27;
 
 #[derive(Debug, Clone, Default)]

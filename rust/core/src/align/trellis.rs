@@ -136,7 +136,7 @@ impl Trellis {
     }
 }
 
-/// For each state, the least of the total that goes straight on and the two, `gap` apart, that turn.
+/// For each state, takes the least of three totals, `gap` apart. The outer two are charged for a turn.
 #[inline(always)]
 fn least_of_three(least: &mut [u32], totals: &[u32], gap: usize, turn: u32) {
     let runs = |start: usize| totals[start..].as_chunks::<RUN>().0;
@@ -151,7 +151,7 @@ mod tests {
     use super::*;
     use crate::simd::same_everywhere;
 
-    /// The least total over every path that continues from `state` at `position`.
+    /// Returns the least total over every path that continues from `state` at `position`.
     fn brute_force(trellis: &Trellis, costs: &[[[u32; 9]; 3]], state: (isize, isize)) -> Option<u32> {
         let (x, y) = state;
         if x.unsigned_abs() > trellis.window.x || y.unsigned_abs() > trellis.window.y {

@@ -1,8 +1,8 @@
-//! Coding a value that is likely to equal one of three candidates. Vectors and block modes share it.
+//! Codes a value that is likely to equal one of three candidates, as a merge list does.
 
 use super::{Bit, Coder};
 
-/// The models of the flags, by which of the candidates agree and by candidate.
+/// The models of the flags, indexed by which candidates agree and then by candidate.
 #[derive(Debug, Clone, Default)]
 pub struct Matches([[Bit; 3]; 8]);
 
@@ -21,7 +21,7 @@ impl Matches {
     }
 }
 
-/// About how many bits the flags take, if the value is a candidate.
+/// Returns about how many bits the flags take, if the value is a candidate.
 #[inline(always)]
 pub fn match_bits<T: PartialEq>(candidates: &[T; 3], value: &T) -> Option<f32> {
     let agreeing = candidates.iter().filter(|&candidate| candidate == value).count();

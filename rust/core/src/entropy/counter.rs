@@ -2,21 +2,21 @@
 
 use super::{Bit, Coder, Logit};
 
-/// The bits that it takes to code `bit` when it is set with the probability `one`.
+/// Returns the bits that it takes to code `bit` when it is set with the probability `one`.
 #[inline(always)]
 pub fn cost(one: u16, bit: bool) -> f32 {
     let probability = f32::from(if bit { one } else { one.wrapping_neg() }).to_bits();
-    // The exponent, and a cubic for the logarithm of the mantissa, exact at both ends.
+    // The logarithm is the float's exponent plus a cubic in its mantissa, which is exact at both ends.
     let m = (probability & 0x7F_FFFF) as f32 / (1 << 23) as f32;
     (127 + 16 - (probability >> 23) as i32) as f32 - m * (1.423_1 + m * (-0.584_5 + m * 0.161_4))
 }
 
-/// Prices one alternative among several: the models stay as they are.
+/// Counts the bits of one alternative among several. It leaves the models as they are.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Counter(f32);
 
 impl Counter {
-    /// The bits that `code` would write.
+    /// Returns the bits that `code` would write.
     #[inline(always)]
     pub fn measure<T>(code: impl FnOnce(&mut Self) -> T) -> f32 {
         let mut counter = Self::default();
@@ -49,7 +49,7 @@ impl Coder for Counter {
     }
 }
 
-/// Prices a whole run of syntax: the models adapt as they would under the encoder.
+/// Counts the bits of a whole run of syntax. The models adapt as they would in the encoder.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct AdaptiveCounter(f64);
 
@@ -67,10 +67,10 @@ impl Coder for AdaptiveCounter {
     }
 }
 
-/// About how many bits a sample takes when its errors have the given mean magnitude.
+/// Returns about how many bits a sample takes when its errors have the given mean magnitude.
 #[inline(always)]
 pub fn sample_bits(magnitude: f32) -> f32 {
-    // The logarithm from the float's own bits and a parabola, so that every platform agrees.
+    // The logarithm comes from the float's own bits and a parabola, so that every platform agrees.
     let bits = (1.0 + 5.0 * magnitude).to_bits();
     let mantissa = (bits & 0x7F_FFFF) as f32 / (1 << 23) as f32;
     (bits >> 23) as f32 - 127.0 + mantissa * (1.346 - 0.346 * mantissa)

@@ -1,5 +1,5 @@
-//! A model of a bit under several contexts at once: each context adds its own term to the log odds.
-//! It learns from far fewer bits than a table over all combinations of contexts would.
+//! Logistic mixing models a bit under several contexts at once: each context adds a logit to the log odds. It
+//! learns from far fewer bits than a table of all combinations of contexts would.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -9,7 +9,7 @@ use bytemuck::{Pod, Zeroable};
 pub struct Logit(pub i32);
 
 impl Logit {
-    /// The probability, in 65536ths, of the sum of some terms.
+    /// Returns the probability, in 65536ths, of the sum of some terms.
     #[inline(always)]
     pub(super) fn probability(logits: &[&mut Self]) -> u16 {
         /// 65536 / (1 + 2^(n / 16)), rounded down, and at least 2.
@@ -28,7 +28,7 @@ impl Logit {
         if sum < 0 { tail } else { tail.wrapping_neg() }
     }
 
-    /// A gradient step. The first term learns faster: it follows what differs between pictures.
+    /// Takes a gradient step. The first logit learns faster, to follow what differs between pictures.
     #[inline(always)]
     pub(super) fn update(logits: &mut [&mut Self], probability: u16, bit: bool, rate_shift: u32) {
         let step = ((i32::from(bit) << 16) - i32::from(probability)) >> 1;

@@ -33,7 +33,7 @@ pub trait Coder {
         bit
     }
 
-    /// Codes a bit by the sum of some terms, and adapts them: the first 2^`rate_shift` times as fast.
+    /// Codes a bit by the sum of some logits, and adapts them. The first adapts 2^`rate_shift` times as fast.
     #[inline(always)]
     fn logistic<const N: usize>(&mut self, mut logits: [&mut Logit; N], rate_shift: u32, bit: bool) -> bool {
         let probability = Logit::probability(&logits);

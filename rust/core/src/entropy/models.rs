@@ -4,12 +4,12 @@ use bytemuck::{Pod, Zeroable};
 
 use super::Coder;
 
-/// The chance that a bit is set. It starts as a running mean and settles into a moving average.
-/// All zero bytes are even odds with nothing seen.
+/// The probability that a bit is set. It starts as a running mean and settles into a moving average. All zero
+/// bytes are even odds with nothing seen.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Bit {
-    /// The probability less one half.
+    /// The probability minus one half.
     centred: i16,
     count: u16,
 }
@@ -19,7 +19,7 @@ impl Bit {
     const MEMORY: u16 = 127;
     const LIMIT: i32 = 32768 - 48;
 
-    /// A model that starts at the probability `one` as firmly as if it had seen `count` bits.
+    /// Starts at the probability `one`, and adapts as slowly as if it had seen `count` bits.
     pub fn with_prior(one: u16, count: u16) -> Self {
         let centred = (i32::from(one) - 32768).clamp(-Self::LIMIT, Self::LIMIT) as i16;
         Self { centred, count: count.min(Self::MEMORY) }

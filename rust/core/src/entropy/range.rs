@@ -20,12 +20,12 @@ impl Default for Encoder {
 }
 
 impl Encoder {
-    /// The number of bytes written so far.
+    /// Returns the number of bytes written so far.
     pub fn position(&self) -> usize {
         self.bytes.len()
     }
 
-    /// The shortest bytes that decode to everything coded.
+    /// Returns the shortest bytes that decode to everything coded.
     pub fn finish(mut self) -> Vec<u8> {
         let to_whole = self.low.wrapping_neg();
         self.advance(if to_whole < self.range { to_whole } else { to_whole % SMALLEST_RANGE });
@@ -81,7 +81,7 @@ impl<'a> Decoder<'a> {
         decoder
     }
 
-    /// The information read so far, in bits.
+    /// Returns the information read so far, in bits.
     pub fn bits(&self) -> f32 {
         (8 * self.position) as f32 - (self.range as f32).log2()
     }

@@ -2,7 +2,7 @@
 //!
 //! It is Duda's range variant of asymmetric numeral systems, with a state for each of sixteen lanes, so
 //! that the arithmetic is done in vectors. The decoder finds a token with two vector comparisons. Bits
-//! at even odds go to a second, plain stream. Both read as zeros past their ends.
+//! at even odds go to a second, bypass stream. Both read as zeros past their ends.
 
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
@@ -20,7 +20,7 @@ const CERTAIN: Span = i32::MAX;
 /// Where the two vectors of a row of lanes begin.
 const HALVES: [usize; 2] = [0, LANES / 2];
 
-/// The first slots of eight spans, and their numbers of slots.
+/// Returns the first slots of eight spans, and their numbers of slots.
 #[inline(always)]
 fn slots<S: Simd>(simd: S, spans: &[Span]) -> (S::Sums, S::Sums) {
     let spans = simd.load_sums(spans);
@@ -28,13 +28,13 @@ fn slots<S: Simd>(simd: S, spans: &[Span]) -> (S::Sums, S::Sums) {
     (before + simd.splat_sums(1), spans.shr(16) - before)
 }
 
-/// States are unsigned.
+/// Shifts right without sign extension, because states are unsigned.
 #[inline(always)]
 fn shifted_down<S: Simd>(simd: S, states: S::Sums, bits: i32) -> S::Sums {
     states.shr(bits) & simd.splat_sums((u32::MAX >> bits) as i32)
 }
 
-/// The mask of the lanes that are negative.
+/// Returns the mask of the lanes that are negative.
 #[inline(always)]
 fn sign_mask<S: Simd>(simd: S, [low, high]: [S::Sums; 2]) -> u32 {
     low.narrow(high).sign_mask(simd.splat(0))
@@ -93,7 +93,7 @@ impl Histogram {
     }
 }
 
-/// The set bits of a mask, from the lowest up.
+/// Returns the set bits of a mask, from the lowest up.
 #[inline(always)]
 pub fn lanes_of(mut mask: u32) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
@@ -147,7 +147,7 @@ impl BitWriter {
     }
 }
 
-/// The four bytes from `position` on, with zeros past the end.
+/// Returns the four bytes from `position` on, with zeros past the end.
 #[inline(always)]
 fn four_bytes(bytes: &[u8], position: usize) -> [u8; 4] {
     #[cold]
@@ -191,7 +191,7 @@ impl TokenEncoder {
         Self { spans: Vec::with_capacity(tokens / LANES), used: 0, bypass: BitWriter::default() }
     }
 
-    /// The stream of tokens and the plain stream.
+    /// Returns the stream of tokens and the stream of bypass bits.
     pub fn finish(self) -> [Vec<u8>; 2] {
         let (mut states, mut words) = ([LEAST_STATE; LANES], Vec::new());
         dispatch!(|simd| for spans in self.spans.iter().rev() {

@@ -1,6 +1,6 @@
-//! Independent pieces in one payload, so that they can be parsed in parallel.
+//! Independent substreams in one payload, so that they can be parsed in parallel.
 //!
-//! Every piece but the last has its length before it, in LEB128.
+//! Every substream but the last has its length before it, in LEB128.
 
 use crate::{Error, Result};
 
@@ -20,7 +20,7 @@ pub fn join<P: AsRef<[u8]>>(substreams: &[P]) -> Vec<u8> {
     joined
 }
 
-/// The `count` pieces that [`join`] was given.
+/// Returns the `count` substreams that [`join`] was given.
 pub fn split(mut data: &[u8], count: usize) -> Result<Vec<&[u8]>> {
     let mut substreams = Vec::new();
     for _ in 1..count {

@@ -1,4 +1,4 @@
-//! Counting where the bits of a picture go, for inspection.
+//! Counts where the bits of a picture go, for inspection.
 
 use crate::entropy::{Coder, cost};
 

@@ -1,5 +1,5 @@
-//! The encoder's choice of block modes and predictors: blocks go to the class that predicts them best,
-//! and each class is fitted to its blocks, starting from where the last picture left off.
+//! Chooses block modes and predictors, as k-means would. Each block joins the class that predicts it best,
+//! and each class is fitted to its blocks, starting from the last picture's classes.
 
 use super::fit::{Equations, Example, Sampling};
 use super::layers::LayerStack;
@@ -16,14 +16,14 @@ const BLOCKS_PER_CLASS: usize = 64;
 const MEMORY: f32 = 0.6;
 /// Further rounds when there are no fitted predictors to start from.
 const FIRST_ROUNDS: usize = 2;
-/// The least samples for each tap in a class's matrix, with and without earlier pictures to lean on.
-/// Fewer are faster, and make steps overshoot.
+/// A class's matrix takes at least this many samples for each tap, with and without the help of earlier
+/// pictures. Fewer are faster, and make the steps overshoot.
 const SAMPLES_PER_TAP: usize = 6;
 const FIRST_SAMPLES_PER_TAP: usize = 24;
-/// About what a mode costs that none of its neighbours has.
+/// The estimated bits of a mode that none of a block's neighbours has.
 const NEW_MODE_BITS: f32 = 5.5;
 
-/// A mode's bits count this many times, since the best of several errors flatters its class.
+/// A mode's bits count this many times, because the least of several noisy errors is biased low.
 const MODE_WEIGHT: f32 = 1.7;
 
 /// What the encoder remembers of a plane between pictures.
@@ -47,7 +47,7 @@ struct Design<'a> {
 }
 
 impl Designer {
-    /// `step` is that of the residual's quantiser.
+    /// Chooses the modes and predictors of a plane whose residual is quantised by `step`.
     pub fn design(
         &mut self,
         layers: &LayerStack,
@@ -103,7 +103,7 @@ impl Designer {
 }
 
 impl Design<'_> {
-    /// The width and height of the part of a block that lies in the plane.
+    /// Returns the width and height of the part of a block that lies in the plane.
     #[inline(always)]
     fn extent(&self, x: usize, y: usize) -> (usize, usize) {
         ((self.layers.width - x * BLOCK).min(BLOCK), (self.layers.height - y * BLOCK).min(BLOCK))
@@ -176,7 +176,7 @@ impl Design<'_> {
         }
     }
 
-    /// The blocks whose mode is among `modes`, from the best predicted to the worst.
+    /// Returns the blocks whose mode is among `modes`, from the best predicted to the worst.
     fn ranked(&self, modes: impl Fn(u8) -> bool) -> Vec<(usize, usize, f32)> {
         let mut blocks = self.blocks.clone();
         blocks.retain(|&(x, y, _)| modes(self.predictors.modes.row(y)[x]));
@@ -191,7 +191,7 @@ impl Design<'_> {
         }
     }
 
-    /// Gives a class that has all but died out the worse half of the most common mode.
+    /// Gives a class that is almost unused the worse half of the blocks of the most common class.
     fn reseed_unused_class(&mut self) {
         let counts = mode_counts(&self.predictors.modes);
         let modes =
@@ -207,8 +207,8 @@ impl Design<'_> {
         }
     }
 
-    /// The blocks to fit each class to. The first column and row of the plane are left out, because
-    /// in the canvas their taps see the samples themselves; a block at an edge is moved inward.
+    /// Returns the blocks to fit each class to. The first column and row of the plane are left out, because
+    /// in the layer stack their taps see the samples themselves; a block at an edge is moved inward.
     fn examples(&self) -> Vec<Vec<Example>> {
         let (layers, mut examples) = (self.layers, vec![Vec::new(); self.classes]);
         let inward = |block: usize, side: usize| (block * BLOCK).max(1).min(side.saturating_sub(BLOCK));
@@ -228,7 +228,7 @@ fn mode_counts(modes: &Plane<u8>) -> [usize; 256] {
     counts
 }
 
-/// Some rows of a block in one layer, on the scale of a prediction.
+/// Returns some rows of a block in one layer, on the scale of a prediction.
 #[inline(always)]
 fn scaled_rows<S: Simd, const ROWS: usize>(
     simd: S,
@@ -243,7 +243,7 @@ fn scaled_rows<S: Simd, const ROWS: usize>(
     sums
 }
 
-/// The predictions of some rows of a block.
+/// Returns the predictions of some rows of a block.
 #[inline(always)]
 fn filtered<S: Simd, const ROWS: usize>(
     simd: S,
@@ -260,7 +260,7 @@ fn filtered<S: Simd, const ROWS: usize>(
     sums
 }
 
-/// Whether no sample of a block is further than `tolerance` from a reference's prediction.
+/// Returns whether no sample of a block is further than `tolerance` from a reference's prediction.
 #[inline(always)]
 fn repeats<S: Simd>(
     simd: S,

@@ -1,9 +1,9 @@
-//! Weighted least squares for one class: the encoder gathers normal equations and solves them for a
-//! change of the weights that is worth its bits.
+//! Fits one class by weighted least squares. It gathers normal equations and solves them for a change of the
+//! weights that is worth its bits.
 //!
-//! The matrix costs the square of the number of taps for each sample, so it is taken from few samples.
-//! The slopes of the error cost far less, and are taken from many. The solution is then a Newton step
-//! whose length is rough, but which is zero only at the true optimum.
+//! The matrix costs the square of the number of taps for each sample, so it is taken from few samples. The
+//! gradient of the error costs far less, and is taken from many. The solution is then a Newton step whose
+//! length is rough, but which is zero only at the true optimum.
 
 use super::layers::LayerStack;
 use super::predictors::{BLOCK, Predictor, WEIGHT_BITS, free_taps};
@@ -17,7 +17,7 @@ use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 const TILE: (usize, usize) = (16, 4);
 /// Samples that are gathered before they are added to the matrix.
 const BATCH: usize = 64;
-/// The pull towards the old weights. More steadies small classes, and slows their learning.
+/// The regularisation toward the old weights. More steadies small classes, and slows their learning.
 const RIDGE: f64 = 30.0;
 const ONE: f32 = (1 << WEIGHT_BITS) as f32;
 
@@ -27,11 +27,11 @@ const ONE: f32 = (1 << WEIGHT_BITS) as f32;
 pub struct Equations {
     /// The length of a row: the taps, rounded up to whole tiles.
     side: usize,
-    /// Valid in its lower triangle.
+    /// Only the lower triangle is valid.
     matrix: Vec<f32>,
 }
 
-/// A block to learn from, wholly inside the plane: its index in the canvas, and its mean error.
+/// A block to learn from, wholly inside the plane: its index in the layer stack, and its mean error.
 pub type Example = (usize, f32);
 
 /// How much of the blocks a fit looks at.
@@ -40,14 +40,14 @@ pub struct Sampling {
     /// One sample in this many goes into the matrix, but at least `per_tap` for each tap.
     pub matrix_every: usize,
     pub per_tap: usize,
-    /// One block in this many goes into the slopes. Without, they come from the matrix's own samples,
+    /// One block in this many goes into the gradient. With `None` it comes from the matrix's own samples,
     /// which is noisier but does not overshoot from a poor start.
     pub gradient_every: Option<usize>,
-    /// Varies the choice.
+    /// Offsets the sampling, so that successive fits see different samples.
     pub turn: usize,
 }
 
-/// The weight of a sample's squared error, as under a Student's t distribution, so that neither busy
+/// Returns the weight of a sample's squared error, as under a Student's t distribution, so that neither busy
 /// blocks nor outliers decide the fit.
 #[inline(always)]
 fn robust_weight(error: f32, mean_error: f32) -> f32 {
@@ -74,7 +74,7 @@ impl Equations {
     ) {
         let Sampling { matrix_every, per_tap, gradient_every, turn } = sampling;
         let (area, wanted) = (BLOCK * BLOCK, per_tap * 2 * layers.pairs.len());
-        // An odd step comes round to every place in a block.
+        // An odd step visits every position in a block.
         let every = (matrix_every.min(blocks.len() * area / wanted).max(1) - 1) | 1;
         let sample =
             |n: usize| (blocks[n / area].0 + layers.index(n % BLOCK, n % area / BLOCK), blocks[n / area].1);
@@ -159,7 +159,7 @@ impl Equations {
         }
     }
 
-    /// The predictor that fits best, or `old` if the change would cost more bits than it saves.
+    /// Returns the predictor that fits best, or `old` if the change would cost more bits than it saves.
     pub fn solve(&self, pairs: &[Pair], mut old: Predictor) -> Predictor {
         let count = 2 * pairs.len() - 1;
         let entry = |a: usize, b: usize| f64::from(self.matrix[a.max(b) * self.side + a.min(b)]);
@@ -202,7 +202,7 @@ impl Equations {
     }
 }
 
-/// For each tap, the sum over blocks of its products with the weighted errors.
+/// For each tap, returns the sum over blocks of its products with the weighted errors.
 #[inline(always)]
 fn gradients<'a, S: Simd>(
     simd: S,

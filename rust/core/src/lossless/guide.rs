@@ -1,13 +1,14 @@
-//! What a finished plane tells the colour planes that follow it.
+//! Cross-component prediction: a coded plane guides the colour planes that follow it.
 
 use super::samples::Output;
 use crate::Plane;
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
-/// All at the size of the planes that it guides.
+/// A plane's errors and changes, downsampled to the size of the planes that it guides.
 pub struct Guide {
     pub errors: Plane<i16>,
-    /// The plane less its prediction from the nearest reference, or less its mean; if any tap reads it.
+    /// The plane minus its prediction from the nearest reference, or minus its mean. It is made only if a tap
+    /// reads it.
     pub changes: Option<Plane<i16>>,
     pub magnitudes: Plane<i16>,
 }

@@ -24,7 +24,7 @@ impl Header {
             .concat()
     }
 
-    /// The header and the rest of a picture.
+    /// Returns the header and the rest of a picture.
     pub fn read(data: &[u8]) -> Result<(Self, &[u8])> {
         let (&[tools, checksum @ ..], body) = data
             .split_first_chunk::<HEADER_BYTES>()
@@ -38,7 +38,7 @@ impl Header {
     }
 }
 
-/// The CRC-32 of the samples as little-endian 16-bit words, plane by plane and row by row.
+/// Returns the CRC-32 of the samples as little-endian 16-bit words, plane by plane and row by row.
 pub fn checksum<'a>(planes: impl Iterator<Item = &'a Plane<u16>>) -> u32 {
     let (mut hasher, mut words) = (crc32fast::Hasher::new(), Vec::new());
     for row in planes.flat_map(Plane::rows) {

@@ -26,7 +26,7 @@ pub struct LayerStack<'a> {
 }
 
 impl<'a> LayerStack<'a> {
-    /// The source stands in for the plane itself.
+    /// Stacks the inputs, with the source in place of the plane that is yet to be decoded.
     #[inline(always)]
     pub fn new<S: Simd>(
         simd: S,
@@ -71,7 +71,7 @@ impl<'a> LayerStack<'a> {
         y * self.stride + x
     }
 
-    /// The values of a layer from an index onward.
+    /// Returns the values of a layer from an index onward.
     #[inline(always)]
     pub fn at(&self, layer: usize, index: usize) -> &[i16] {
         &self.values[self.centres[layer] + index..]

@@ -1,5 +1,5 @@
-//! Planes that use few of their levels, such as 12 bits stored in 16 or the colours of a palette, are
-//! coded as ranks among the levels in use.
+//! Histogram packing. A plane that uses few of its levels, such as 12 bits stored in 16 or the colours of a
+//! palette, is coded as ranks among the levels in use.
 
 use crate::entropy::{AdaptiveCounter, Bit, Coder, sample_bits};
 use crate::{Error, Plane, Result};
@@ -13,7 +13,8 @@ const LEAST_SAVING: f32 = 0.3;
 pub struct Levels(Vec<u16>);
 
 impl Levels {
-    /// The levels of a plane, if ranks save more than their list costs and than quantising by `step` would.
+    /// Returns the levels of a plane, if ranks save more than their list costs and than quantising by `step`
+    /// would.
     pub fn choose(plane: &Plane<u16>, previous: &Self, peak: u16, step: i32) -> Self {
         if previous.0.is_empty() && has_small_steps(plane, peak) {
             return Self::default();
@@ -74,7 +75,7 @@ impl Levels {
         Ok(())
     }
 
-    /// The highest rank, unless all levels are in use.
+    /// Returns the highest rank, unless all levels are in use.
     pub fn top(&self) -> Option<u16> {
         self.0.len().checked_sub(1).map(|top| top as u16)
     }
@@ -97,7 +98,7 @@ impl Levels {
     }
 }
 
-/// A quick sign, from a few rows, that the levels in use have hardly any gaps between them.
+/// Tests on a few rows whether the levels in use have hardly any gaps, so that packing cannot pay.
 fn has_small_steps(plane: &Plane<u16>, peak: u16) -> bool {
     let mut seen = vec![false; usize::from(peak) + 2];
     let samples = || plane.rows().step_by(16).flatten();

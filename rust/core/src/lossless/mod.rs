@@ -45,7 +45,7 @@ use crate::{Error, Layout, Plane, Result};
 pub const MAX_REFERENCES: usize = 3;
 /// The flags of the optional tools that this decoder has. Format 1 has none.
 pub const KNOWN_TOOLS: u64 = 0;
-/// A stripe's side information, tokens and plain bits.
+/// A stripe has substreams for side information, tokens and bypass bits.
 const SUBSTREAMS_PER_STRIPE: usize = 3;
 /// DP paths are tried on one picture in this many, and then for as long as they pay.
 const DP_TRIAL_EVERY: usize = 16;
@@ -112,13 +112,13 @@ impl Decoded {
         self.samples.planes.iter().map(Reference::samples)
     }
 
-    /// The picture's bits by kind. The header and the framing count as residual.
+    /// Returns the picture's bits by kind. The header and the framing count as residual.
     pub fn bits(&self) -> Vec<(&'static str, f64)> {
         let residual = 8.0 * self.bytes as f64 - self.side_bits.iter().sum::<f64>();
         KINDS.into_iter().zip(self.side_bits).chain([("residual", residual)]).collect()
     }
 
-    /// What DP alignment added to the block motion of each pixel, if the picture used it.
+    /// Returns what DP alignment added to the block motion of each pixel, if the picture used it.
     pub fn paths(&self) -> Option<Plane<Displacement>> {
         let stripes: Vec<_> =
             self.stripes.iter().map(|stripe| stripe.paths.as_ref()).collect::<Option<_>>()?;
@@ -135,7 +135,7 @@ fn initial_stripes(layout: Layout) -> Vec<Stripe> {
     stripe_rows(layout).into_par_iter().map(|rows| Stripe::new(layout, rows)).collect()
 }
 
-/// The stripes as the nearest reference left them, to be changed by the next picture.
+/// Returns the stripes as the nearest reference left them, to be changed by the next picture.
 fn starting_stripes(layout: Layout, references: &[&Decoded]) -> Result<Vec<Stripe>> {
     if let Some(other) = references.iter().find(|reference| reference.layout != layout) {
         return Err(Error::ReferenceLayout { expected: layout, found: other.layout });
@@ -145,13 +145,13 @@ fn starting_stripes(layout: Layout, references: &[&Decoded]) -> Result<Vec<Strip
         .map_or_else(|| initial_stripes(layout), |nearest| nearest.stripes.par_iter().cloned().collect()))
 }
 
-/// The bytes of a picture's samples, packed at their depth.
+/// Returns the bytes of a picture's samples, packed at their depth.
 fn stored_bytes(layout: Layout) -> usize {
     let samples: usize = (0..layout.planes).map(|plane| layout.plane_size(plane)).map(|(w, h)| w * h).sum();
     (samples * layout.depth as usize).div_ceil(8)
 }
 
-/// The body of a picture, and what each stripe leaves.
+/// Returns the body of a picture, and what each stripe leaves.
 fn encode_stripes(picture: Picture, references: &[&Decoded]) -> Result<(Vec<u8>, Vec<Coded>)> {
     let layout = picture.layout;
     let code = |mut stripe: Stripe| {

@@ -40,7 +40,7 @@ impl PlaneJob<'_> {
         Some(part)
     }
 
-    /// The layers from references and guides.
+    /// Returns the layers from references and guides.
     fn inputs(&self, top: u16) -> Vec<Input<'_>> {
         let compensated = self.compensated.iter().zip(COMPENSATED..);
         let mut inputs: Vec<_> =
@@ -62,7 +62,7 @@ pub struct PlaneState {
     syntax: PredictorModel,
     scale: ScaleModel,
     residual: ResidualModel,
-    /// Of the last picture's errors.
+    /// The magnitudes of the last picture's errors.
     magnitudes: Option<Arc<Plane<i16>>>,
     designer: Designer,
 }

@@ -23,7 +23,7 @@ pub const MODES: usize = CLASS as usize + MAX_CLASSES;
 pub struct Predictor([[[i16; 2]; MAX_PAIRS]; LAYERS]);
 
 impl Predictor {
-    /// The sample at the same place in a layer.
+    /// Makes a predictor that copies the collocated sample of a layer.
     fn copying(layer: usize) -> Self {
         let mut predictor = Self::default();
         predictor.0[layer][0][0] = 1 << WEIGHT_BITS;
@@ -35,7 +35,7 @@ impl Predictor {
         &mut self.0[pair.layer][pair.rank][side]
     }
 
-    /// The weights in the order of `pairs`, the implied one included.
+    /// Returns the weights in the order of `pairs`, the implied one included.
     pub fn weights(&self, pairs: &[Pair]) -> Vec<[i16; 2]> {
         let mut weights: Vec<_> = pairs.iter().map(|pair| self.0[pair.layer][pair.rank]).collect();
         let of_samples = pairs.iter().take_while(|pair| pair.layer < RESIDUAL).count();
@@ -46,7 +46,7 @@ impl Predictor {
     }
 }
 
-/// The taps whose weights are free, as a pair and a side of it.
+/// Returns the taps whose weights are free, as a pair and a side of it.
 pub fn free_taps(pairs: &[Pair]) -> impl Iterator<Item = (Pair, usize)> + Clone {
     let taps = pairs.iter().flat_map(|&pair| [(pair, 0), (pair, 1)]);
     taps.filter(|&(pair, side)| (pair.layer, pair.rank, side) != (CURRENT, 0, 1))
@@ -55,9 +55,9 @@ pub fn free_taps(pairs: &[Pair]) -> impl Iterator<Item = (Pair, usize)> + Clone 
 #[derive(Debug, Clone, Default)]
 pub struct PredictorModel {
     changed: Bit,
-    /// By the size of the last two differences.
+    /// The context is the size of the last two differences.
     differences: [Signed<12>; 6],
-    /// By whether the block to the left is a copy.
+    /// The context is whether the block to the left is a copy.
     matches: [Matches; 2],
     mode: Tree<32>,
 }
@@ -69,13 +69,13 @@ pub struct Predictors {
 }
 
 impl Predictors {
-    /// What stands in for the last picture's before a key picture.
+    /// Returns the predictors that a key picture starts from.
     pub fn initial(width: usize, height: usize) -> Self {
         let modes = Plane::from_fn(width.div_ceil(BLOCK), height.div_ceil(BLOCK), |_, _| CLASS);
         Self { classes: Default::default(), modes }
     }
 
-    /// The modes to the left, above and in the last picture; the last stands in for missing ones.
+    /// Returns the modes to the left, above and in the last picture; the last stands in for missing ones.
     #[inline(always)]
     pub fn candidates(&self, previous: &Self, x: usize, y: usize) -> [u8; 3] {
         let last = previous.modes.row(y)[x];
@@ -86,7 +86,7 @@ impl Predictors {
         ]
     }
 
-    /// The weights of every mode, for the given taps.
+    /// Returns the weights of every mode, for the given taps.
     pub fn weights(&self, pairs: &[Pair]) -> Vec<Vec<[i16; 2]>> {
         let plain = (0..CLASS).map(|mode| Predictor::copying(COMPENSATED + usize::from(mode % DIFFERENCE)));
         plain.chain(self.classes).map(|predictor| predictor.weights(pairs)).collect()

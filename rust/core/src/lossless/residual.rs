@@ -1,8 +1,8 @@
-//! The distribution of a residual, given how large it is expected to be.
+//! Codes a residual, given its scale: how large it is expected to be.
 //!
-//! A residual is folded into a rank, nearest to the prediction first, and the rank is split into a
-//! token and plain bits. Each expected size has its own histogram of tokens, which starts as a
-//! Student's t distribution (a scale mixture of Gaussians) and learns the data's own shape.
+//! A residual is folded into a rank, nearest to the prediction first, and the rank is split into a token and
+//! bypass bits. Each class of scale has its own histogram of tokens, which starts as a Student's t
+//! distribution (a scale mixture of Gaussians) and learns the data's own shape.
 
 use std::array::from_fn;
 use std::sync::LazyLock;
@@ -11,18 +11,18 @@ use super::scale::{MAGNITUDE_BITS, WEIGHT_BITS};
 use crate::entropy::rans::{Histogram, TOKENS, TokenCoder, lanes_of};
 use crate::simd::{LANES, Simd, Sums, Words};
 
-/// Spreads, the expected magnitudes of residuals, are graded in fractions of a level with this many bits.
+/// The number of fractional bits in a scale when it is classified.
 const SCALE_BITS: i32 = 6;
-/// Four grades of spread to the octave, up to 2^14 levels.
+/// There are four classes of scale to the octave, up to 2^14 levels.
 const SCALE_CLASSES: usize = 72;
-/// Histograms in each grade: four by the distance of the prediction from a whole level, and one for
+/// Each class has four histograms by the distance of the prediction from a whole level, and one for
 /// predictions that are a reference's own samples.
 const KINDS: usize = 5;
 const UNFILTERED: usize = 4;
 /// How many residuals the starting distribution counts for.
 const PRIOR_WEIGHT: u64 = 48;
 
-/// The first rank of each token and its number of plain bits. The last token holds every rank.
+/// The first rank of each token and its number of bypass bits. The last token is an escape for every rank.
 const BINS: [(u32, u32); TOKENS] = {
     let (mut bins, mut token) = ([(0, 0); TOKENS], 0);
     while token < TOKENS as u32 {
@@ -51,7 +51,7 @@ const TOKEN_OF: [u8; 1025] = {
 
 /// Tokens below this stand for one rank each.
 const SINGLE_RANKS: i16 = 16;
-/// From this grade on, each octave makes one more low bit of every rank plain.
+/// From this class on, each octave bypasses one more low bit of every rank.
 const FIRST_SHIFTED: usize = 28;
 
 #[inline(always)]
@@ -80,17 +80,17 @@ fn prior(scale_class: usize, kind: usize) -> Histogram {
     Histogram::new(masses.map(|mass| (mass * PRIOR_WEIGHT * u64::from(Histogram::UNIT) / total) as u32))
 }
 
-/// What is expected of sixteen residuals.
+/// The parameters of the distributions of sixteen residuals.
 pub struct Distribution<S: Simd> {
-    /// The weighted sums of the clues, in the order of [`Words::interleave_halves`].
+    /// The weighted sums of the features, in the order of [`Words::interleave_halves`].
     pub scales: [S::Sums; 2],
-    /// The prediction less the nearest level, in 1/256.
+    /// The prediction minus the nearest level, in 256ths.
     pub remainder: S::Words,
     /// All ones where the prediction is a reference's own sample.
     pub unfiltered: S::Words,
 }
 
-/// A histogram for each kind in each grade.
+/// A histogram for each kind in each scale class.
 #[derive(Debug, Clone)]
 pub struct ResidualModel(Vec<Histogram>);
 
@@ -123,7 +123,7 @@ impl ResidualModel {
         let scale_classes = scale_classes(simd, distribution.scales[0])
             .narrow_halves(scale_classes(simd, distribution.scales[1]))
             .min(simd.splat(SCALE_CLASSES as i16 - 1));
-        // Signs are turned so that the prediction leans to the side of the odd ranks.
+        // Signs are flipped so that the exact prediction lies on the side of the odd ranks.
         let flip = distribution.remainder.shr(15);
         let kinds = distribution
             .remainder
@@ -160,7 +160,7 @@ impl ResidualModel {
     }
 }
 
-/// The mask of the lanes in which a token and its rank differ, given either.
+/// Returns the mask of the lanes in which a token and its rank differ, given either.
 #[inline(always)]
 fn with_bypass_bits<S: Simd>(simd: S, values: S::Words, shifted: S::Words) -> u32 {
     values.greater(simd.splat(SINGLE_RANKS - 1)).min(values).min(shifted).sign_mask(simd.splat(0))

@@ -17,7 +17,7 @@ const LARGEST_RESIDUAL: i16 = 4000;
 
 /// What coding a plane gives. Later planes and pictures are predicted from the errors too.
 pub struct Output {
-    /// Not wanted where they are known to equal the source.
+    /// The samples are left out where they are known to equal the source.
     pub samples: Option<Plane<u16>>,
     pub magnitudes: Plane<i16>,
     /// Each sample less its rounded prediction, if that is wanted.
@@ -56,7 +56,7 @@ impl Band {
     }
 }
 
-/// The sample that the window holds as zero, in a plane whose largest sample is `top`.
+/// Returns the sample that the window holds as zero, in a plane whose largest sample is `top`.
 pub fn middle(top: u16) -> i16 {
     top.div_ceil(2) as i16
 }
@@ -138,14 +138,14 @@ impl PlaneCoder<'_> {
         }
     }
 
-    /// The least and the greatest sample, as the window holds them.
+    /// Returns the least and the greatest sample, as the window holds them.
     #[inline(always)]
     fn limits(&self) -> (i16, i16) {
         (middle(self.top).wrapping_neg(), (self.top / 2) as i16)
     }
 
-    /// Codes the samples of the lanes in the mask `inside`. The spread's weights learn from lane `training_lane`,
-    /// if there is one.
+    /// Codes the samples of the lanes in the mask `inside`. The scale's weights learn from `training_lane`,
+    /// if it is among them.
     #[inline(always)]
     fn code_lanes<S: Simd, C: TokenCoder>(
         &mut self,
@@ -191,8 +191,8 @@ impl PlaneCoder<'_> {
         }
     }
 
-    /// The sample nearest to each prediction, and the fraction of a level from there to the prediction.
-    /// Half a level has been added to the sums.
+    /// Returns the sample nearest to each prediction, and the fraction of a level from there to the
+    /// prediction. Half a level has been added to the sums.
     #[inline(always)]
     fn round<S: Simd>(&self, simd: S, [low, high]: [S::Sums; 2]) -> (S::Words, S::Words) {
         let (lowest, highest) = self.limits();
@@ -231,7 +231,7 @@ impl PlaneCoder<'_> {
     }
 }
 
-/// The short way through samples that are all copies.
+/// Takes a shortcut through samples that are all copies.
 #[inline(always)]
 fn copy<S: Simd>(mut near: Neighbourhood<S>, modes: S::Words, references: usize) {
     let (simd, mut samples) = (near.simd, near.get(COMPENSATED, 0, 0));

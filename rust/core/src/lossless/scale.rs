@@ -1,8 +1,8 @@
-//! Predicting how large a residual will be, as a weighted sum of clues.
+//! Predicts the scale of a residual, its expected magnitude, as a weighted sum of features.
 //!
-//! The clues are the magnitudes of errors nearby, in the last picture and in other planes, and how
-//! much the picture and its references vary and disagree. Each mode has its own weights, which the
-//! encoder and the decoder both learn as they go.
+//! The features are the magnitudes of errors nearby, in the last picture and in other planes, and how much
+//! the picture and its references vary and disagree. Each mode has its own weights, which the encoder and the
+//! decoder both learn as they go.
 
 use super::predictors::MODES;
 use super::taps::{COMPENSATED, CURRENT};
@@ -18,10 +18,10 @@ const FINE_BITS: i32 = 4;
 const RATE: i32 = 1;
 
 pub const FEATURES: usize = 14;
-/// In 1/64.
+/// The initial weights, in 64ths.
 const FIRST_WEIGHTS: [i16; FEATURES] = [6, 6, 8, 8, 6, 14, 8, 10, 3, 1, 1, 0, 1, 1];
 
-/// Which of the layers that clues are taken from a plane has.
+/// Which of the layers that features are taken from a plane has.
 #[derive(Debug, Clone, Copy)]
 pub struct Available {
     pub references: usize,
@@ -34,7 +34,7 @@ fn mean_of_four<W: Words>([a, b, c, d]: [W; 4]) -> W {
     a.unsigned_mean(b).unsigned_mean(c.unsigned_mean(d))
 }
 
-/// Half the weight is on the value at the sample, and half on its four neighbours.
+/// Blurs a layer, with half the weight on the sample and half on its four neighbours.
 #[inline(always)]
 fn blurred<S: Simd>(near: &Neighbourhood<S>, layer: usize) -> S::Words {
     let around =
@@ -42,20 +42,20 @@ fn blurred<S: Simd>(near: &Neighbourhood<S>, layer: usize) -> S::Words {
     mean_of_four(around).unsigned_mean(near.get(layer, 0, 0))
 }
 
-/// The distance between two taps, each a layer and a place, in fractions of a level.
+/// Returns the distance between two taps, each a layer and a place, in fractions of a level.
 #[inline(always)]
 fn gap<S: Simd>(near: &Neighbourhood<S>, a: (usize, isize, isize), b: (usize, isize, isize)) -> S::Words {
     let difference = near.get(a.0, a.1, a.2) - near.get(b.0, b.1, b.2);
     (difference.abs() & near.simd.splat(i16::MAX)).min(near.simd.splat(i16::MAX >> 1)).shl(1)
 }
 
-/// The fading mean before the sample's own magnitude is taken in.
+/// Returns the running mean of magnitudes, before it takes in the sample's own.
 #[inline(always)]
 fn running_mean<S: Simd>(near: &Neighbourhood<S>) -> S::Words {
     near.get(RUNNING_MEAN, -1, 0).unsigned_mean(near.get(RUNNING_MEAN, 1, -1))
 }
 
-/// No clue is negative. Those from layers that are not there are zero.
+/// Computes the features. None is negative, and those from missing layers are zero.
 #[inline(always)]
 pub fn features<S: Simd>(near: &Neighbourhood<S>, available: Available) -> [S::Words; FEATURES] {
     const M: usize = MAGNITUDE;
@@ -125,7 +125,7 @@ impl ScaleModel {
         &self.coarse[usize::from(mode)][..FEATURES / 2]
     }
 
-    /// One step down the gradient of the code length of the sample in one lane.
+    /// Takes one step down the gradient of the code length of the sample in one lane.
     #[inline(always)]
     pub fn learn<S: Simd>(
         &mut self,

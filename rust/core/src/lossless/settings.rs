@@ -1,4 +1,4 @@
-//! The encoder's choices, and the table of presets.
+//! The settings of the lossless encoder.
 
 use super::taps::SHAPES;
 use crate::motion::lossless::Search;
@@ -12,7 +12,7 @@ pub struct Settings {
     pub effort: Effort,
 }
 
-/// How hard the encoder works; parsed from the name of a preset.
+/// How hard the encoder works.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Effort {
     pub references: usize,
@@ -22,13 +22,13 @@ pub struct Effort {
     pub try_dp: bool,
     /// The most classes in one plane of a stripe.
     pub classes: usize,
-    /// Rounds of assigning blocks to classes and fitting the classes' predictors.
+    /// The number of rounds of assigning blocks to classes and fitting the classes' predictors.
     pub rounds: usize,
     /// The rows of a block that are looked at to assign it: 2, 4 or 8.
     pub assign_rows: usize,
-    /// To fit a predictor, one sample in this many goes into the matrix,
+    /// One sample in this many goes into the matrix of a fit.
     pub matrix_every: usize,
-    /// and one block in this many into the slopes.
+    /// One block in this many goes into the gradient of a fit.
     pub gradient_every: usize,
     /// The motion searches in the nearest reference and in the others.
     pub nearest_search: Search,
@@ -36,7 +36,7 @@ pub struct Effort {
 }
 
 impl Effort {
-    /// Without references there are far fewer taps, and nothing is known of the predictors.
+    /// Works harder on a key picture, which has far fewer taps and no predictors to start from.
     pub(super) fn for_key_picture(self) -> Self {
         Self {
             shape: (self.shape + 1).min(SHAPES.len() - 1),

@@ -26,7 +26,7 @@ const AREA_PER_TWO_STRIPES: usize = 1 << 18;
 /// Smaller pictures are one stripe.
 const LEAST_SPLIT_AREA: usize = 1 << 16;
 
-/// The rows of each stripe of a picture.
+/// Returns the rows of each stripe of a picture.
 pub fn stripe_rows(layout: Layout) -> Vec<Range<usize>> {
     let (area, units) = (layout.width * layout.height, layout.height.div_ceil(ROW_UNIT));
     let wanted = if area < LEAST_SPLIT_AREA { 1 } else { 2 * area.div_ceil(AREA_PER_TWO_STRIPES) };
@@ -35,7 +35,7 @@ pub fn stripe_rows(layout: Layout) -> Vec<Range<usize>> {
     (0..count).map(|stripe| edge(stripe)..edge(stripe + 1)).collect()
 }
 
-/// The rows of a plane that lie in a stripe.
+/// Returns the rows of a plane that lie in a stripe.
 fn plane_rows(layout: Layout, rows: &Range<usize>, plane: usize) -> Range<usize> {
     let shift = layout.plane_shift(plane).1;
     rows.start >> shift..rows.end.div_ceil(1 << shift)
@@ -54,7 +54,7 @@ pub struct Stripe {
 }
 
 impl Stripe {
-    /// The state before a key picture.
+    /// Returns the state before a key picture.
     pub fn new(layout: Layout, rows: Range<usize>) -> Self {
         let plane =
             |plane| PlaneState::new(layout.plane_size(plane).0, plane_rows(layout, &rows, plane).len());
@@ -76,7 +76,7 @@ impl Stripe {
         tokens: &mut impl TokenCoder,
     ) -> Result<Vec<Plane<u16>>> {
         let layout = picture.layout;
-        // Green says most about the other two colours.
+        // Green is coded first, because it predicts the other two colours best.
         let order = if layout.rgb { [1, 0, 2, 3] } else { [0, 1, 2, 3] };
         let fields = self.code_motion(picture, order[0], side.of(Kind::Motion));
         let (mut decoded, mut guides) = (vec![Plane::new(0, 0); layout.planes], Vec::<Guide>::new());

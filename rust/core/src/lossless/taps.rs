@@ -32,12 +32,12 @@ pub struct Pair {
     pub layer: usize,
     /// Its place among the pairs of its layer.
     pub rank: usize,
-    /// From the sample being predicted to the left tap.
+    /// The offset from the sample being predicted to the left tap.
     pub x: isize,
     pub y: isize,
 }
 
-/// The taps of a shape, given the numbers of references and guides. The first pair is the two samples
+/// Returns the taps of a shape, given the numbers of references and guides. The first pair is the two samples
 /// to the left.
 pub fn pairs(shape: usize, references: usize, guides: usize) -> Vec<Pair> {
     let present =

@@ -22,12 +22,12 @@ fn clip(layout: Layout, pictures: usize, mut sample: impl FnMut(usize, usize, us
     (0..pictures).map(|picture| (0..layout.planes).map(|index| plane(picture, index)).collect()).collect()
 }
 
-/// A fixed texture of 7 bits that no spatial predictor can foresee.
+/// Returns a fixed texture of 7 bits that no spatial predictor can foresee.
 fn texture(x: usize, y: usize) -> u16 {
     Rng::with_seed((x << 20 | y) as u64).u16(..128)
 }
 
-/// A panning texture under a little noise.
+/// Returns a panning texture under a little noise.
 fn pan(layout: Layout, pictures: usize) -> Clip {
     let mut random = Rng::with_seed(1);
     clip(layout, pictures, |picture, plane, x, y| {

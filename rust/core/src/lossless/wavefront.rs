@@ -1,8 +1,8 @@
-//! A moving window on the layers of a plane, in the order in which samples are coded.
+//! Holds a moving window on the layers of a plane, in wavefront order.
 //!
-//! Sample (x, y) lies on diagonal `x + 2 y`. Its neighbours to the left, above and above right lie on
-//! earlier diagonals, so the samples of one diagonal can be worked on together. The window stores each
-//! diagonal in a row of its own, with one lane for each row of the plane.
+//! Sample (x, y) lies on diagonal `x + 2 y`. Its neighbours to the left, above and above right lie on earlier
+//! diagonals, so the samples of one diagonal can be coded together. The window stores each diagonal in a row
+//! of its own, with one lane for each row of the plane.
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -23,8 +23,8 @@ const PAD: usize = 4;
 const STRIDE: usize = MAX_ROWS + 2 * PAD;
 const LAYER: usize = (SWEEP + 2 * HALO) * STRIDE;
 
-/// The layers after those of the taps. The first three are written as the plane is coded: each sample
-/// less its rounded prediction, the magnitude of its error, and a fading mean of earlier magnitudes.
+/// These layers follow those of the taps. The first three are written as the plane is coded: each sample
+/// minus its rounded prediction, the magnitude of its error, and a running mean of earlier magnitudes.
 pub const ERROR: usize = taps::LAYERS;
 pub const MAGNITUDE: usize = ERROR + 1;
 pub const RUNNING_MEAN: usize = ERROR + 2;
@@ -35,7 +35,7 @@ pub const SOURCE: usize = ERROR + 6;
 const LAYERS: usize = SOURCE + 1;
 const SPAN: usize = (LAYERS - 1) * LAYER + 2 * HALO * STRIDE;
 
-/// Where a [`Neighbourhood`] holds the values that are `(x, y)` away from its samples in a layer.
+/// Returns where a [`Neighbourhood`] holds the values that are `(x, y)` away from its samples in a layer.
 #[inline(always)]
 pub const fn offset(layer: usize, x: isize, y: isize) -> usize {
     (layer * LAYER + HALO * STRIDE + PAD).wrapping_add_signed((x + 2 * y) * STRIDE as isize + y)
@@ -53,7 +53,7 @@ impl<S: Simd> Neighbourhood<'_, S> {
         self.simd.load(&self.values[offset(layer, x, y)..])
     }
 
-    /// The values at an [`offset`] and to the right of it.
+    /// Returns the values at an [`offset`] and to the right of it.
     #[inline(always)]
     pub fn pair(&self, offset: u32) -> [S::Words; 2] {
         let values = &self.values[offset as usize..offset as usize + STRIDE + LANES];
@@ -75,7 +75,7 @@ pub struct Wavefront {
 }
 
 impl Wavefront {
-    /// Lends the thread's window. What earlier planes left in it reaches no sample.
+    /// Lends the thread's wavefront. What earlier planes left in it affects no sample.
     pub fn with<T>(work: impl FnOnce(&mut Self) -> T) -> T {
         thread_local! {
             static WAVEFRONT: RefCell<Wavefront> = RefCell::new(Wavefront { values: vec![0; LAYERS * LAYER], width: 0, height: 0, start: 0 });
@@ -89,7 +89,7 @@ impl Wavefront {
         width + 2 * (height - 1)
     }
 
-    /// The rows that have a sample on a diagonal.
+    /// Returns the rows that have a sample on a diagonal.
     #[inline(always)]
     pub fn rows(&self, diagonal: usize) -> Range<usize> {
         (diagonal + 2).saturating_sub(self.width) / 2..self.height.min(diagonal / 2 + 1)
@@ -107,7 +107,7 @@ impl Wavefront {
         }
     }
 
-    /// The samples of a diagonal from row `top` down.
+    /// Returns the samples of a diagonal from row `top` down.
     #[inline(always)]
     pub fn near<S: Simd>(&mut self, simd: S, diagonal: usize, top: usize) -> Neighbourhood<'_, S> {
         let values = self.values[(diagonal - self.start) * STRIDE + top..].first_chunk_mut();
@@ -209,7 +209,7 @@ impl<'a> Input<'a> {
     }
 }
 
-/// The eight columns of sixteen runs of eight values.
+/// Transposes sixteen runs of eight values into eight vectors.
 #[inline(always)]
 fn transpose<'a, S: Simd>(simd: S, run: impl Fn(usize) -> &'a [i16]) -> [S::Words; 8] {
     let mut vectors = [simd.splat(0); 8];

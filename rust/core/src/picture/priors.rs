@@ -6,7 +6,7 @@ use super::header;
 use crate::entropy::{Bit, Logit};
 use crate::{motion, pursuit};
 
-/// Holds a little-endian 16-bit number for each model. `benchmarks/train_priors.py` remakes it.
+/// Holds a little-endian 16-bit number for each model. `python -m training.priors` trains its like.
 const PRIORS: &[u8] = include_bytes!("priors.bin");
 /// A trained and an inherited model adapt as slowly as if they had seen this many bits.
 const TRAINED_COUNT: u16 = 24;

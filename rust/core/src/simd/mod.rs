@@ -27,19 +27,19 @@ pub trait Simd: Copy + Send + Sync {
     /// Runs inlined work at this level in a function of its own, so that its callers share one copy.
     fn outlined<R>(self, work: impl FnOnce(Self) -> R) -> R;
     fn splat(self, value: i16) -> Self::Words;
-    /// The first sixteen values of a slice.
+    /// Returns the first sixteen values of a slice.
     fn load(self, values: &[i16]) -> Self::Words;
-    /// Each of the first eight values of a slice followed by its successor: 0, 1, 1, 2, ... 7, 8.
+    /// Loads each of the first eight values of a slice followed by its successor: 0, 1, 1, 2, ... 7, 8.
     fn load_pairs(self, values: &[i16]) -> Self::Words;
-    /// The two values, eight times over.
+    /// Returns the two values, eight times over.
     fn splat_pair(self, pair: [i16; 2]) -> Self::Words;
-    /// The first eight values of each slice.
+    /// Returns the first eight values of each slice.
     fn load_halves(self, low: &[i16], high: &[i16]) -> Self::Words;
     /// Hints that the value at an index, which may lie past the slice, will soon be read.
     #[inline(always)]
     fn prefetch(self, _values: &[i16], _index: usize) {}
     fn splat_sums(self, value: i32) -> Self::Sums;
-    /// The first eight values of a slice.
+    /// Returns the first eight values of a slice.
     fn load_sums(self, values: &[i32]) -> Self::Sums;
 }
 
@@ -53,28 +53,28 @@ pub trait Words:
     /// Multiplies by fractions of 2^15 and rounds: `(a * b + 2^14) >> 15`, wrapping.
     fn scale(self, fraction: Self) -> Self;
     fn saturating_add(self, other: Self) -> Self;
-    /// The magnitude; -32768 stays as it is.
+    /// Returns the magnitude; -32768 stays as it is.
     fn abs(self) -> Self;
     fn min(self, other: Self) -> Self;
     fn max(self, other: Self) -> Self;
     fn shl(self, bits: i32) -> Self;
-    /// An arithmetic shift.
+    /// Shifts right arithmetically.
     fn shr(self, bits: i32) -> Self;
-    /// All ones where `self` is the greater, else zero.
+    /// Returns all ones where `self` is the greater, else zero.
     fn greater(self, other: Self) -> Self;
     /// Multiplies lanes and adds neighbouring products: sum `n` is from lanes `2n` and `2n + 1`.
     fn dot(self, other: Self) -> Self::Sums;
-    /// The lanes of `self` and `other` in turn, as two vectors.
+    /// Returns the lanes of `self` and `other` in turn, as two vectors.
     fn interleave(self, other: Self) -> [Self; 2];
-    /// Each lane, from 0 to 7, replaced by that entry of a table.
+    /// Replaces each lane, from 0 to 7, by that entry of a table.
     fn look_up(self, table: &[i16; 8]) -> Self;
     fn largest(self) -> i16;
-    /// A bit for each negative lane of `self`, from the lowest bit up, and then of `next`.
+    /// Returns a bit for each negative lane of `self`, from the lowest bit up, and then of `next`.
     fn sign_mask(self, next: Self) -> u32;
     fn xor(self, other: Self) -> Self;
-    /// The mean of the lanes taken as unsigned, rounded up.
+    /// Returns the mean of the lanes taken as unsigned, rounded up.
     fn unsigned_mean(self, other: Self) -> Self;
-    /// A cheaper [`Self::interleave`]: the first vector has lanes 0 to 3 and 8 to 11, the second the rest.
+    /// Interleaves faster than [`Self::interleave`]: the first vector has lanes 0 to 3 and 8 to 11.
     fn interleave_halves(self, other: Self) -> [Self; 2];
 }
 
@@ -85,19 +85,20 @@ pub trait Sums:
     type Words;
 
     fn store(self, values: &mut [i32]);
-    /// An arithmetic shift.
+    /// Shifts right arithmetically.
     fn shr(self, bits: i32) -> Self;
-    /// The lanes of `self`, then those of `next`, saturated to 16 bits.
+    /// Returns the lanes of `self`, then those of `next`, saturated to 16 bits.
     fn narrow(self, next: Self) -> Self::Words;
     fn total(self) -> i64;
-    /// A cheaper [`Self::narrow`] that restores the order which [`Words::interleave_halves`] changed.
+    /// Narrows faster than [`Self::narrow`], and restores the order that [`Words::interleave_halves`]
+    /// changed.
     fn narrow_halves(self, next: Self) -> Self::Words;
     fn shift_left(self, bits: i32) -> Self;
-    /// The magnitude; the lowest value stays as it is.
+    /// Returns the magnitude; the lowest value stays as it is.
     fn magnitude(self) -> Self;
-    /// For lanes from 4 to 2^24: four times the place of the highest set bit, plus the next two bits.
+    /// For lanes from 4 to 2^24, returns four times the index of the highest set bit, plus the next two bits.
     fn quarter_octaves(self) -> Self;
-    /// The lanes, taken as unsigned, over divisors from 1 to 2^15, where that is less than 2^17.
+    /// Divides unsigned lanes by divisors from 1 to 2^15. The quotients must be less than 2^17.
     fn quotient(self, divisors: Self) -> Self;
 }
 
@@ -113,7 +114,7 @@ thread_local! {
 }
 
 impl Level {
-    /// The levels that this processor has, lowest first.
+    /// Returns the levels that this processor has, lowest first.
     pub fn available() -> Vec<Self> {
         let levels = [
             Some(Self::Portable(Portable)),
@@ -131,7 +132,7 @@ impl Level {
         }
     }
 
-    /// The level that `PYCODEC_SIMD` names if the processor has it, else the highest.
+    /// Returns the level that `PYCODEC_SIMD` names if the processor has it, else the highest.
     #[inline]
     pub fn current() -> Self {
         static CHOSEN: LazyLock<Level> = LazyLock::new(|| {
@@ -141,7 +142,7 @@ impl Level {
         FORCED.get().unwrap_or_else(|| *CHOSEN)
     }
 
-    /// A pool whose threads all work at this level, for tests and benchmarks.
+    /// Returns a pool whose threads all work at this level, for tests and benchmarks.
     pub fn pool(self, threads: usize) -> Result<rayon::ThreadPool, rayon::ThreadPoolBuildError> {
         rayon::ThreadPoolBuilder::new()
             .num_threads(threads)

@@ -17,7 +17,7 @@ pub const QUARTERS: [(usize, usize); 4] = [(0, 0), (1, 0), (0, 1), (1, 1)];
 #[derive(Debug, Clone, Default)]
 pub struct MotionModel {
     split: [Bit; 2],
-    /// For whole blocks and for quarters.
+    /// Whole blocks and quarters have separate models.
     matches: [Matches; 2],
     differences: [Signed<8>; 2],
 }
@@ -26,17 +26,17 @@ pub struct MotionModel {
 pub struct Field(pub Plane<Vector>);
 
 impl Field {
-    /// No motion, over an area of the given size.
+    /// Makes a field of zero vectors over an area of the given size.
     pub fn still(width: usize, height: usize) -> Self {
         Self(Plane::new(2 * width.div_ceil(2 * CELL), 2 * height.div_ceil(2 * CELL)))
     }
 
-    /// The motion to the next older reference, if `self` goes on at the pace of `nearest`.
+    /// Extrapolates `self` by the motion `nearest`, to predict the motion to the next older reference.
     pub fn extended(&self, nearest: &Self) -> Self {
         Self(self.0.zip_map(&nearest.0, |vector, step| vector + step))
     }
 
-    /// The first cell of each block, in coding order.
+    /// Returns the first cell of each block, in coding order.
     pub fn blocks(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
         let (columns, rows) = self.0.size();
         (0..rows).step_by(2).flat_map(move |y| (0..columns).step_by(2).map(move |x| (x, y)))
@@ -58,7 +58,7 @@ impl Field {
         QUARTERS.iter().any(|&(right, down)| self.get(x + right, y + down) != self.get(x, y))
     }
 
-    /// The vectors to the left, above and in the guessed field; the last stands in for missing ones.
+    /// Returns the vectors to the left, above and in the temporal prediction. The last replaces missing ones.
     #[inline(always)]
     pub fn candidates(&self, temporal: &Self, x: usize, y: usize) -> [Vector; 3] {
         let collocated = temporal.get(x, y);
@@ -90,7 +90,7 @@ impl Field {
         }
     }
 
-    /// The prediction of the rows from `top` on of a plane that is subsampled by `shift`.
+    /// Returns the prediction of the rows from `top` on of a plane that is subsampled by `shift`.
     pub fn compensate(
         &self,
         reference: &Reference,

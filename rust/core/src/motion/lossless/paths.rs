@@ -7,7 +7,7 @@ use crate::Plane;
 use crate::align::{Displacement, Trellis, Window};
 use crate::entropy::sample_bits;
 
-/// The reach of a path from the block motion. Wider follows more, and takes longer.
+/// How far a path may stray from the block motion. Wider follows more, and takes longer.
 const WINDOW: Window = Window { x: 3, y: 1 };
 /// Costs are in fractions of a bit with this denominator.
 const BIT: f32 = 16.0;
@@ -17,7 +17,7 @@ const TURN_BITS: f32 = 24.0;
 /// The bits charged for each pixel that is displaced at all, which keeps paths from fitting noise.
 const DETOUR_BITS: f32 = 0.5;
 
-/// The paths that best warp `predicted` into the rows of `source` from `top` on.
+/// Returns the paths that best warp `predicted` into the rows of `source` from `top` on.
 pub fn search(source: &Plane<u16>, top: usize, predicted: &mut Plane<u16>) -> Plane<Displacement> {
     predicted.extend_edges();
     let mut paths = Plane::new(predicted.width(), predicted.height());

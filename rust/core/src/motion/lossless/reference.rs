@@ -60,7 +60,7 @@ impl Reference {
         &self.phases[0]
     }
 
-    /// Beyond the sides every run is like the nearest one that lies in the margin.
+    /// Clamps a column into the margin, beyond which every run of samples is the same.
     #[inline(always)]
     fn near_column(&self, x: isize) -> isize {
         x.max(-1 - LANES as isize).min(self.samples().width() as isize)

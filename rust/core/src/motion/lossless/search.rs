@@ -16,9 +16,9 @@ const ERROR_WEIGHT: f32 = 0.25;
 const EXACT_BONUS: f32 = 8.0;
 /// One block in this many looks along both axes for scrolling, and passes it on to its neighbours.
 const SCROLL_EVERY: usize = 48;
-/// An exact match is a sign of a screen, and counts as this many blocks toward the next look.
+/// An exact match suggests screen content, and counts as this many blocks toward the next scroll search.
 const SCREEN_HINT: usize = 16;
-/// How far it looks, in samples.
+/// The range of the scroll search, in samples.
 const SCROLL_RANGE: i16 = 192;
 /// The least step between two samples for which a row can tell where it has scrolled to.
 const SCROLL_CONTRAST: i16 = 24;
@@ -55,7 +55,7 @@ struct Block<'a> {
 }
 
 impl Block<'_> {
-    /// The sums of absolute differences of the quarters.
+    /// Returns the sums of absolute differences of the quarters.
     #[inline(always)]
     fn differences<S: Simd>(&self, simd: S, vector: Vector) -> [i32; 4] {
         let (mut upper, mut lower) = (simd.splat(0), simd.splat(0));
@@ -110,7 +110,8 @@ impl Block<'_> {
         });
     }
 
-    /// The moves along either axis that match the block's busiest row closely, unless it is too plain.
+    /// Returns the moves along either axis that match the block's busiest row closely, unless it is too
+    /// plain.
     #[inline(always)]
     fn scrolls<S: Simd>(&self, simd: S) -> Option<Vec<Vector>> {
         let mut busiest = (0, 0);
@@ -151,7 +152,7 @@ impl Block<'_> {
     }
 }
 
-/// The field of the `height` rows of `source` from `top` on.
+/// Returns the field of the `height` rows of `source` from `top` on.
 pub fn search(
     source: &Plane<u16>,
     reference: &Reference,
