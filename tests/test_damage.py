@@ -158,7 +158,7 @@ def make_source(name):
 def test_a_source_that_is_cut_short_is_reported(command, name):
     make_source(name)
     data = Path(name).read_bytes()
-    Path(name).write_bytes(data[: len(data) * 3 // 4])
+    Path(name).write_bytes(data[: data.rfind(b"idx1") * 3 // 4 if name == "a.avi" else len(data) * 3 // 4])
     delivered, _ = until_error(pycodec.read(name), DamagedSourceError)
     assert delivered
 

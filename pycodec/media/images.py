@@ -1,16 +1,19 @@
 """Single pictures through FFmpeg's image codecs."""
 
+import struct
+import zlib
 from collections.abc import Iterable, Iterator
 
 import av
 import numpy as np
 
+from pycodec.display import Display
 from pycodec.errors import UnsupportedFormatError, WarnOnce
 from pycodec.frame import Frame
 from pycodec.media.conversion import from_av, picture_format, to_av
 from pycodec.media.fitting import Property, fitting_display, in_format, noting_losses
 from pycodec.media.orientation import upright
-from pycodec.media.side_data import side_data_for
+from pycodec.media.stream_display import mastering_codes
 from pycodec.pixel_format import PixelFormat
 from pycodec.pixels.packing import planar_format
 from pycodec.video_info import MATRIX_RGB, VideoInfo
@@ -19,6 +22,8 @@ _PNG_PACKINGS = {
     planar_format(name): name
     for name in ("gray", "gray16be", "ya8", "ya16be", "rgb24", "rgb48be", "rgba", "rgba64be")
 }
+# The signature and the IHDR chunk come first.
+_PNG_HEADER_BYTES = 33
 # Paeth prediction with zlib at a low level: most of the saving for a third of the time.
 _PNG_OPTIONS = {"pred": "paeth", "compression_level": "3"}
 
@@ -39,9 +44,23 @@ def encode_pngs(frames: Iterable[Frame], name: str) -> Iterator[bytes]:
         if display.premultiplied_alpha and info.format.alpha:
             warn_once(f"{name} cannot carry premultiplied alpha, so its colours are divided by alpha")
             frame = _with_straight_alpha(frame)
-        picture = to_av(frame, packing, side_data_for(display))
+        picture = to_av(frame, packing, {"icc_profile": display.icc_profile} if display.icc_profile else None)
         picture.colorspace = MATRIX_RGB
-        yield b"".join(map(bytes, [*encoder.encode(picture), *encoder.encode(None)]))
+        png = b"".join(map(bytes, [*encoder.encode(picture), *encoder.encode(None)]))
+        yield png[:_PNG_HEADER_BYTES] + _hdr_chunks(display) + png[_PNG_HEADER_BYTES:]
+
+
+def _hdr_chunks(display: Display) -> bytes:
+    """FFmpeg's encoder would put the mastering display's numbers in the wrong places."""
+    chunks = []
+    if display.mastering_display:
+        codes = mastering_codes(display.mastering_display)
+        chunks.append(b"mDCV" + struct.pack(">8H2I", *codes[4:6], *codes[:4], *codes[6:]))
+    if display.light_levels:
+        chunks.append(
+            b"cLLI" + struct.pack(">2I", *(10_000 * min(level, 0xFFFF) for level in display.light_levels))
+        )
+    return b"".join((len(chunk) - 4).to_bytes(4) + chunk + zlib.crc32(chunk).to_bytes(4) for chunk in chunks)
 
 
 def _with_straight_alpha(frame: Frame) -> Frame:

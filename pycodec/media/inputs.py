@@ -13,11 +13,10 @@ from numpy.typing import NDArray
 
 from pycodec.errors import DamagedSourceError, InvalidTypeError, InvalidValueError, WarnOnce, warn
 from pycodec.frame import Frame
-from pycodec.media.conversion import as_fraction, from_av
 from pycodec.media.files import is_location
-from pycodec.pixel_format import PixelFormat
+from pycodec.media.pyav_frames import from_pyav
 from pycodec.timing import Timing
-from pycodec.video_info import DEFAULT_RATE, Rate, VideoInfo, as_rate
+from pycodec.video_info import Rate, as_rate
 
 if TYPE_CHECKING:
     import av
@@ -120,24 +119,12 @@ def _is_av_frame(value: object) -> bool:
 
 
 def _each_as_frame(pictures: Iterable[Any]) -> Frames:
-    stream: VideoInfo | None = None
     with consuming(pictures) as items:
-        for item in items:
-            if isinstance(item, Frame):
-                yield item
-            elif _is_av_frame(item):
-                time_base = as_fraction(item.time_base) or 1 / DEFAULT_RATE
-                if stream is None or stream.time_base != time_base:
-                    stream = _guess_stream(time_base, item.duration)
-                yield from_av(item, stream)
+        for from_av, run in itertools.groupby(items, _is_av_frame):
+            if from_av:
+                yield from from_pyav(run)
             else:
-                yield Frame.from_array(item)
-
-
-def _guess_stream(time_base: Fraction, duration: int | None) -> VideoInfo:
-    rate = 1 / (time_base * (duration or 1))
-    plausible = bool(duration) or rate < 1000
-    return VideoInfo(1, 1, PixelFormat("gray"), as_rate(rate) if plausible else DEFAULT_RATE, time_base)
+                yield from (item if isinstance(item, Frame) else Frame.from_array(item) for item in run)
 
 
 def in_rising_order(frames: Iterable[Frame]) -> Frames:

@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
+from pycodec.display import Crop
 from pycodec.frame import Frame
-from pycodec.pixels.conversion import convert_planes
-from pycodec.pixels.orientation import upright_display, upright_info, upright_planes
+from pycodec.media.conversion import convert
+from pycodec.pixels.orientation import shifted_pattern, upright_display, upright_info, upright_planes
 
 
 def upright(frame: Frame) -> Frame:
@@ -18,19 +19,25 @@ def upright(frame: Frame) -> Frame:
 
 def cropped(frame: Frame) -> Frame:
     """The frame without the edges that its crop hides. A cut through a chroma sample makes it 4:4:4."""
-    info, planes, display = frame.info, frame.planes, frame.timing.extras.display
-    if not (crop := display.crop) or not crop.fits(info.width, info.height):
+    crop, form = frame.timing.extras.display.crop, frame.info.format
+    if not crop or not crop.fits(frame.width, frame.height):
         return frame
-    x, y = info.format.chroma_shift
-    if crop.left % (1 << x) or crop.top % (1 << y):
-        x = y = 0
-        info, planes = convert_planes(info, planes, replace(info.format, chroma_shift=(0, 0)))
-    info = replace(
-        info, width=info.width - crop.left - crop.right, height=info.height - crop.top - crop.bottom
-    )
-    luma, chroma = (crop.top, crop.left), (crop.top >> y, crop.left >> x)
-    parts = zip(planes, (luma, chroma, chroma, luma), info.plane_shapes, strict=False)
+    if crop.left % (1 << form.chroma_shift[0]) or crop.top % (1 << form.chroma_shift[1]):
+        frame = convert(frame, replace(form, chroma_shift=(0, 0)))
+    return without_edges(frame, crop)
+
+
+def without_edges(frame: Frame, edges: Crop) -> Frame:
+    """A copy of the rest of the frame. Subsampled chroma starts at the sample that covers the new corner."""
+    width, height = frame.width - edges.left - edges.right, frame.height - edges.top - edges.bottom
+    info, (x, y) = replace(frame.info, width=width, height=height), frame.info.format.chroma_shift
+    luma, chroma = (edges.top, edges.left), (edges.top >> y, edges.left >> x)
+    parts = zip(frame.planes, (luma, chroma, chroma, luma), info.plane_shapes, strict=False)
     kept = (
         plane[top : top + rows, left : left + columns].copy() for plane, (top, left), (rows, columns) in parts
     )
-    return Frame(info, tuple(kept), frame.timing.with_display(replace(display, crop=None)))
+    display = frame.timing.extras.display
+    pattern = display.bayer_pattern and shifted_pattern(display.bayer_pattern, edges.left, edges.top)
+    return Frame(
+        info, tuple(kept), frame.timing.with_display(replace(display, crop=None, bayer_pattern=pattern))
+    )

@@ -70,17 +70,6 @@ def _read_mastering(data: bytes) -> MasteringDisplay | None:
     return mastering if any(mastering) else None
 
 
-def side_data_for(display: Display) -> dict[str, bytes]:
-    """The display's ICC profile and HDR metadata, under the names of `frame_with`."""
-    side_data = {"icc_profile": display.icc_profile} if display.icc_profile else {}
-    if mastering := display.mastering_display:
-        terms = (term for ratio in mastering.all_numbers() for term in ratio.as_integer_ratio())
-        side_data["mastering_display_metadata"] = _MASTERING.pack(*terms, 1, 1)
-    if display.light_levels:
-        side_data["content_light_level"] = _LIGHT_LEVELS.pack(*display.light_levels)
-    return side_data
-
-
 def packet_side_data(name: str, data: bytes) -> PacketSideData:
     result = PacketSideData(packet_sidedata_type_from_literal(name), len(data))  # type: ignore
     result.update(data)

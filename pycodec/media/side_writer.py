@@ -142,7 +142,7 @@ class _Recoder(_Copier):
 
     def add(self, packet: "av.Packet[Any]") -> None:
         for sound in self._decoder.decode(packet):
-            # A container's coarse times would make the pieces overlap, so they count only where there is a gap.
+            # A container's coarse times would make the pieces overlap, so they count only at a gap.
             tick = Fraction(1, sound.sample_rate)
             start = (sound.pts or 0) * self._time_base
             if self._end is None or start > self._end + _GAP_SECONDS:

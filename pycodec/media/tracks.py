@@ -8,6 +8,7 @@ import io
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -138,6 +139,22 @@ def from_side_packet(side: SidePacket, track: Track) -> "av.Packet[Any]":
         if name in _KEPT_SIDE_DATA:
             packet.set_sidedata(packet_side_data(name, data))
     return packet
+
+
+def cut_pcm(side: SidePacket, track: Track, begin: int, end: int) -> SidePacket | None:
+    """The part of a packet from tick `begin` to tick `end`, if it is uncompressed sound."""
+    match = re.fullmatch(r"pcm_(?:[suf](\d+)(?:[lb]e)?|alaw|mulaw)", track.codec)
+    if not match:
+        return None
+    try:
+        with open_header(track.header) as stream:
+            context: Any = stream.codec_context
+            size, rate = int(match[1] or 8) // 8 * context.layout.nb_channels, context.sample_rate
+    except (av.FFmpegError, IndexError, AttributeError):
+        return None
+    first, last = (size * round((tick - side.pts) * track.time_base * rate) for tick in (begin, end))
+    data = side.data[first : None if end == side.pts + side.duration else last]
+    return replace(side, pts=begin, duration=end - begin, data=data) if data else None
 
 
 def _without_adts(data: bytes) -> bytes:

@@ -46,6 +46,8 @@ def convert_planes(
     info = replace(old, width=width, height=height, format=form)
     if info == old:
         return old, planes
+    _check_unsigned(old.format)
+    _check_unsigned(form)
     if form.family == "rgb" != old.format.family:
         info = replace(info, matrix=MATRIX_RGB, full_range=True)
     elif old.format.family == "rgb" != form.family:
@@ -56,6 +58,13 @@ def convert_planes(
     colour = _convert_colour(old, planes, replace(info, format=replace(form, alpha=False)))
     alpha = (_convert_alpha(old, planes[-1], info),) if form.alpha else ()
     return info, (*colour, *alpha)
+
+
+def _check_unsigned(form: PixelFormat) -> None:
+    if form.sample_type:
+        raise UnsupportedFormatError(
+            f"only uint8 and uint16 samples can be scaled or filtered, not {form.dtype}"
+        )
 
 
 def _convert_colour(old: VideoInfo, planes: Planes, info: VideoInfo) -> Planes:
@@ -147,6 +156,7 @@ def to_av_frame(
 
     from pycodec.pixels import packing
 
+    _check_unsigned(info.format)
     if name is None:
         info, planes = convert_planes(info, planes, av_format(info.format))
     result = blank or av.VideoFrame(info.width, info.height, name or str(packing.av_name(info.format)))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pycodec.display import BAYER_PATTERNS, Crop, Display
+from pycodec.display import BAYER_PATTERNS, BayerPattern, Crop, Display
 from pycodec.pixel_format import CHROMA_SHIFTS
 from pycodec.pixels import Plane, Planes
 from pycodec.video_info import VideoInfo
@@ -82,12 +82,26 @@ def upright_display(display: Display, info: VideoInfo) -> Display:
         )
         display = replace(display, crop=Crop(*edges[[1, 0, 1, 2], [0, 1, 2, 1]].tolist()))
     if pattern := display.bayer_pattern:
-        mosaic = np.tile(np.reshape(list(pattern), (2, 2)), (2, 2))[
-            : 2 + info.height % 2, : 2 + info.width % 2
-        ]
-        corner = "".join(_turned(mosaic, info.orientation)[:2, :2].ravel())
-        display = replace(display, bayer_pattern=next(each for each in BAYER_PATTERNS if each == corner))
+        display = replace(
+            display,
+            bayer_pattern=_corner(
+                _turned(_mosaic(pattern)[: 2 + info.height % 2, : 2 + info.width % 2], info.orientation)
+            ),
+        )
     return display
+
+
+def shifted_pattern(pattern: BayerPattern, left: int, top: int) -> BayerPattern:
+    """The pattern of a mosaic without some of its first columns and rows."""
+    return _corner(_mosaic(pattern)[top % 2 :, left % 2 :])
+
+
+def _mosaic(pattern: BayerPattern) -> Plane:
+    return np.tile(np.reshape(list(pattern), (2, 2)), (2, 2))
+
+
+def _corner(mosaic: Plane) -> BayerPattern:
+    return next(pattern for pattern in BAYER_PATTERNS if pattern == "".join(mosaic[:2, :2].ravel()))
 
 
 def _turned(plane: Plane, orientation: int) -> Plane:

@@ -1,24 +1,26 @@
-"""Stages made of FFmpeg's filters. They work on the upright picture, and pass the sound along."""
+"""Stages made of FFmpeg's filters. They work on the picture as it is shown, and pass the sound along."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
 from numbers import Integral
 
+from pycodec.checks import check_number
+from pycodec.display import Crop
 from pycodec.errors import InvalidValueError
 from pycodec.frame import Frame
 from pycodec.media.graphs import parse_graph, run_graph
 from pycodec.media.inputs import Frames, Pictures, as_frames, consuming, in_rising_order
-from pycodec.media.orientation import upright
-from pycodec.options import check_number
+from pycodec.media.orientation import cropped, upright, without_edges
 from pycodec.timing import SidePacket
-from pycodec.video_info import MAX_SIDE, Rate, VideoInfo, as_rate
+from pycodec.video_info import MAX_SIDE, Rate, as_rate
 
 
 def filter_graph(frames: Pictures, graph: str) -> Frames:
     """Any FFmpeg filter graph of one input and one output, such as `"yadif,scale=640:-2"`."""
     parse_graph(graph)
-    return _filtered(as_frames(frames), lambda _: graph)
+    return _filtered(as_frames(frames), graph)
 
 
 def crop(frames: Pictures, x: int, y: int, width: int, height: int) -> Frames:
@@ -26,14 +28,20 @@ def crop(frames: Pictures, x: int, y: int, width: int, height: int) -> Frames:
     for name, value, least in (("x", x, 0), ("y", y, 0), ("width", width, 1), ("height", height, 1)):
         check_number(name, value, Integral, least, MAX_SIDE)
 
-    def graph(info: VideoInfo) -> str:
-        if x + width > info.width or y + height > info.height:
+    def cut(frame: Frame) -> Frame:
+        frame = upright(cropped(frame))
+        edges = Crop(x, y, frame.width - x - width, frame.height - y - height)
+        if not edges.fits(frame.width, frame.height):
             raise InvalidValueError(
-                f"{width}x{height} at ({x}, {y}) is not within {info.width}x{info.height}"
+                f"{width}x{height} at ({x}, {y}) is not within {frame.width}x{frame.height}"
             )
-        return f"crop={width}:{height}:{x}:{y}:exact=1"
+        return without_edges(frame, edges)
 
-    return _filtered(as_frames(frames), graph)
+    def frames_cut(whole: Frames) -> Frames:
+        with consuming(whole) as items:
+            yield from map(cut, items)
+
+    return frames_cut(as_frames(frames))
 
 
 def scale(frames: Pictures, width: int, height: int) -> Frames:
@@ -48,22 +56,25 @@ def change_rate(frames: Pictures, rate: Rate) -> Frames:
     return filter_graph(frames, f"fps={as_rate(rate)}")
 
 
-def _filtered(frames: Frames, graph_for: Callable[[VideoInfo], str]) -> Frames:
-    sound = _Sound()
+def _filtered(frames: Frames, graph: str) -> Frames:
+    sound = _Bypass()
 
     def pictures(items: Iterable[Frame]) -> Iterator[Frame]:
-        for info, run in groupby(map(upright, sound.taken_from(items)), lambda frame: frame.info):
-            yield from run_graph(graph_for(info), run, info)
+        for info, run in groupby(
+            sound.taken_from(map(upright, map(cropped, items))), lambda frame: frame.info
+        ):
+            yield from run_graph(graph, run, info)
 
     with consuming(frames) as items:
         yield from in_rising_order(sound.given_to(pictures(items)))
 
 
-class _Sound:
-    """Carries side packets round a graph, which may drop, add and delay frames."""
+class _Bypass:
+    """Carries sound, captions and tags round a graph, which may drop, add and delay frames."""
 
     def __init__(self) -> None:
         self._waiting: list[SidePacket] = []
+        self._captions: deque[tuple[float, bytes]] = deque()
         self._latest: Frame | None = None
 
     def taken_from(self, frames: Iterable[Frame]) -> Iterator[Frame]:
@@ -71,6 +82,8 @@ class _Sound:
             if self._latest and self._latest.timing.extras.tracks != frame.timing.extras.tracks:
                 self._waiting.clear()
             self._waiting += frame.timing.side
+            if frame.timing.captions:
+                self._captions.append((frame.time, frame.timing.captions))
             self._latest = frame
             yield frame
 
@@ -93,4 +106,12 @@ class _Sound:
         due = [packet.pts * extras.tracks[packet.track].time_base < until for packet in packets]
         side = tuple(packet for packet, is_due in zip(packets, due, strict=True) if is_due)
         self._waiting = [packet for packet, is_due in zip(packets, due, strict=True) if not is_due]
-        return replace(frame, timing=replace(frame.timing, side=side, extras=extras))
+        captions, middle = b"", frame.time + float(frame.duration * frame.info.time_base) / 2
+        while self._captions and self._captions[0][0] < max(middle, until):
+            captions += self._captions.popleft()[1]
+        timing = replace(frame.timing, side=side, extras=extras, captions=captions)
+        if extras.display.bayer_pattern:  # A filter may mirror the mosaic, or turn it into RGB.
+            timing = timing.with_display(
+                replace(extras.display, bayer_pattern=frame.timing.extras.display.bayer_pattern)
+            )
+        return replace(frame, timing=timing)

@@ -22,9 +22,11 @@ def estimate_length(source: Location) -> tuple[int, Fraction] | None:
         if opened.head.startswith(PCV_MAGIC):
             with open_catalog(path) as catalog:
                 return catalog.frames, catalog.first.info.rate
-        from pycodec.media.demux import open_container, stream_info
+        from pycodec.media.decoder import stream_info
+        from pycodec.media.opening import open_media
 
-        with open_container(opened) as (container, video):
+        with open_media(opened) as media:
+            container, video = media.container, media.video
             rate = stream_info(video).rate
             count = video.frames or round((container.duration or 0) * rate / 1_000_000)
             return (count, rate) if count > 1 else None

@@ -166,10 +166,10 @@ def _has_header(source: Input) -> bool:
         return True
     if source.path is None:
         return False
-    from pycodec.media.demux import open_container
+    from pycodec.media.opening import open_media
 
     try:
-        with open_container(source):
+        with open_media(source):
             return True
     except UnsupportedFormatError:
         return False

@@ -1,29 +1,52 @@
-"""`trim`: a range of frames, with the sound, subtitles and chapters that belong to it."""
+"""`trim`: a range of frames, with the sound, subtitles, chapters and timecode that belong to it."""
 
 import itertools
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from numbers import Integral
 
+from pycodec.checks import check_number
 from pycodec.errors import InvalidValueError
 from pycodec.frame import Frame
 from pycodec.media.inputs import Frames, Pictures, as_frames, consuming
-from pycodec.options import check_number
-from pycodec.timing import Extras, SidePacket
+from pycodec.media.timecode import later_timecode
+from pycodec.timing import Extras, SidePacket, Tags
 
 Seconds = Fraction | float | str
 
 
+_UNIT_SECONDS: dict[str, Fraction | int] = {
+    "h": 3600,
+    "m": 60,
+    "min": 60,
+    "s": 1,
+    "sec": 1,
+    "ms": Fraction(1, 1000),
+    "us": Fraction(1, 10**6),
+}
+_AMOUNT = re.compile(r"(\d+\.?\d*|\.\d+)\s*(ms|us|min|sec|h|m|s)\s*")
+
+
 def as_seconds(name: str, value: Seconds) -> Fraction:
-    """Seconds from `1.5`, `"1:30"` or `"1:02:03.5"`."""
+    """Seconds from `1.5`, `"1:30"`, `"1:02:03.5"`, `"500ms"` or `"1h2m3s"`."""
+    text = str(value).strip().lower().replace(",", ".")
     try:
-        parts = [Fraction(part) for part in str(value).split(":")]
+        if text and not _AMOUNT.sub("", text):
+            parts = [
+                sum(
+                    (Fraction(amount) * _UNIT_SECONDS[unit] for amount, unit in _AMOUNT.findall(text)),
+                    Fraction(),
+                )
+            ]
+        else:
+            parts = [Fraction(part) for part in text.split(":")]
     except (ValueError, ZeroDivisionError):
         parts = []
-    if not 1 <= len(parts) <= 3 or str(value).startswith("-") or min(parts) < 0:
-        raise InvalidValueError(f"{name} is a time such as 1.5 or 1:30, not {value!r}")
+    if not 1 <= len(parts) <= 3 or text.startswith("-") or min(parts) < 0:
+        raise InvalidValueError(f"{name} is a time such as 1.5, 1:30 or 500ms, not {value!r}")
     # A float such as 1 / 3 stands for the fraction that it is nearest to.
     return Fraction(sum(part * 60**place for place, part in enumerate(parts[::-1]))).limit_denominator(10**7)
 
@@ -51,6 +74,7 @@ def _trim(frames: Frames, start: Fraction, length: Fraction | None, count: int |
 
 def _in_range(frames: Iterable[Frame], start: Fraction, length: Fraction | None) -> Iterator[Frame]:
     begin = end = zero = None
+    skipped = 0
     carried: tuple[SidePacket, ...] = ()
     for frame in frames:
         time_base, timing = frame.info.time_base, frame.timing
@@ -63,11 +87,13 @@ def _in_range(frames: Iterable[Frame], start: Fraction, length: Fraction | None)
             carried = tuple(_overlapping((*carried, *timing.side), timing.extras, begin, end))
             continue
         if zero is None:
-            zero = time if start else Fraction(0)
+            zero, skipped = time if start else Fraction(0), round((time - begin + start) * frame.info.rate)
         side = _overlapping((*carried, *timing.side), timing.extras, zero if start else None, end)
-        timing = replace(timing, side=tuple(side), extras=_with_chapters_in(timing.extras, zero, end))
+        extras = _with_later_timecode(_with_chapters_in(timing.extras, zero, end), skipped, frame.info.rate)
         carried = ()
-        yield replace(frame, timing=timing.shifted(-zero, time_base))
+        yield replace(
+            frame, timing=replace(timing, side=tuple(side), extras=extras).shifted(-zero, time_base)
+        )
     if begin is not None and zero is None:
         raise InvalidValueError(f"no frame begins in the range from {float(start):g} s")
 
@@ -75,18 +101,34 @@ def _in_range(frames: Iterable[Frame], start: Fraction, length: Fraction | None)
 def _overlapping(
     packets: Iterable[SidePacket], extras: Extras, begin: Fraction | None, end: Fraction | None
 ) -> Iterator[SidePacket]:
-    """A subtitle that is already showing starts again at `begin`; sound cannot be cut within a packet."""
+    """Subtitles and PCM are cut to the range. Compressed sound keeps the packets that start in it."""
     for packet in packets:
         if packet.track >= len(extras.tracks):
             continue
-        track = extras.tracks[packet.track]
+        track, packet_end = extras.tracks[packet.track], packet.pts + packet.duration
         if end is not None and packet.pts * track.time_base >= end:
             continue
-        missed = 0 if begin is None else -(-begin // track.time_base) - packet.pts
-        if missed <= 0:
+        first = packet.pts if begin is None else max(packet.pts, -(-begin // track.time_base))
+        last = packet_end if end is None else min(packet_end, -(-end // track.time_base))
+        if (first, last) == (packet.pts, packet_end):
             yield packet
-        elif missed < packet.duration and track.kind == "subtitle":
-            yield replace(packet, pts=packet.pts + missed, duration=packet.duration - missed)
+        elif first < last and track.kind == "subtitle":
+            yield replace(packet, pts=first, duration=last - first)
+        elif first < last:
+            from pycodec.media.tracks import cut_pcm
+
+            if part := cut_pcm(packet, track, first, last) or (first == packet.pts and packet):
+                yield part
+
+
+def _with_later_timecode(extras: Extras, frames: int, rate: Fraction) -> Extras:
+    def moved(tags: Tags) -> Tags:
+        return tuple(
+            (name, (name.lower() == "timecode" and later_timecode(value, frames, rate)) or value)
+            for name, value in tags
+        )
+
+    return replace(extras, tags=moved(extras.tags), video_tags=moved(extras.video_tags)) if frames else extras
 
 
 def _with_chapters_in(extras: Extras, zero: Fraction, end: Fraction | None) -> Extras:

@@ -62,7 +62,8 @@ class Video:
         """The frame that shows at a time, on the scale of `Frame.time`."""
         if not isinstance(seconds, Real) or not np.isfinite(float(seconds)):
             raise InvalidTypeError(f"a time is a finite number of seconds, not {seconds!r}")
-        time, segments = Fraction(float(seconds)) + _TIME_SLACK, self._catalog.segments
+        rounding = Fraction(abs(float(np.spacing(seconds)))) if isinstance(seconds, np.floating) else 0
+        time, segments = Fraction(float(seconds)) + _TIME_SLACK + rounding, self._catalog.segments
         with self._lock:
             segment = segments[max(0, bisect_right(segments, time, key=self._start) - 1)]
             numbers = range(segment.first, segment.first + segment.frames)

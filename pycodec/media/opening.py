@@ -1,0 +1,121 @@
+"""Opens a source as one of FFmpeg's containers, and finds its video and any sound that starts late."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any, cast
+
+import av
+import av.logging
+from av.container import InputContainer
+from av.video.stream import VideoStream
+
+from pycodec.errors import UnsupportedFormatError
+from pycodec.media.continuity import Coded
+from pycodec.media.files import Input
+from pycodec.media.integrity import Integrity
+from pycodec.media.pyav_io import GuardedPipe
+from pycodec.media.tracks import RAW_TAGS, is_cover
+
+# FFmpeg would draw any text file as a video of a terminal.
+_TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")
+# In these formats a track may begin anywhere, with no word of it in a header.
+_OPEN_ENDED_FORMATS = ("flv", "live_flv", "mpeg", "mpegts")
+# FFmpeg holds in memory all that it reads while it looks for sound, so the search is limited.
+_ANNOUNCED_SOUND_BYTES, _UNANNOUNCED_SOUND_BYTES = 256 << 20, 64 << 20
+
+
+@dataclass(frozen=True, slots=True)
+class Opened:
+    container: InputContainer
+    video: VideoStream
+    pipe: GuardedPipe | None
+
+    def packets(self, integrity: Integrity) -> Iterator[Coded]:
+        try:
+            for packet in self.container.demux():
+                if self.pipe:
+                    self.pipe.check()
+                if packet.size:
+                    integrity.count(packet)
+                    yield packet
+        except av.FFmpegError as error:
+            integrity.unreadable(error.strerror)
+        except IndexError:
+            pass  # After the last packet, PyAV fails to flush any stream that began part-way.
+        if self.pipe:
+            self.pipe.check()
+
+    def late_streams(self) -> list[str]:
+        """The streams that began part-way. PyAV drops their packets, and only FFmpeg's log lists them."""
+        if self.container.format.name not in _OPEN_ENDED_FORMATS:
+            return []
+        level = av.logging.get_level()
+        av.logging.set_level(av.logging.INFO)
+        try:
+            listed = re.findall(
+                r"Stream #0:(\d+).*?: (Audio|Video|Subtitle): (\w+)", cast(Any, self.container).dumps_format()
+            )
+        finally:
+            av.logging.set_level(level)
+        known = len(self.container.streams)
+        return [
+            f"{codec} {kind.lower()} track {index}" for index, kind, codec in listed if int(index) >= known
+        ]
+
+
+@contextmanager
+def open_media(source: Input, *, taken: bytes = b"", find_sound: bool = False) -> Iterator[Opened]:
+    """`taken` is what has already been read from a pipe."""
+    pipe = None if source.stream.seekable() else GuardedPipe(source.stream, taken)
+    container = _open(source, pipe, {})
+    if find_sound and pipe is None and (size := _bytes_to_search(container)):
+        container.close()
+        source.stream.seek(0)
+        container = _open(source, pipe, {"probesize": str(size), "analyzeduration": str(1 << 40)})
+    with container:
+        videos = [stream for stream in container.streams.video if not is_cover(stream)]
+        if container.format.name in _TEXT_FORMATS or not videos:
+            cover = ", only cover art" if any(map(is_cover, container.streams.video)) else ""
+            raise UnsupportedFormatError(f"{source.name} has no video{cover}")
+        best = container.streams.best("video")
+        video = next((stream for stream in videos if best and stream.index == best.index), videos[0])
+        if video.codec_context is None:
+            raise UnsupportedFormatError(f"{source.name} holds video in a codec that PyAV cannot decode")
+        yield Opened(container, video, pipe)
+
+
+def _open(source: Input, pipe: GuardedPipe | None, options: dict[str, str]) -> InputContainer:
+    # The list of protocols keeps a playlist from reaching the network.
+    options = {"protocol_whitelist": "file", "merge_pmt_versions": "1", **options}
+    # By its extension, FFmpeg would take a PAM file for one picture, although it may hold several.
+    demuxer = "pam_pipe" if source.head.startswith(b"P7\n") else None
+    try:
+        container: InputContainer = av.open(
+            pipe.file if pipe else _seekable_file(source), "r", demuxer, container_options=options, **RAW_TAGS
+        )
+    except av.FFmpegError:
+        if pipe:
+            pipe.check()
+        raise UnsupportedFormatError(f"{source.name} is not video in a known format, or is damaged") from None
+    return container
+
+
+def _seekable_file(source: Input) -> Any:
+    """FFmpeg would take a colon in a name for a protocol, and a percent sign for a number."""
+    stream, path = source.stream, source.path and source.path.absolute()
+    if "%" in f"{path}{source.name}":
+        return SimpleNamespace(read=stream.read, seek=stream.seek, tell=stream.tell)
+    return f"file:{path}" if path else stream
+
+
+def _bytes_to_search(container: InputContainer) -> int:
+    """How much of the file to search for sound that the first look did not find."""
+    sounds, name = container.streams.audio, container.format.name
+    if name not in _OPEN_ENDED_FORMATS:
+        return 0
+    if any(sound.codec_context and not sound.codec_context.sample_rate for sound in sounds):
+        return _ANNOUNCED_SOUND_BYTES
+    return 0 if sounds or name == "mpegts" else _UNANNOUNCED_SOUND_BYTES

@@ -1,0 +1,1 @@
+"""Picture formats that FFmpeg, or PyAV, would read in part or with other values than they store."""
