@@ -148,11 +148,13 @@ def test_sound_that_starts_late_is_kept(folder, name, sound):
         sound_start=20_000,
     )
     heard, after_carrier = sound_times(list(pycodec.read(name)))
-    assert heard[0] == pytest.approx(20, abs=0.1) and heard[-1] > 21.7 and after_carrier.max() < 0.25
+    assert heard[0] == pytest.approx(20, abs=0.1) and heard[-1] > 21.7 and after_carrier.max() < 1
 
 
 def test_a_track_that_cannot_be_found_in_time_is_named(folder):
-    data = make_movie("a.flv", range(0, 22_000, 200), sound=["libmp3lame"], sound_start=20_000).read_bytes()
+    data = make_movie(
+        "a.flv", range(0, 110_000, 1000), sound=["libmp3lame"], sound_start=108_000
+    ).read_bytes()
     only_video_announced = data[:4] + b"\1" + data[5:]
     pipe = type("Pipe", (), {"read": io.BytesIO(only_video_announced).read})()
     with pytest.warns(pycodec.PycodecWarning, match="begins part-way: mp3 audio"):

@@ -66,11 +66,11 @@ class _Clock:
             self.step = time + self.shift - self.last
         self.last = time + self.shift
         delay = _shown_at(packet) - time
-        if packet.is_keyframe:
-            self.delay = min(self.delay, delay)
-        if abs(delay) > self.long_time:
+        if not 0 <= delay < self.long_time:
             # FFmpeg guesses the pts of a part's last reference frame from the next part. It shows last.
             delay = self.delay = self.step if self.delay in (0, math.inf) else self.delay
+        elif packet.is_keyframe:
+            self.delay = min(self.delay, delay)
         delay = max(delay, self.delay if self.delay < self.long_time else 0)
         self.end = max(self.end, self.last + delay + (duration or self.step))
 
