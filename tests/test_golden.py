@@ -33,7 +33,9 @@ def digest(path):
     for frame in pycodec.read(path):
         facts = [*(getattr(frame.info, tag) for tag in TAGS), frame.pts, frame.duration]
         facts += [(packet.track, packet.pts, packet.duration, packet.data) for packet in frame.timing.side]
-        facts += flattened(dataclasses.astuple(frame.timing.extras))
+        *extras, display = dataclasses.astuple(frame.timing.extras)
+        # The first hashes were taken before streams had a display or captions.
+        facts += flattened(extras) + [each for each in (*display, frame.timing.captions) if each]
         found.update(" ".join(map(str, facts)).encode())
         for plane in frame.planes:
             found.update(plane.astype("<u2").tobytes())

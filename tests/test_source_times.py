@@ -151,14 +151,14 @@ def test_sound_that_starts_late_is_kept(folder, name, sound):
     assert heard[0] == pytest.approx(20, abs=0.1) and heard[-1] > 21.7 and after_carrier.max() < 1
 
 
-def test_a_track_that_cannot_be_found_in_time_is_named(folder):
-    data = make_movie(
-        "a.flv", range(0, 110_000, 1000), sound=["libmp3lame"], sound_start=108_000
-    ).read_bytes()
-    only_video_announced = data[:4] + b"\1" + data[5:]
-    pipe = type("Pipe", (), {"read": io.BytesIO(only_video_announced).read})()
-    with pytest.warns(pycodec.PycodecWarning, match="begins part-way: mp3 audio"):
-        assert len(list(pycodec.read(pipe))) == 110
+def test_sound_in_a_later_part_only_is_kept_or_named(folder):
+    silent = make_movie("a.mpg", range(0, 8000, 40), "mpeg2video", size=(64, 48)).read_bytes()
+    make_movie("b.mpg", range(0, 1000, 40), "mpeg2video", size=(64, 48), sound=["mp2"])
+    Path("all.mpg").write_bytes(silent + Path("b.mpg").read_bytes())
+    assert sound_times(list(pycodec.read("all.mpg")))[0][0] == pytest.approx(8, abs=0.1)
+    pipe = type("Pipe", (), {"read": io.BytesIO(Path("all.mpg").read_bytes()).read})()
+    with pytest.warns(pycodec.PycodecWarning, match="begins part-way: .* audio"):
+        assert len(list(pycodec.read(pipe))) == 225
 
 
 def test_sound_stored_after_all_the_pictures_comes_with_its_frames(folder):
