@@ -1,6 +1,7 @@
 //! The one table of presets. It holds only encoder settings, so no preset changes how a stream decodes.
 
 use crate::motion::lossless::Search;
+use crate::picture::Tools;
 use crate::{Error, Result, lossless, motion, picture, pursuit, restore, wavelet};
 
 #[derive(Debug, Clone, Copy)]
@@ -42,6 +43,8 @@ const fn column(n: usize) -> Preset {
         temporal_filter_radii: [[1].as_slice(), &[3, 2, 1], &[4, 3, 2, 1]][n],
     };
     let lossy = picture::Effort {
+        tools: [Tools::NONE; 3][n],
+        intra_from: [8, 16, 8][n],
         motion: motion::search::Effort {
             overlap: [0, 4, 4][n],
             chroma_up_to: [0, 0, 1 << 20][n],

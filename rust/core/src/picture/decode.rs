@@ -2,8 +2,9 @@
 
 use super::header::Header;
 use super::motion_form::CodedMotion;
+use super::payload::Payload;
 use super::reconstruction::Reconstruction;
-use super::{Bits, Picture, Reference, payload};
+use super::{Bits, Picture, Reference};
 use crate::entropy::Decoder;
 use crate::motion::Field;
 use crate::quantiser::{Step, StepMap};
@@ -11,8 +12,8 @@ use crate::{Layout, Result, wavelet};
 
 /// Decodes a picture from the references that its encoder had; none for a key picture.
 pub fn decode(layout: &Layout, data: &[u8], references: &[Reference]) -> Result<Picture> {
-    let mut recon = Reconstruction::new(layout, references)?;
-    let (main, wavelet) = payload::split(data)?;
+    let Payload { tools, main, wavelet } = Payload::read(data, references.is_empty())?;
+    let mut recon = Reconstruction::new(layout, references, tools)?;
     let mut coder = Decoder::new(main);
     let mut read = 0.0;
     let mut lap = |coder: &Decoder| coder.bits() - std::mem::replace(&mut read, coder.bits());

@@ -2,6 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use super::tools::Tools;
 use crate::entropy::{Bit, Coder, Signed, Tree};
 use crate::motion::MAX_OVERLAP;
 use crate::quantiser::Step;
@@ -10,8 +11,13 @@ use crate::{Error, Result};
 /// The most that chroma's step differs from luma's, in quarters of a qp.
 const MAX_CHROMA_OFFSET: i32 = 96;
 
+/// The probability, in 65536ths, that a picture with references is an intra picture.
+const INTRA: u16 = 1024;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Header {
+    /// Whether the picture is coded without prediction, as every key picture is.
+    pub intra: bool,
     pub step: Step,
     /// Chroma's step minus luma's, in quarters of a qp.
     pub chroma_offset: i32,
@@ -23,7 +29,7 @@ pub struct Header {
 
 impl Default for Header {
     fn default() -> Self {
-        Self { step: Step::from_qp(20.0), chroma_offset: -16, overlap: 4, restored: true }
+        Self { intra: true, step: Step::from_qp(20.0), chroma_offset: -16, overlap: 4, restored: true }
     }
 }
 
@@ -37,11 +43,19 @@ pub struct Models {
 }
 
 impl Header {
-    pub fn code(self, coder: &mut impl Coder, models: &mut Models, inherited: &Self) -> Result<Self> {
+    pub fn code(
+        self,
+        coder: &mut impl Coder,
+        models: &mut Models,
+        inherited: &Self,
+        tools: Tools,
+        key: bool,
+    ) -> Result<Self> {
+        let intra = key || tools.has(Tools::INTRA_PICTURES) && coder.fixed(INTRA, self.intra);
         let change = self.step.index() - inherited.step.index();
         let change = 4 * models.whole_steps.code(coder, change >> 2)
             + models.quarter_steps.code(coder, change as usize & 3) as i32;
-        let mut header = Self { step: inherited.step.offset(change), ..*inherited };
+        let mut header = Self { intra, step: inherited.step.offset(change), ..*inherited };
         if coder.bit(&mut models.changed[0], self.chroma_offset != inherited.chroma_offset) {
             header.chroma_offset = Signed::<1>::default().code(coder, self.chroma_offset);
         }

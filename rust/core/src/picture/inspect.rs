@@ -1,8 +1,9 @@
 //! Recomputes, for inspection, what a decoded picture does not keep.
 
 use super::header::Header;
+use super::payload::Payload;
 use super::reconstruction::Reconstruction;
-use super::{Picture, Reference, payload};
+use super::{Picture, Reference};
 use crate::entropy::Decoder;
 use crate::motion::compensate;
 use crate::quantiser::{Step, StepMap};
@@ -10,11 +11,11 @@ use crate::{Layout, Plane, Result, wavelet};
 
 /// Returns the [`wavelet::class_map`] of a picture, if it has a wavelet residual.
 pub fn wavelet_classes(layout: &Layout, data: &[u8], references: &[Reference]) -> Result<Option<Plane<u8>>> {
-    let mut recon = Reconstruction::new(layout, references)?;
-    let (main, coefficients) = payload::split(data)?;
+    let Payload { tools, main, wavelet: coefficients } = Payload::read(data, references.is_empty())?;
+    let mut recon = Reconstruction::new(layout, references, tools)?;
     let blank = StepMap::uniform(Step::default(), layout.width, layout.height);
     recon.code_header(&mut Decoder::new(main), Header::default(), blank)?;
-    let setup = wavelet::Setup { layout, steps: &recon.steps, key: recon.is_key() };
+    let setup = wavelet::Setup { layout, steps: &recon.steps, key: recon.is_intra() };
     coefficients.map(|data| wavelet::class_map(data, setup, &recon.context.wavelet)).transpose()
 }
 

@@ -20,6 +20,7 @@ mod residual;
 mod settings;
 #[cfg(test)]
 mod tests;
+mod tools;
 mod weighted_prediction;
 pub mod working;
 
@@ -32,6 +33,7 @@ pub use inspect::{luma_prediction, wavelet_classes};
 pub use motion_form::MotionTool;
 pub use priors::Models;
 pub use settings::{Effort, Residual, Settings, Task};
+pub use tools::{KNOWN_TOOLS, Tools};
 
 use crate::motion::warp::Paths;
 use crate::motion::{MAX_REFERENCES, StoredMotion, SubpelPlanes};
@@ -41,8 +43,6 @@ use crate::{Error, Layout, Plane, Result, restore, wavelet};
 
 /// The furthest that a reference can be, in frames.
 pub const MAX_DISTANCE: u32 = 255;
-/// The flags of the optional tools that this decoder has. Format 1 has none.
-pub const KNOWN_TOOLS: u64 = 0;
 
 /// A decoded picture: its samples, the choices that made it, and the context that later pictures inherit.
 #[derive(Debug, Clone)]
@@ -51,7 +51,7 @@ pub struct Picture {
     /// The planes are in the working range, with edges extended.
     pub planes: Vec<Plane<i16>>,
     pub steps: StepMap,
-    /// A key picture has no motion.
+    /// An intra picture has no motion.
     pub motion: Option<StoredMotion>,
     pub paths: Option<Arc<Paths>>,
     weights: weighted_prediction::WeightTable,
@@ -78,6 +78,7 @@ pub struct Bits {
 pub struct FrameContext {
     /// The length of the chain of primary references, from the key picture to this one.
     generation: u32,
+    pub tools: Tools,
     header: header::Header,
     pub models: Box<Models>,
     pub dictionary: Arc<Dictionary>,
@@ -88,6 +89,8 @@ pub struct FrameContext {
     motion_form: u32,
     dictionary_models: learning::Models,
     learner: learning::Learner,
+    /// The encoder notes the bytes of the last intra picture, times its step in samples.
+    intra_complexity: f32,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -113,9 +116,10 @@ fn check_references(layout: &Layout, references: &[Reference]) -> Result<()> {
 }
 
 impl FrameContext {
-    fn first() -> Self {
+    fn first(tools: Tools) -> Self {
         Self {
             generation: 0,
+            tools,
             header: Default::default(),
             models: Models::trained(),
             dictionary: Dictionary::basic(),
@@ -125,6 +129,7 @@ impl FrameContext {
             motion_form: 0,
             dictionary_models: Default::default(),
             learner: Default::default(),
+            intra_complexity: 0.0,
         }
     }
 }

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::header::Header;
 use super::motion_form::CodedMotion;
 use super::weighted_prediction::WeightTable;
-use super::{Bits, FrameContext, Picture, Reference, check_references, payload};
+use super::{Bits, FrameContext, Picture, Reference, Tools, check_references, payload};
 use crate::entropy::Coder;
 use crate::motion::warp::Paths;
 use crate::motion::{self, Field, StoredMotion, TemporalContext};
@@ -31,7 +31,7 @@ pub struct Reconstruction<'a> {
     pub steps: Vec<StepMap>,
     pub field: Arc<Field>,
     paths: Option<Arc<Paths>>,
-    /// The prediction is zero in a key picture.
+    /// The prediction is zero in an intra picture.
     prediction: Arc<Vec<Plane<i16>>>,
     /// The planes so far, clamped and with edges extended. It is empty while they equal the prediction.
     planes: Vec<Plane<i16>>,
@@ -43,12 +43,13 @@ pub struct Reconstruction<'a> {
 
 impl<'a> Reconstruction<'a> {
     /// Inherits the context of the primary reference, which is the first of those with the highest
-    /// generation.
-    pub fn new(layout: &'a Layout, references: &[Reference<'a>]) -> Result<Self> {
+    /// generation. A key picture starts afresh with the given tools.
+    pub fn new(layout: &'a Layout, references: &[Reference<'a>], tools: Tools) -> Result<Self> {
         check_references(&layout.checked()?, references)?;
         let primary =
             references.iter().rev().max_by_key(|reference| reference.picture.context.generation).copied();
-        let mut context = primary.map_or_else(FrameContext::first, |primary| primary.picture.context.clone());
+        let mut context =
+            primary.map_or_else(|| FrameContext::first(tools), |primary| primary.picture.context.clone());
         context.generation = context.generation.saturating_add(1);
         context.models.reset_counts();
         Ok(Self {
@@ -72,6 +73,10 @@ impl<'a> Reconstruction<'a> {
         self.primary.is_none()
     }
 
+    pub fn is_intra(&self) -> bool {
+        self.context.header.intra
+    }
+
     pub fn is_two_sided(&self) -> bool {
         self.distances.iter().any(|&distance| distance < 0)
     }
@@ -91,12 +96,16 @@ impl<'a> Reconstruction<'a> {
 
     pub fn code_header(&mut self, coder: &mut impl Coder, header: Header, mut steps: StepMap) -> Result<()> {
         payload::code_marker(coder);
-        let header = header.code(coder, &mut self.context.models.header, &self.context.header)?;
+        let (key, FrameContext { models, header: inherited, tools, .. }) = (self.is_key(), &mut self.context);
+        let header = header.code(coder, &mut models.header, inherited, *tools, key)?;
         steps.base = header.step;
         steps.code_offsets(coder);
         let offset = |plane| if self.layout.is_chroma(plane) { header.chroma_offset } else { 0 };
         self.steps = (0..self.layout.planes).map(|plane| steps.offset(offset(plane))).collect();
         self.context.header = header;
+        if header.intra {
+            self.references.clear();
+        }
         Ok(())
     }
 
@@ -117,7 +126,7 @@ impl<'a> Reconstruction<'a> {
     }
 
     pub fn code_motion(&mut self, coder: &mut impl Coder, given: &CodedMotion) -> Result<()> {
-        if self.is_key() {
+        if self.is_intra() {
             self.prediction = Arc::new(self.layout.blank());
             return Ok(());
         }
@@ -142,7 +151,7 @@ impl<'a> Reconstruction<'a> {
         &mut self,
         code: impl FnOnce(wavelet::Setup, &mut wavelet::State) -> Result<(T, Vec<Plane<i16>>)>,
     ) -> Result<T> {
-        let setup = wavelet::Setup { layout: self.layout, steps: &self.steps, key: self.is_key() };
+        let setup = wavelet::Setup { layout: self.layout, steps: &self.steps, key: self.is_intra() };
         let (result, mut planes) = code(setup, &mut self.context.wavelet)?;
         planes.par_iter_mut().zip(&*self.prediction).for_each(|(plane, prediction)| {
             dispatch!(|_| plane
@@ -199,7 +208,7 @@ impl<'a> Reconstruction<'a> {
     }
 
     pub fn restoration_input(&self) -> restore::Input<'_> {
-        let prediction = (!self.is_key()).then_some(&self.prediction[..]);
+        let prediction = (!self.is_intra()).then_some(&self.prediction[..]);
         restore::Input { layout: self.layout, decoded: self.planes(), prediction, steps: &self.steps }
     }
 
@@ -222,7 +231,7 @@ impl<'a> Reconstruction<'a> {
     }
 
     pub fn finish(mut self, bits: Bits) -> Picture {
-        let motion = (!self.is_key())
+        let motion = (!self.is_intra())
             .then(|| StoredMotion { field: Arc::unwrap_or_clone(self.field), distances: self.distances });
         let Self { planes, atoms, context, .. } = self;
         Picture {

@@ -20,7 +20,7 @@ impl Trial<'_> {
     pub fn with_residual(self, source: &[Plane<i16>], settings: &Settings) -> Result<Self> {
         let effort = &settings.effort;
         let (by_wavelet, by_pursuit) = match settings.residual {
-            _ if self.recon.is_key() => (true, false),
+            _ if self.recon.is_intra() => (true, false),
             Residual::Wavelet => (true, false),
             Residual::Pursuit => (false, true),
             Residual::Auto => {
@@ -80,7 +80,6 @@ impl Trial<'_> {
     /// Chooses and codes the dictionary, and returns the luma atoms for it; none if there is no residual.
     fn choose_dictionary(
         &mut self,
-
         policy: &Policy,
         residual: Option<(Plane<i16>, &pursuit::Effort)>,
     ) -> Result<Vec<pursuit::Atom>> {
@@ -140,12 +139,16 @@ impl Trial<'_> {
     }
 
     /// Returns the rate-distortion cost so far, in bits.
-    fn cost(&self, source: &[Plane<i16>]) -> f32 {
+    pub fn cost(&self, source: &[Plane<i16>]) -> f32 {
         let error =
             |a: &[i16], b: &[i16]| a.iter().zip(b).map(|(a, b)| i32::from(a - b).pow(2)).sum::<i32>() as f32;
         let distortion: f32 = (0..source.len())
             .map(|plane| self.sum_by_step(source, plane, 1, |a, b, step| error(a, b) / step.lambda()))
             .sum();
-        distortion + 8.0 * (self.coder.position() + self.wavelet.as_ref().map_or(0, Vec::len)) as f32
+        distortion + 8.0 * self.bytes() as f32
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.coder.position() + self.wavelet.as_ref().map_or(0, Vec::len)
     }
 }

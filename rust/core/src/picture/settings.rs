@@ -1,7 +1,7 @@
 //! What the caller gives the encoder: settings for a stream, and a task for each picture.
 
-use super::Reference;
 use super::motion_form::MotionTool;
+use super::{Reference, Tools};
 use crate::motion::flow::Flow;
 use crate::motion::{ExternalMotion, search};
 use crate::pursuit::learning::Policy;
@@ -29,6 +29,9 @@ pub enum Residual {
 
 #[derive(Debug, Clone, Copy)]
 pub struct Effort {
+    pub tools: Tools,
+    /// A picture whose nearest reference is this many frames away may be tried as an intra picture.
+    pub intra_from: u32,
     pub motion: search::Effort,
     pub pursuit: pursuit::Effort,
     pub wavelet: wavelet::Effort,
