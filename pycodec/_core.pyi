@@ -1,9 +1,33 @@
-from collections.abc import Sequence
-from typing import Any, final
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, TypeAlias, TypeVar, final
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pycodec.packet import Packet
+from pycodec.timing import Extras, SidePacket
+from pycodec.video_info import VideoInfo
+
+_T = TypeVar("_T")
+_Segment: TypeAlias = tuple[int, int, int]
+# Data, a key frame's info, number, layer, max_error, closes_group, (pts, duration, side), changed metadata.
+_PacketFields: TypeAlias = tuple[
+    bytes,
+    VideoInfo | None,
+    int,
+    int,
+    int | None,
+    bool,
+    tuple[int, int, tuple[SidePacket, ...]],
+    dict[int, bytes],
+]
+
+MAX_LEAD: int
+
+def usual_order(first: int, count: int, layer: int) -> list[tuple[int, int]]: ...
+def find_index(read_at: Callable[[int, int], bytes], size: int) -> tuple[list[_Segment], bool]: ...
+def read_extras(payload: bytes) -> Extras: ...
+def write_extras(extras: Extras) -> bytes: ...
 def simd_level() -> str: ...
 
 @final
@@ -13,20 +37,59 @@ class Layout:
     ) -> Layout: ...
 
 @final
-class Glance:
-    def __new__(
-        cls, layout: Layout, planes: Sequence[NDArray[Any]], samples: int, threads: int
-    ) -> Glance: ...
-    def novelty(self, previous: Glance) -> float: ...
+class Reader:
+    stopped: bool
+    lost_tracks: bool
+    def __new__(cls, understood: Sequence[int]) -> Reader: ...
+    def at(self, offset: int, first: int, frames: int) -> Reader: ...
+    def next(
+        self, read: Callable[[int], bytes], recover: bool
+    ) -> _PacketFields | tuple[str, int, int, int, int | None] | None: ...
+    def reject(self, due: int) -> None: ...
+    def segments(self) -> list[_Segment]: ...
+    def position(self) -> tuple[int, int, int]:
+        """The start and the end of the latest chunk, and the frame that is due."""
 
 @final
-class Link:
-    def __new__(cls, glance: Glance, references: Sequence[Glance], threads: int) -> Link: ...
-    @property
-    def novelty(self) -> float: ...
+class Writer:
+    def add(self, packet: Packet, changes: dict[int, bytes]) -> bytes: ...
+    def close(self, complete: bool) -> bytes: ...
+
+@final
+class Decoder:
+    def __new__(cls, threads: int) -> Decoder: ...
+    def choose(self, packets: Sequence[Packet], wanted: Sequence[int]) -> None: ...
+    def push(self, packet: Packet) -> None: ...
+    def pull(self, drain: bool) -> tuple[Packet, list[NDArray[Any]]] | None: ...
+    def close_gaps(self) -> None: ...
+    def decoded(self) -> int: ...
+
+@final
+class ReferenceBuffer(Generic[_T]):
+    def select(self, number: int, layer: int, key: bool) -> list[_T]: ...
+    def add(self, number: int, layer: int, value: _T) -> None: ...
+
+@final
+class Planning:
+    group: int
+    look_ahead: int
+    in_flight: int
+    analysis_samples: int
+    temporal_filter_radii: list[int]
+    def __new__(cls, preset: str) -> Planning: ...
+
+@final
+class Thumbnail:
+    def __new__(cls, source: Source, samples: int, threads: int) -> Thumbnail: ...
+    def cost_ratio(self, previous: Thumbnail) -> float: ...
+
+@final
+class InterCost:
+    ratio: float
+    def __new__(cls, thumbnail: Thumbnail, references: Sequence[Thumbnail], threads: int) -> InterCost: ...
 
 def qp_offsets(
-    window: Sequence[tuple[Link, Sequence[int | None]]], count: int, qp: float
+    window: Sequence[tuple[InterCost, Sequence[int | None]]], count: int, qp: float
 ) -> list[NDArray[np.float32]]: ...
 
 @final
@@ -37,58 +100,55 @@ class Settings:
         preset: str,
         residual: str,
         wavelet_model: str,
-        motion: str = "block",
-        dictionary: Dictionary | str | None = None,
-        mixture: bytes | None = None,
+        motion: str,
+        dictionary: Dictionary | str | None,
+        mixture: bytes | None,
     ) -> Settings: ...
 
 @final
 class Source:
-    def __new__(
-        cls,
-        layout: Layout,
-        planes: Sequence[NDArray[Any]],
-        neighbours: Sequence[Sequence[NDArray[Any]]],
+    def __new__(cls, layout: Layout, planes: Sequence[NDArray[Any]]) -> Source: ...
+    def planes(self) -> list[NDArray[Any]]: ...
+
+@final
+class Job:
+    def result(self) -> tuple[bytes, float, float, bool]:
+        """Waits for the picture's data, its qp, the bucket's level, and whether the bucket overflowed."""
+
+@final
+class Encoder:
+    def __new__(cls, threads: int) -> Encoder: ...
+    def lossless(self, packet: Packet, source: Source, preset: str, dp: bool) -> Job: ...
+    def lossy(
+        self,
+        packet: Packet,
+        source: Source,
+        settings: Settings,
+        *,
         qp: float,
-        threads: int,
-    ) -> Source: ...
+        offsets: NDArray[np.float32],
+        neighbours: Sequence[Source],
+        cost: InterCost,
+        vectors: Sequence[NDArray[np.float32] | None],
+        refine: bool,
+        limit: Sequence[float] | None,
+    ) -> Job:
+        """`vectors` is a script's motion toward each of the first references, as in docs/scripting.md."""
 
 @final
 class Picture:
-    def planes(self, threads: int) -> list[NDArray[Any]]: ...
+    def __new__(cls, packet: Packet, data: bytes, references: Sequence[Picture], threads: int) -> Picture: ...
+    def references(self) -> list[int]: ...
+    def planes(self) -> list[NDArray[Any]]: ...
     def bits(self) -> list[tuple[str, float]]: ...
-    def priors(self) -> list[int]: ...
-
-def encode_lossy(
-    source: Source,
-    references: Sequence[tuple[Picture, int]],
-    qps: NDArray[np.float32],
-    link: Link | None,
-    settings: Settings,
-    threads: int,
-    *,
-    vectors: Sequence[NDArray[np.float32] | None] = ...,
-    refine: bool = False,
-) -> tuple[bytes, Picture]:
-    """`vectors` is the caller's own motion: for each of the first references, None or (rows, columns, 2).
-
-    A vector is (x, y) in luma samples: where a place lies in the reference, less where it lies here. The
-    grid is dense, of square blocks whose side is a power of two, or else stretched over the picture. Each
-    4x4 cell takes the vector at its centre, to a quarter sample, and is the mean of the first two
-    references whose vector there is not NaN. With `refine` the vectors only seed the search.
-    """
-
-def decode_lossy(
-    layout: Layout, data: bytes, references: Sequence[tuple[Picture, int]], threads: int
-) -> Picture: ...
-def motion_blocks(picture: Picture) -> list[tuple[int, int, int, int, list[tuple[int, float, float]]]]: ...
-def luma_atoms(picture: Picture) -> list[tuple[int, int, int, int, float]]: ...
-def area_qps(picture: Picture) -> NDArray[np.float32]: ...
-def wavelet_classes(
-    layout: Layout, data: bytes, references: Sequence[tuple[Picture, int]], threads: int
-) -> NDArray[np.uint8] | None: ...
-def lossy_paths(picture: Picture) -> NDArray[np.int16] | None:
-    """(height, width, 2): in half samples, how far DP paths moved the prediction; None without them."""
+    def priors(self) -> list[int] | None: ...
+    def dictionary(self) -> Dictionary | None: ...
+    def blocks(self) -> list[tuple[int, int, int, int, list[tuple[int, float, float]]]]: ...
+    def atoms(self) -> list[tuple[int, int, int, int, float]]: ...
+    def qps(self) -> NDArray[np.float32] | None: ...
+    def classes(self, data: bytes) -> NDArray[np.uint8] | None: ...
+    def paths(self) -> NDArray[np.int16] | None: ...
+    def luma_residual(self, source: Source) -> NDArray[np.float32] | None: ...
 
 @final
 class Dictionary:
@@ -99,8 +159,6 @@ class Dictionary:
     ) -> Dictionary: ...
     @staticmethod
     def basic() -> Dictionary: ...
-    @staticmethod
-    def of(picture: Picture) -> Dictionary: ...
     def functions(self) -> list[list[tuple[int, int, int, int]]]: ...
     def shape(self, horizontal: int, vertical: int) -> NDArray[np.float32]: ...
 
@@ -110,9 +168,6 @@ def pursue(
 def learn_dictionary(
     residuals: Sequence[NDArray[np.float32]], dictionary: Dictionary, qp: float, stepwise: bool, threads: int
 ) -> Dictionary: ...
-def luma_residual(
-    source: Sequence[NDArray[Any]], picture: Picture, references: Sequence[tuple[Picture, int]], threads: int
-) -> NDArray[np.float32] | None: ...
 
 _Found = tuple[NDArray[np.float32], NDArray[np.float32]]
 
@@ -128,27 +183,6 @@ class Matching:
     def segment(
         self, qp: float, breeding: dict[str, Any], threads: int
     ) -> tuple[_Found, list[float], float]: ...
-
-@final
-class LosslessPicture:
-    @staticmethod
-    def encode(
-        layout: Layout,
-        planes: Sequence[NDArray[Any]],
-        references: Sequence[LosslessPicture],
-        *,
-        max_error: int,
-        preset: str,
-        dp: bool,
-        threads: int,
-    ) -> tuple[bytes, LosslessPicture]: ...
-    @staticmethod
-    def decode(
-        layout: Layout, data: bytes, references: Sequence[LosslessPicture], *, max_error: int, threads: int
-    ) -> LosslessPicture: ...
-    def planes(self, threads: int) -> list[NDArray[Any]]: ...
-    def bits(self) -> dict[str, float]: ...
-    def paths(self) -> NDArray[np.int16] | None: ...
 
 def align_lines(
     current: Sequence[NDArray[Any]],

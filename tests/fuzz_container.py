@@ -8,6 +8,7 @@
 
 import io
 import sys
+import zlib
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -19,10 +20,39 @@ if __name__ == "__main__":
 with atheris.instrument_imports(include=["pycodec"]) if __name__ == "__main__" else nullcontext():
     from pycodec import CorruptStreamError, Packet, PixelFormat, UnsupportedFormatError, VideoInfo
     from pycodec.container.catalog import open_catalog
-    from pycodec.container.chunks import ChunkReader, ChunkWriter, Kind
     from pycodec.container.reader import Reader
     from pycodec.container.writer import Writer
     from pycodec.timing import Attachment, Chapter, Extras, SidePacket, Timing, Track
+
+SYNC = b"\x89PCV\1"
+
+
+def numbers(*values):
+    return b"".join(bytes([v & 127 | 128]) + numbers(v >> 7) if v > 127 else bytes([v]) for v in values)
+
+
+def split(stream):
+    """The kind and payload of each chunk or sync word, by the specification and not by the product."""
+    chunks, file = [], io.BytesIO(stream)
+    while kind := file.read(1):
+        size, shift, byte = 0, 0, 128
+        while byte > 127 and kind != SYNC[:1]:
+            byte = file.read(1)[0]
+            size, shift = size | (byte & 127) << shift, shift + 7
+        chunks.append((kind[0], file.read(size + 4)[:-4]))
+    return chunks
+
+
+def joined(chunks):
+    out, covered = b"", SYNC
+    for kind, payload in chunks:
+        if kind == SYNC[0]:
+            out, covered = out + SYNC, SYNC
+        else:
+            chunk = bytes([kind]) + numbers(len(payload)) + payload
+            covered = (SYNC if kind in b"ES" else covered) + chunk
+            out += chunk + zlib.crc32(covered).to_bytes(4, "little")
+    return out
 
 
 def sample_stream():
@@ -45,17 +75,15 @@ def sample_stream():
 
 def without_checksums(stream):
     """Each chunk as a byte of kind, a byte of length and its payload."""
-    chunks = iter(ChunkReader(io.BytesIO(stream)).next, None)
-    return b"".join(bytes([kind, len(payload)]) + payload for kind, payload in chunks)
+    return b"".join(bytes([kind, len(payload)]) + payload for kind, payload in split(stream))
 
 
 def with_checksums(data):
-    out = bytearray()
-    writer = ChunkWriter(out.extend)
+    chunks = []
     while len(data) >= 2:
         kind, payload, data = data[0], data[2 : 2 + data[1]], data[2 + data[1] :]
-        writer.sync() if kind == Kind.SYNC else writer.chunk(kind, payload)
-    return bytes(out)
+        chunks.append((kind, payload))
+    return joined(chunks)
 
 
 def exercise(data):

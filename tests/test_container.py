@@ -7,15 +7,15 @@ from fractions import Fraction
 
 import fuzz_container
 import pytest
+from fuzz_container import SYNC, joined, numbers, split
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pycodec
 from pycodec import CorruptStreamError, Packet, PixelFormat, UnsupportedFormatError, VideoInfo
+from pycodec._core import usual_order
 from pycodec.container.catalog import open_catalog
-from pycodec.container.chunks import SYNC, ChunkReader, ChunkWriter, Kind
-from pycodec.container.fields import Builder
-from pycodec.container.pictures import usual_order
+from pycodec.container.reader import Reader
 from pycodec.timing import Attachment, Chapter, Extras, SidePacket, Timing, Track
 
 INFO = VideoInfo(352, 288, PixelFormat.parse("yuv420p"), Fraction(30), Fraction(1, 30))
@@ -45,11 +45,7 @@ def read(data):
 
 def rewritten(data, change):
     """A stream with `change` applied to its list of chunks, and its checksums made good."""
-    reader, out = ChunkReader(io.BytesIO(data)), bytearray()
-    writer = ChunkWriter(out.extend)
-    for kind, payload in change(list(iter(reader.next, None))):
-        writer.sync() if kind == Kind.SYNC else writer.chunk(kind, payload)
-    return bytes(out)
+    return joined(change(split(data)))
 
 
 def test_framing_is_a_few_bytes():
@@ -138,6 +134,30 @@ def test_an_unknown_chunk_is_skipped_only_if_optional():
         read(rewritten(data, lambda c: [*c[:2], (ord("Z"), b"new"), *c[2:]]))
 
 
+@pytest.mark.parametrize("max_error", [None, 0])
+def test_new_tools_are_announced_in_every_segment_and_unknown_ones_refused(max_error):
+    key = Packet(b"\xfe" + numbers(1 << 60) + b"rest", INFO, 0, key=True, max_error=max_error)
+    data = written([key, key])
+    assert bytes(kind for kind, _ in split(data)) == b"\x89FK\x89FKE"
+    assert split(data)[1] == (ord("F"), numbers(1 << 60))
+    with pytest.raises(UnsupportedFormatError, match="tools 0x1000000000000000, which need a newer pycodec"):
+        read(data)
+
+
+def test_metadata_that_cannot_be_read_costs_its_segment():
+    data = rewritten(written(groups([2]) + groups([2])), lambda c: [*c[:2], (ord("d"), b"\3\x09"), *c[2:]])
+    with pytest.raises(CorruptStreamError, match="frame 1: a chunk of metadata"):
+        read(data)
+    found = list(Reader(io.BytesIO(data), "a").survey())
+    assert (found[1].frame, found[1].end_frame) == (1, 3)
+    assert [packet.number for packet in (found[0], *found[2:])] == [0, 3, 5, 4]
+
+
+def test_a_time_beyond_64_bits_is_refused():
+    with pytest.raises(pycodec.InvalidValueError, match="pts is out of range"):
+        written([Packet(b"", INFO, 0, key=True, timing=Timing(1 << 70))])
+
+
 def test_a_newer_version_is_named():
     with pytest.raises(UnsupportedFormatError, match="version 2, newer"):
         read(written(groups([])).replace(SYNC, SYNC[:-1] + b"\2"))
@@ -147,12 +167,6 @@ def test_a_missing_chunk_is_noticed():
     data = written(groups([2, 2]))
     with pytest.raises(CorruptStreamError, match="other frames"):
         read(rewritten(data, lambda c: c[:2] + c[3:]))
-
-
-def numbers(*values):
-    out = Builder()
-    out.number(*values)
-    return bytes(out)
 
 
 @pytest.mark.parametrize(
@@ -169,7 +183,7 @@ def numbers(*values):
 )
 def test_limits_hold_behind_a_good_checksum(payload, message):
     with pytest.raises(CorruptStreamError, match=message):
-        read(rewritten(written(groups([])), lambda c: [c[0], (Kind.KEY, payload), c[2]]))
+        read(rewritten(written(groups([])), lambda c: [c[0], (ord("K"), payload), c[2]]))
 
 
 def test_a_huge_length_is_refused_before_it_is_read():

@@ -8,7 +8,7 @@ import pytest
 from makers import moving_frames, samples
 
 import pycodec
-from pycodec.stages.coding.groups import Shot
+from pycodec.stages.coding.groups import SourceFrame
 
 
 @pytest.fixture(scope="module")
@@ -110,14 +110,14 @@ def test_flicker_and_a_fade_cost_little(carphone, low_delay):
 
 
 def test_pictures_are_freed_without_the_cycle_collector(carphone):
-    def shots_alive():
-        return sum(type(thing) is Shot for thing in gc.get_objects())
+    def frames_alive():
+        return sum(type(thing) is SourceFrame for thing in gc.get_objects())
 
     gc.collect()
     gc.disable()
     try:
-        before = shots_alive()
+        before = frames_alive()
         assert len(list(pycodec.encode(carphone, preset="fast"))) == len(carphone)
-        assert shots_alive() == before
+        assert frames_alive() == before
     finally:
         gc.enable()

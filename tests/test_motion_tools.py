@@ -8,7 +8,6 @@ import pytest
 from makers import moving_frames
 
 import pycodec
-from pycodec import _core
 from pycodec.kernels import codebooks, genetic
 from pycodec.options import CHOICES
 
@@ -118,8 +117,7 @@ def test_paths_follow_a_shear_that_blocks_cannot():
         pycodec.encode(clip, motion=name, **options) for name in ("dp", "block")
     )
     assert len(by_paths.data) < 0.75 * len(by_blocks.data)
-    first = _core.decode_lossy(key.info.layout, key.data, [], 1)
-    paths = _core.lossy_paths(_core.decode_lossy(key.info.layout, by_paths.data, [(first, 1)], 1))
+    paths = list(pycodec.inspect([key, by_paths]))[1].paths
     assert np.corrcoef(paths[:, 64, 0], shifts)[0, 1] > 0.9
 
 

@@ -8,9 +8,7 @@ import av
 import numpy as np
 
 import pycodec
-from pycodec import _core
 from pycodec.options import DICTIONARIES, MAX_QP
-from pycodec.stages.coding.references import ReferenceBuffer
 
 from .trials import Luma, Trial, print_heading, print_row, psnr, read_luma, trial
 
@@ -66,15 +64,7 @@ def gain(points: Sequence[Point], anchor: Sequence[Point]) -> float:
 
 
 def dictionary_bits(packets: Sequence[pycodec.Packet]) -> float:
-    buffer: ReferenceBuffer[_core.Picture] = ReferenceBuffer()
-    bits = 0.0
-    for packet in packets:
-        held = buffer.select(packet.number, packet.layer, packet.key)
-        references = [(picture, packet.number - number) for number, picture in held]
-        picture = _core.decode_lossy(packet.info.layout, packet.data, references, 1)
-        buffer.add(packet.number, packet.layer, picture)
-        bits += dict(picture.bits())["dictionary"]
-    return bits
+    return sum(picture.bits["dictionary"] for picture in pycodec.inspect(packets, threads=1))
 
 
 def pursuit(pictures: Sequence[Luma], dictionary: str) -> tuple[list[Point], list[Trial]]:

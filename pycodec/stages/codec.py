@@ -6,6 +6,7 @@ from dataclasses import fields
 from numbers import Integral
 from typing import Any
 
+from pycodec import _core
 from pycodec.errors import InvalidTypeError, InvalidValueError, UnsupportedFormatError, WarnOnce
 from pycodec.frame import Frame
 from pycodec.media.files import Location, check_distinct, is_location, is_special, name_of, path_of
@@ -117,10 +118,10 @@ def _decode(packets: Iterable[Packet], threads: int) -> Frames:
     from pycodec.stages.coding.decoder import decode_packets
 
     with consuming(packets) as items:
-        yield from decode_packets(map(_as_packet, items), threads)
+        yield from decode_packets(map(as_packet, items), _core.Decoder(threads), past_gaps=True)
 
 
-def _as_packet(item: object) -> Packet:
+def as_packet(item: object) -> Packet:
     if not isinstance(item, Packet):
         raise InvalidTypeError(f"expected packets, not {type(item).__name__}")
     return item

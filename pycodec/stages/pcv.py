@@ -1,9 +1,11 @@
 """A .pcv stream as a source of packets, or of frames up to or around any damage."""
 
 import itertools
+from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from fractions import Fraction
 
+from pycodec import _core
 from pycodec.container.reader import Damage, Reader
 from pycodec.errors import CorruptStreamError, UnsupportedFormatError, warn
 from pycodec.frame import Frame
@@ -31,9 +33,9 @@ def read_pcv(source: Input, *, recover: bool, threads: int, skip: Fraction) -> F
                     warn(f"{source.name} is damaged: {found}")
                 else:
                     yield found
-        if reader.lost_tracks:
+        if reader.core.lost_tracks:
             warn(f"the sound and subtitles of {source.name} are lost, as the damage took their description")
-        if not reader.segments:
+        if not reader.keys:
             raise UnsupportedFormatError(f"{source.name} holds no frame that can be recovered")
     else:
         yield from _decoded(reader, _skipping(reader.packets(), skip) if skip else reader.packets(), threads)
@@ -51,42 +53,29 @@ def survey(reader: Reader, threads: int) -> Iterator[Frame | Damage]:
             else:
                 yield found
 
-    for count, segment in itertools.groupby(packets(), lambda _: len(reader.segments)):
+    for count, segment in itertools.groupby(packets(), lambda _: len(reader.keys)):
         yield from damages
         damages.clear()
         try:
             yield from _decoded(reader, segment, threads)
         except CorruptStreamError as error:
-            end = max((reader.offset for _ in segment), default=reader.offset)  # noqa: B031
-            offset, first, frames = reader.segments[count - 1]
-            end = reader.segments[count].offset if count < len(reader.segments) else end
+            deque(segment, maxlen=0)  # noqa: B031
+            (offset, first, frames), *later = reader.segments[count - 1 :]
+            end = later[0].offset if later else reader.core.position()[1]
             damages.insert(0, Damage(str(error.__cause__), offset, end, error.frame or first, first + frames))
     yield from damages
 
 
 def _decoded(reader: Reader, packets: Iterable[Packet], threads: int) -> Frames:
-    """Stops at a gap: a group that was cut short has pictures that later frames were to lead up to."""
-    segments: dict[int, int] = {}  # of each frame that has been read and is yet to come out
-
-    def noted() -> Iterator[Packet]:
-        for packet in packets:
-            segments[packet.number] = len(reader.segments) - 1
-            yield packet
-
-    with consuming(decode_packets(noted(), threads)) as frames:
-        try:
-            for frame in frames:
-                number = min(segments)
-                segment = reader.segments[segments.pop(number)]
-                if number < segment.first + segment.frames:
-                    yield frame
-        except CorruptStreamError as error:
-            if error.offset is not None or not segments:
-                raise
-            number = min(segments)
-            offset = reader.segments[segments[number]].offset
-            message = f"{reader.name} is damaged after byte {offset}, at frame {number}: {error}"
-            raise CorruptStreamError(message, offset, number) from error
+    """Adds the file's name and the segment's place to the error of a picture."""
+    try:
+        yield from decode_packets(packets, _core.Decoder(threads))
+    except CorruptStreamError as error:
+        if error.offset is not None or error.frame is None:
+            raise
+        offset = max(segment.offset for segment in reader.segments if segment.first <= error.frame)
+        message = f"{reader.name} is damaged after byte {offset}, at frame {error.frame}: {error}"
+        raise CorruptStreamError(message, offset, error.frame) from error
 
 
 def _skipping(packets: Iterator[Packet], skip: Fraction) -> Iterator[Packet]:

@@ -15,7 +15,7 @@ from pycodec.media.files import Location, is_location
 from pycodec.media.inputs import Pictures, as_frames, consuming
 from pycodec.options import DEFAULT_QP
 from pycodec.stages.codec import encode
-from pycodec.stages.coding.references import ReferenceBuffer
+from pycodec.stages.inspection import inspect
 from pycodec.stages.sources import read
 
 # Training keeps a random choice of at most so many pieces of residual, of at most this side.
@@ -45,7 +45,6 @@ def train_dictionary(
 def _residuals(clip: "Location | Pictures", qp: float, threads: int) -> Iterator[_Residual]:
     """Of the luma of each picture that is predicted."""
     waiting: dict[int, Frame] = {}
-    buffer: ReferenceBuffer[_core.Picture] = ReferenceBuffer()
 
     def remembered() -> Iterator[Frame]:
         source = read(clip, audio=False) if is_location(clip) else as_frames(clip)  # type: ignore[arg-type]
@@ -54,13 +53,11 @@ def _residuals(clip: "Location | Pictures", qp: float, threads: int) -> Iterator
                 waiting[number] = frame
                 yield frame
 
-    for packet in encode(remembered(), qp=qp, threads=threads):
-        held = buffer.select(packet.number, packet.layer, packet.key)
-        references = [(picture, packet.number - number) for number, picture in held]
-        picture = _core.decode_lossy(packet.info.layout, packet.data, references, threads)
-        buffer.add(packet.number, packet.layer, picture)
-        frame = waiting.pop(packet.number)
-        if (residual := _core.luma_residual(frame.planes, picture, references, threads)) is not None:
+    for picture in inspect(encode(remembered(), qp=qp, threads=threads), threads=threads):
+        frame = waiting.pop(picture.packet.number)
+        if (
+            residual := picture._picture.luma_residual(_core.Source(frame.info.layout, frame.planes))
+        ) is not None:
             yield residual.clip(-255, 255)
 
 

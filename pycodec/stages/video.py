@@ -1,29 +1,37 @@
 """`open`: the frames of a .pcv file by index or by time, decoding only the pictures needed."""
 
+import io
+import itertools
 import operator
-import threading
+import os
 from bisect import bisect_right
-from collections.abc import Iterator
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from fractions import Fraction
+from functools import partial
 from numbers import Real
 from typing import Any, Self, SupportsIndex, overload
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from pycodec import _core
+from pycodec.arrays.layout import ArrayLayout
+from pycodec.checks import check_threads
 from pycodec.container.catalog import Catalog, open_catalog
-from pycodec.container.index import Segment
+from pycodec.container.reader import Segment
 from pycodec.errors import CorruptStreamError, InvalidTypeError, InvalidValueError, OutOfRangeError, warn
 from pycodec.frame import Frame
-from pycodec.media.files import Location
-from pycodec.options import check_threads
+from pycodec.media.files import Location, path_of
 from pycodec.packet import Packet
-from pycodec.stages.coding.decoder import Decoder, decode_packets
+from pycodec.stages.coding.decoder import decode_packets
+from pycodec.stages.video_array import VideoArray
 from pycodec.video_info import VideoInfo
 
 # A time in floating point may fall this far short of the start of the frame that it means.
 _TIME_SLACK = Fraction(1, 10**9)
+# The bytes that are read at once, as a system call gives less than 2 GB.
+_BLOCK = 1 << 26
 
 
 def open(source: Location, *, threads: int = 0) -> "Video":
@@ -32,16 +40,15 @@ def open(source: Location, *, threads: int = 0) -> "Video":
 
 
 class Video:
-    """Has a length, indices, slices and `at`. It may be shared by threads, and used in a forked child."""
+    """Has a length, indices, slices and `at`. It may be shared by threads, used after a fork, and pickled."""
 
     def __init__(self, source: Location, *, threads: int = 0) -> None:
         check_threads(threads)
         self._resources = ExitStack()
         self._opened: Catalog | None = self._resources.enter_context(open_catalog(source))
         self._threads = threads
-        self._lock = threading.Lock()
-        self._decoder = Decoder(threads)
-        self._segment: _Packets | None = None
+        self._path = path.resolve() if (path := path_of(source)) and path.is_file() else None
+        self._idle: dict[int, _Cursor] = {}
         self._starts: dict[Segment, Fraction] = {}
         for damage in self._catalog.damages:
             warn(f"{self._catalog.name} is damaged, and its index was rebuilt: {damage}")
@@ -49,13 +56,21 @@ class Video:
     @property
     def info(self) -> VideoInfo:
         """That of the first frame."""
-        return self._catalog.first.info
+        return self._catalog.first.info.decoded
+
+    @property
+    def array(self) -> VideoArray:
+        """The frames as a lazy array, of the shape and type that was encoded."""
+        layout = ArrayLayout.of(self.info, self._catalog.first.timing.extras, len(self))
+        return VideoArray(
+            self._frames, layout, self.info.format.dtype, max(s.frames for s in self._catalog.segments)
+        )
 
     @property
     def duration(self) -> float:
         """The seconds from the start of the first frame to the end of the last."""
-        with self._lock:
-            last = self._packets(len(self) - 1)[-1]
+        with self._cursor() as cursor:
+            last = cursor.packets(len(self) - 1)[-1]
         return float(last.end - self._catalog.first.start)
 
     def at(self, seconds: float) -> Frame:
@@ -64,20 +79,20 @@ class Video:
             raise InvalidTypeError(f"a time is a finite number of seconds, not {seconds!r}")
         rounding = Fraction(abs(float(np.spacing(seconds)))) if isinstance(seconds, np.floating) else 0
         time, segments = Fraction(float(seconds)) + _TIME_SLACK + rounding, self._catalog.segments
-        with self._lock:
+        with self._cursor() as cursor:
             segment = segments[max(0, bisect_right(segments, time, key=self._start) - 1)]
             numbers = range(segment.first, segment.first + segment.frames)
-            count = bisect_right(numbers, time, key=lambda number: self._packets(number)[-1].start)
+            count = bisect_right(numbers, time, key=lambda number: cursor.packets(number)[-1].start)
             following = segment.first + count
-            if count == 0 or (following == len(self) and time >= self._packets(following - 1)[-1].end):
+            if count == 0 or (following == len(self) and time >= cursor.packets(following - 1)[-1].end):
                 raise OutOfRangeError(f"no frame of {self._catalog.name} shows at {seconds} s")
-            if following < len(self) and time >= self._packets(following - 1)[-1].end:
-                self._packets(following)  # raises if the time falls among lost frames
+            if following < len(self) and time >= cursor.packets(following - 1)[-1].end:
+                cursor.packets(following)  # raises if the time falls among lost frames
         return self[following - 1]
 
     def close(self) -> None:
-        self._opened = self._segment = None
-        self._decoder = Decoder(self._threads)
+        self._opened = None
+        self._idle.clear()
         self._resources.close()
 
     def __len__(self) -> int:
@@ -90,39 +105,30 @@ class Video:
     def __getitem__(self, index: SupportsIndex | slice) -> Frame | list[Frame]:
         if isinstance(index, slice):
             numbers = range(len(self))[index]
-            frames = {number: self[number] for number in sorted(numbers)}
+            frames = dict(zip(sorted(numbers), self._frames(sorted(numbers)), strict=True))
             return [frames[number] for number in numbers]
         if not isinstance(index, SupportsIndex):
             raise InvalidTypeError(f"an index is a whole number or a slice, not {index!r}; see Video.at")
         number = operator.index(index)
         if not -len(self) <= number < len(self):
             raise OutOfRangeError(f"there is no frame {number} among the {len(self)} of {self._catalog.name}")
-        number %= len(self)
-        with self._lock:
-            return self._decoder.decode(self._packets(number), number)
+        (frame,) = self._frames([number % len(self)])
+        return frame
 
     def __iter__(self) -> Iterator[Frame]:
         number = 0
         while number < len(self):
-            segment = self._segment_of(number)
-            frames = decode_packets(self._catalog.packets(segment), self._threads)
-            yield from (frame for _, frame in zip(range(segment.frames), frames, strict=False))
+            segment = _segment_of(self._catalog, number)
+            yield from decode_packets(self._catalog.packets(segment), _core.Decoder(self._threads))
             number += segment.frames
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
-        """Every picture in one array, of the shape and type that was encoded."""
-        if copy is False:
-            raise InvalidValueError("a video cannot become an array without being decoded into a new one")
-        first = np.asarray(self[0], dtype)
-        if len(self) == 1 and self.info.single_picture:
-            return first
-        stack = np.empty((len(self), *first.shape), first.dtype)
-        for number, frame in enumerate(self):
-            picture = np.asarray(frame, dtype)
-            if (picture.shape, picture.dtype) != (first.shape, first.dtype):
-                raise InvalidValueError(f"frame {number} is {frame!r}, unlike those before it")
-            stack[number] = picture
-        return stack
+        return self.array.__array__(dtype, copy)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy opens the same path, or else is given the whole stream."""
+        blocks = (self._catalog.read_at(start, _BLOCK) for start in range(0, self._catalog.size, _BLOCK))
+        return partial(Video, threads=self._threads), (self._path or io.BytesIO(b"".join(blocks)),)
 
     def __enter__(self) -> Self:
         return self
@@ -146,35 +152,52 @@ class Video:
             self._starts[segment] = next(self._catalog.packets(segment)).start
         return self._starts[segment]
 
-    def _segment_of(self, number: int) -> Segment:
-        segments = self._catalog.segments
-        segment = segments[max(0, bisect_right(segments, number, key=lambda each: each.first) - 1)]
-        if not 0 <= number - segment.first < segment.frames:
-            raise CorruptStreamError(f"frame {number} of {self._catalog.name} is lost", frame=number)
-        return segment
+    def _frames(self, numbers: Sequence[int]) -> Iterator[Frame]:
+        """The frames with these numbers, which must rise."""
+        with self._cursor() as cursor:
+            yield from decode_packets(cursor.choose(numbers), cursor.decoder, past_gaps=True)
 
-    def _packets(self, number: int) -> list[Packet]:
+    @contextmanager
+    def _cursor(self) -> Iterator["_Cursor"]:
+        """Lends this process's cursor, or a new one while it is in use. One that fails is dropped."""
+        cursor = self._idle.pop(os.getpid(), None) or _Cursor(self._catalog, _core.Decoder(self._threads))
+        yield cursor
+        if self._opened:
+            self._idle = {os.getpid(): cursor}
+
+
+class _Cursor:
+    """The latest segment as far as it has been read, and a decoder that keeps the latest pictures."""
+
+    def __init__(self, catalog: Catalog, decoder: _core.Decoder) -> None:
+        self.decoder = decoder
+        self._catalog = catalog
+        self._segment: Segment | None = None
+
+    def packets(self, number: int) -> list[Packet]:
         """The packets from the key frame up to and with that of frame `number`."""
-        segment = self._segment_of(number)
-        current, self._segment = self._segment, None  # A reader that fails is not used again.
-        if current is None or current.segment != segment:
-            current = _Packets(segment, self._catalog.packets(segment))
-        packets = current.up_to(number)
-        self._segment = current
-        return packets
-
-
-class _Packets:
-    """A segment, as far as it has been read."""
-
-    def __init__(self, segment: Segment, unread: Iterator[Packet]) -> None:
-        self.segment = segment
-        self._unread = unread
-        self._packets: list[Packet] = []
-        self._counts: dict[int, int] = {}
-
-    def up_to(self, number: int) -> list[Packet]:
+        if (segment := _segment_of(self._catalog, number)) != self._segment:
+            self._segment, self._unread = segment, self._catalog.packets(segment)
+            self._packets: list[Packet] = []
+            self._counts: dict[int, int] = {}
         while number not in self._counts:
             self._packets.append(next(self._unread))
             self._counts[self._packets[-1].number] = len(self._packets)
         return self._packets[: self._counts[number]]
+
+    def choose(self, numbers: Sequence[int]) -> Iterator[Packet]:
+        """Tells the decoder which frames are wanted, segment by segment, and gives the packets for it."""
+        for _, group in itertools.groupby(numbers, partial(_segment_of, self._catalog)):
+            wanted = list(group)
+            packets = max(map(self.packets, wanted), key=len)
+            self.decoder.choose(packets, wanted)
+            yield from packets
+
+
+def _segment_of(catalog: Catalog, number: int) -> Segment:
+    segment = catalog.segments[
+        max(0, bisect_right(catalog.segments, number, key=lambda each: each.first) - 1)
+    ]
+    if not 0 <= number - segment.first < segment.frames:
+        raise CorruptStreamError(f"frame {number} of {catalog.name} is lost", frame=number)
+    return segment

@@ -8,7 +8,6 @@ import struct
 from pathlib import Path
 
 import pycodec
-from pycodec.stages.coding.references import referenced
 
 HERE = Path(__file__).parent
 # The most that the fuzzer's input can state.
@@ -20,7 +19,8 @@ def as_input(packets: list[pycodec.Packet]) -> bytes:
     form, (across, down) = info.format, info.format.chroma_shift
     shape = form.planes - 1 | across << 2 | down << 4 | (form.family == "rgb") << 6
     data = bytes([info.width, info.height, shape, form.depth - 8 | (0 if bound is None else bound + 1) << 4])
-    for packet, references in zip(packets, referenced(packets).values(), strict=True):
+    for picture in pycodec.inspect(packets):
+        packet, references = picture.packet, picture.references
         distances = [packet.number - reference for reference in references] + [0] * (4 - len(references))
         data += struct.pack("<4bH", *distances, len(packet.data)) + packet.data
     return data

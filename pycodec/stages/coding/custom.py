@@ -1,7 +1,5 @@
 """The stages that a script can replace: calls to its functions, and checks of what they return."""
 
-import threading
-from collections.abc import Sequence
 from typing import get_args
 
 import numpy as np
@@ -54,26 +52,17 @@ def _shares(side: int, cells: int) -> NDArray[np.float32]:
     return np.asarray(covered / covered.sum(axis=1, keepdims=True), np.float32)
 
 
-class Estimator:
-    """Calls a script's motion estimator from the threads of the pictures in flight, one at a time."""
-
-    def __init__(self, estimate: MotionEstimator) -> None:
-        self._estimate = estimate
-        self._lock = threading.Lock()
-
-    def __call__(self, frame: Frame, references: Sequence[Frame]) -> list[NDArray[np.float32] | None]:
-        with self._lock:
-            return [self._vectors(frame, reference) for reference in references]
-
-    def _vectors(self, frame: Frame, reference: Frame) -> NDArray[np.float32] | None:
-        if (given := self._estimate(frame, reference)) is None:
-            return None
-        vectors = _as_numbers(given, "motion")
-        if vectors.shape == (2,):
-            return vectors.reshape(1, 1, 2)
-        if vectors.ndim != 3 or vectors.shape[2] != 2 or not vectors.size:
-            raise InvalidValueError(f"motion is (x, y) or an array (rows, columns, 2), not {vectors.shape}")
-        return vectors
+def estimated_motion(
+    frame: Frame, reference: Frame, estimator: MotionEstimator
+) -> NDArray[np.float32] | None:
+    if (given := estimator(frame, reference)) is None:
+        return None
+    vectors = _as_numbers(given, "motion")
+    if vectors.shape == (2,):
+        return vectors.reshape(1, 1, 2)
+    if vectors.ndim != 3 or vectors.shape[2] != 2 or not vectors.size:
+        raise InvalidValueError(f"motion is (x, y) or an array (rows, columns, 2), not {vectors.shape}")
+    return vectors
 
 
 def _as_numbers(value: object, name: str) -> NDArray[np.float32]:

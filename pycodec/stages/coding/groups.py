@@ -7,25 +7,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pycodec import _core
-from pycodec.container.pictures import MAX_LEAD, usual_order
 from pycodec.frame import Frame
 from pycodec.options import Options, Role
 from pycodec.stages.coding.custom import importance_offsets, role_of
-from pycodec.stages.coding.presets import PLANNING
+from pycodec.timing import Timing
+from pycodec.video_info import VideoInfo
 
-# A scene cut leaves more than this much of a picture unexplained, and several times what is usual.
-_CUT_NOVELTY = 0.5
+# At a scene cut, the ratio of inter to intra cost is above this, and so many times the last frame's.
+_CUT_RATIO = 0.5
 _CUT_JUMP = 2.0
 
 
 @dataclass(frozen=True, slots=True)
-class Shot:
+class SourceFrame:
     """A source frame with its place in the stream."""
 
-    frame: Frame
+    source: _core.Source
+    info: VideoInfo
+    timing: Timing
+    original: Frame | None
+    """The frame itself, which is kept only for a script's motion estimator."""
     number: int
     key: bool
-    glance: _core.Glance | None
+    thumbnail: _core.Thumbnail | None
     role: Role | None
     """What the script's frame plan asked for."""
     offsets: NDArray[np.float32] | float
@@ -36,41 +40,46 @@ class Shot:
 class Group:
     """A key frame alone, or the frames after one anchor up to and with the next."""
 
-    shots: Sequence[Shot]
+    frames: Sequence[SourceFrame]
 
-    def coding_order(self) -> Iterator[tuple[Shot, int]]:
+    def coding_order(self) -> Iterator[tuple[SourceFrame, int]]:
         """Each frame with its layer: the anchor, then the middle of every gap, depth first."""
-        return ((self.shots[place], layer) for place, layer in usual_order(0, len(self.shots), 0))
+        return ((self.frames[place], layer) for place, layer in _core.usual_order(0, len(self.frames), 0))
 
 
-def shots(frames: Iterable[Frame], options: Options) -> Iterator[Shot]:
+def numbered(frames: Iterable[Frame], options: Options) -> Iterator[SourceFrame]:
     """Numbers frames, and marks as key those at a change of format, at a scene cut or after `keyint`."""
-    previous: Shot | None = None
+    previous: SourceFrame | None = None
     last_key, usual = 0, 0.0
     for number, frame in enumerate(frames):
         role = role_of(frame, number, options)
         is_due = role == "key" or number - last_key >= options.keyint
-        key = previous is None or frame.info != previous.frame.info or is_due
-        glance = None
+        key = previous is None or frame.info != previous.info or is_due
+        source, thumbnail = _core.Source(frame.info.layout, frame.planes), None
         if options.error_bound is None:
-            samples = PLANNING[options.preset].glance_samples
-            glance = _core.Glance(frame.info.layout, frame.planes, samples, options.threads)
-            if not key and previous and previous.glance:
-                novelty = glance.novelty(previous.glance)
-                key, usual = role is None and novelty > max(_CUT_NOVELTY, _CUT_JUMP * usual), novelty
+            thumbnail = _core.Thumbnail(
+                source, _core.Planning(options.preset).analysis_samples, options.threads
+            )
+            if not key and previous and previous.thumbnail:
+                ratio = thumbnail.cost_ratio(previous.thumbnail)
+                key, usual = role is None and ratio > max(_CUT_RATIO, _CUT_JUMP * usual), ratio
         last_key = number if key else last_key
-        previous = Shot(frame, number, key, glance, role, importance_offsets(frame, number, options))
+        kept, offsets = (
+            frame if options.motion_estimator else None,
+            importance_offsets(frame, number, options),
+        )
+        previous = SourceFrame(source, frame.info, frame.timing, kept, number, key, thumbnail, role, offsets)
         yield previous
 
 
-def groups(shots: Iterable[Shot], length: int) -> Iterator[Group]:
-    waiting: list[Shot] = []
-    for shot in shots:
-        if shot.key and waiting:
+def groups(frames: Iterable[SourceFrame], length: int) -> Iterator[Group]:
+    waiting: list[SourceFrame] = []
+    for frame in frames:
+        if frame.key and waiting:
             yield Group(waiting)
             waiting = []
-        waiting.append(shot)
-        if shot.key or shot.role == "anchor" or len(waiting) >= (MAX_LEAD if shot.role else length):
+        waiting.append(frame)
+        if frame.key or frame.role == "anchor" or len(waiting) >= (_core.MAX_LEAD if frame.role else length):
             yield Group(waiting)
             waiting = []
     if waiting:

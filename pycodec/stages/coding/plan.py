@@ -8,11 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pycodec import _core
-from pycodec.frame import Frame
 from pycodec.options import Options
-from pycodec.stages.coding.groups import Group, Shot
-from pycodec.stages.coding.presets import PLANNING
-from pycodec.stages.coding.references import ReferenceBuffer
+from pycodec.stages.coding.groups import Group, SourceFrame
 
 # The qp of an area that nothing reuses, less the stream's.
 UNUSED_OFFSET = 5
@@ -25,82 +22,96 @@ _LOW_DELAY_CYCLE = (-1, 3, 2, 3)
 class Planned:
     """A picture, ready to be coded once a qp is chosen."""
 
-    shot: Shot
+    frame: SourceFrame
     layer: int
     closes_group: bool
-    link: _core.Link
+    cost: _core.InterCost
     offsets: NDArray[np.float32]
     """For each area of 32x32 samples, its qp less the stream's."""
-    neighbours: Sequence[Frame]
-    """The frames that the prefilter blends it with."""
-    references: Sequence[Frame]
+    neighbours: Sequence[_core.Source]
+    """The frames that the temporal filter blends it with."""
+    references: Sequence[SourceFrame]
     """The sources of its nearest reference on each side."""
 
 
 @dataclass(frozen=True, slots=True)
-class _Linked:
-    shot: Shot
+class _Analysed:
+    frame: SourceFrame
     layer: int
-    link: _core.Link
-    references: Sequence[Shot]
+    cost: _core.InterCost
+    references: Sequence[SourceFrame]
 
 
 def plan(groups: Iterable[Group], options: Options, qp: Callable[[], float]) -> Iterator[Planned]:
     """Pictures in coding order. `qp` gives roughly the one that they will be coded at."""
-    look_ahead = 0 if options.low_delay else PLANNING[options.preset].look_ahead
-    buffer: ReferenceBuffer[Shot] = ReferenceBuffer()
-    window: deque[list[_Linked]] = deque()
-    behind: list[Shot] = []
+    planning = _core.Planning(options.preset)
+    look_ahead = 0 if options.low_delay else planning.look_ahead
+    buffer = _core.ReferenceBuffer[SourceFrame]()
+    window: deque[list[_Analysed]] = deque()
+    behind: list[SourceFrame] = []
 
     def release() -> Iterator[Planned]:
         nonlocal behind
-        shots = sorted((linked.shot for group in window for linked in group), key=lambda shot: shot.number)
-        planned = _plan_first(window, behind + shots, options, qp())
-        behind = (behind + shots[: len(window.popleft())])[
-            -max(PLANNING[options.preset].prefilter_reach, default=1) :
-        ]
+        frames = sorted(
+            (analysed.frame for group in window for analysed in group), key=lambda frame: frame.number
+        )
+        planned = _plan_first(window, behind + frames, options, qp())
+        behind = (behind + frames[: len(window.popleft())])[-max(planning.temporal_filter_radii, default=1) :]
         return planned
 
     for group in groups:
-        if group.shots[0].key:
+        if group.frames[0].key:
             while window:
                 yield from release()
             behind = []
-        window.append([_link(shot, layer, buffer, options.threads) for shot, layer in group.coding_order()])
+        window.append(
+            [_analyse(frame, layer, buffer, options.threads) for frame, layer in group.coding_order()]
+        )
         while window and sum(map(len, window)) - len(window[0]) >= look_ahead:
             yield from release()
     while window:
         yield from release()
 
 
-def _link(shot: Shot, layer: int, buffer: ReferenceBuffer[Shot], threads: int) -> _Linked:
-    assert shot.glance is not None
-    nearest = [held.value for held in buffer.select(shot.number, layer, shot.key)[: 2 if layer else 1]]
-    buffer.add(shot.number, layer, shot)
-    link = _core.Link(shot.glance, [other.glance for other in nearest if other.glance], threads)
-    return _Linked(shot, layer, link, nearest)
+def _analyse(
+    frame: SourceFrame, layer: int, buffer: _core.ReferenceBuffer[SourceFrame], threads: int
+) -> _Analysed:
+    assert frame.thumbnail is not None
+    nearest = buffer.select(frame.number, layer, frame.key)[: 2 if layer else 1]
+    buffer.add(frame.number, layer, frame)
+    cost = _core.InterCost(
+        frame.thumbnail, [other.thumbnail for other in nearest if other.thumbnail], threads
+    )
+    return _Analysed(frame, layer, cost, nearest)
 
 
 def _plan_first(
-    window: Sequence[list[_Linked]], around: Sequence[Shot], options: Options, qp: float
+    window: Sequence[list[_Analysed]], around: Sequence[SourceFrame], options: Options, qp: float
 ) -> Iterator[Planned]:
     """The first group of a window. `around` is the frames of its scene that are at hand."""
-    pictures = [linked for group in window for linked in group]
-    places = {linked.shot.number: place for place, linked in enumerate(pictures)}
-    graph = [(linked.link, [places.get(other.number) for other in linked.references]) for linked in pictures]
-    group, reaches = window[0], () if options.low_delay else PLANNING[options.preset].prefilter_reach
+    pictures = [analysed for group in window for analysed in group]
+    places = {analysed.frame.number: place for place, analysed in enumerate(pictures)}
+    graph = [
+        (analysed.cost, [places.get(other.number) for other in analysed.references]) for analysed in pictures
+    ]
+    group, radii = (
+        window[0],
+        [] if options.low_delay else _core.Planning(options.preset).temporal_filter_radii,
+    )
     is_still = len(around) == 1 and not options.low_delay
     planned = []
-    for linked, offsets in zip(group, _core.qp_offsets(graph, len(group), qp + UNUSED_OFFSET), strict=True):
-        shot, references = linked.shot, [other.frame for other in linked.references]
-        offsets += shot.offsets
+    for analysed, offsets in zip(group, _core.qp_offsets(graph, len(group), qp + UNUSED_OFFSET), strict=True):
+        frame, references = analysed.frame, analysed.references
+        offsets += frame.offsets
         if options.low_delay:
-            offsets += _LOW_DELAY_KEY if shot.key else _LOW_DELAY_CYCLE[shot.number % len(_LOW_DELAY_CYCLE)]
+            offsets += _LOW_DELAY_KEY if frame.key else _LOW_DELAY_CYCLE[frame.number % len(_LOW_DELAY_CYCLE)]
         elif not is_still:
             offsets += UNUSED_OFFSET
-        reach = reaches[linked.layer] if linked.layer < len(reaches) else 0
-        neighbours = [other.frame for other in around if 0 < abs(other.number - shot.number) <= reach]
+        radius = radii[analysed.layer] if analysed.layer < len(radii) else 0
+        neighbours = [other.source for other in around if 0 < abs(other.number - frame.number) <= radius]
         planned.append(
-            Planned(shot, linked.layer, linked is group[-1], linked.link, offsets, neighbours, references)
+            Planned(
+                frame, analysed.layer, analysed is group[-1], analysed.cost, offsets, neighbours, references
+            )
         )
     return iter(planned)

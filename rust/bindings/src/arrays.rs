@@ -1,9 +1,16 @@
 //! NumPy arrays to planes and back.
 
+use std::collections::TryReserveError;
+use std::sync::Arc;
+
 use numpy::ndarray::{Array2, ArrayView2};
-use numpy::{Element, IntoPyArray, PyArray2, PyReadonlyArray2};
-use pycodec_core::Plane;
+use numpy::{Element, IntoPyArray, PyReadonlyArray2};
+use pycodec_core::{Layout, Plane};
+use pycodec_stream::{self as stream, Planes};
 use pyo3::prelude::*;
+
+use crate::errors::raise;
+use crate::values::Object;
 
 /// A plane of samples as Python hands it over, with any strides.
 #[derive(FromPyObject)]
@@ -47,35 +54,56 @@ pub fn to_plane<T: Copy, U: Copy + Default + From<T>>(view: &ArrayView2<'_, T>) 
     plane
 }
 
-/// Samples copied out of a plane, ready to become an array without another copy.
-pub enum OwnedSamples {
-    Narrow(Array2<u8>),
-    Wide(Array2<u16>),
+/// Copies planes that are all of one type.
+fn to_samples(layout: Layout, views: &[SampleView]) -> stream::Result<stream::Samples> {
+    fn copy<T: Copy>(view: &ArrayView2<'_, T>) -> Result<Vec<T>, TryReserveError> {
+        let mut samples = Vec::new();
+        samples.try_reserve_exact(view.len())?;
+        view.rows().into_iter().for_each(|row| match row.as_slice() {
+            Some(row) => samples.extend_from_slice(row),
+            None => samples.extend(row),
+        });
+        Ok(samples)
+    }
+    let (mut narrow, mut wide) = (Vec::new(), Vec::new());
+    let copied = views.iter().try_for_each(|view| match view {
+        SampleView::Narrow(view) => copy(view).map(|plane| narrow.push(plane)),
+        SampleView::Wide(view) => copy(view).map(|plane| wide.push(plane)),
+    });
+    copied.map_err(|_| stream::Error::Memory { width: layout.width, height: layout.height })?;
+    Ok(stream::Samples {
+        layout,
+        planes: if wide.is_empty() { Planes::Narrow(narrow) } else { Planes::Wide(wide) },
+    })
 }
 
-impl OwnedSamples {
-    pub fn new(plane: &Plane<u16>, depth: u32) -> Self {
-        if depth == 8 {
-            Self::Narrow(to_array(plane, |s| s as u8))
-        } else {
-            Self::Wide(to_array(plane, |s| s))
-        }
+/// Makes each plane an array, without a copy.
+pub fn from_samples(py: Python<'_>, samples: stream::Samples) -> Vec<Object<'_>> {
+    fn arrays<T: Element>(py: Python<'_>, layout: Layout, planes: Vec<Vec<T>>) -> Vec<Object<'_>> {
+        let shapes = (0..).map(|index| layout.plane_size(index)).map(|(width, height)| (height, width));
+        let arrays = shapes.zip(planes).flat_map(|(shape, samples)| Array2::from_shape_vec(shape, samples));
+        arrays.map(|array| array.into_pyarray(py).into_any()).collect()
+    }
+    match samples.planes {
+        Planes::Narrow(planes) => arrays(py, samples.layout, planes),
+        Planes::Wide(planes) => arrays(py, samples.layout, planes),
     }
 }
 
-impl<'py> IntoPyObject<'py> for OwnedSamples {
-    type Target = PyAny;
-    type Output = Bound<'py, PyAny>;
-    type Error = std::convert::Infallible;
+/// A copy of a frame's samples, which tasks read without the GIL.
+#[pyclass(frozen, module = "pycodec._core")]
+pub struct Source(pub Arc<stream::Samples>);
 
-    fn into_pyobject(self, py: Python<'py>) -> Result<Self::Output, Self::Error> {
-        fn erased<T: Element>(array: Bound<'_, PyArray2<T>>) -> Bound<'_, PyAny> {
-            array.into_any()
-        }
-        Ok(match self {
-            Self::Narrow(array) => erased(array.into_pyarray(py)),
-            Self::Wide(array) => erased(array.into_pyarray(py)),
-        })
+#[pymethods]
+impl Source {
+    #[new]
+    fn new(py: Python<'_>, layout: &crate::layout::Layout, planes: Vec<Samples<'_>>) -> PyResult<Self> {
+        let views: Vec<_> = planes.iter().map(Samples::view).collect();
+        py.detach(|| to_samples(layout.0, &views)).map(|samples| Self(samples.into())).map_err(raise)
+    }
+
+    fn planes<'py>(&self, py: Python<'py>) -> Vec<Object<'py>> {
+        from_samples(py, (*self.0).clone())
     }
 }
 

@@ -1,68 +1,141 @@
-//! What a decoded lossy picture was made of.
+//! Decoded pictures, and what they were made of.
+
+use std::sync::Arc;
 
 use numpy::ndarray::Array2;
-use numpy::{IntoPyArray, PyArray2};
+use numpy::{IntoPyArray, PyArray2, PyArray3};
 use pycodec_core::motion::Vector;
-use pycodec_core::picture;
 use pycodec_core::pursuit::Atom;
 use pycodec_core::quantiser::StepMap;
+use pycodec_core::{Plane, picture};
+use pycodec_stream::{self as stream, References};
 use pyo3::prelude::*;
 
-use crate::arrays::to_array;
-use crate::layout::Layout;
-use crate::lossy::{Picture, borrowed};
-use crate::pursuit::{AtomRow, LEVEL};
+use crate::align::displacements;
+use crate::arrays::{Source, from_samples, to_array};
+use crate::errors::raise;
+use crate::pursuit::{AtomRow, Dictionary, LEVEL, Levels, to_levels};
 use crate::threads;
+use crate::values::{Object, header};
 
-/// Left, top, width and height; then for each hypothesis its reference and its vector in samples.
+/// Left, top, width and height, and then for each hypothesis its reference and its vector in samples.
 type BlockRow = (usize, usize, usize, usize, Vec<(u8, f32, f32)>);
 
-#[pyfunction]
-fn motion_blocks(picture: &Picture) -> Vec<BlockRow> {
-    let samples = |units: i16| f32::from(units) / Vector::UNIT as f32;
-    let leaves = picture.0.motion.iter().flat_map(|motion| motion.field.leaves());
-    leaves
-        .map(|leaf| {
+#[pyclass(frozen, module = "pycodec._core")]
+pub struct Picture {
+    number: u64,
+    picture: Arc<stream::Picture>,
+    references: Box<References>,
+    threads: usize,
+}
+
+impl Picture {
+    fn lossy(&self) -> Option<&picture::Picture> {
+        if let stream::Picture::Lossy(picture) = &*self.picture { Some(picture) } else { None }
+    }
+
+    fn run<T: Send>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(&[picture::Reference]) -> stream::Result<T> + Send,
+    ) -> PyResult<T> {
+        threads::run(py, self.threads, || Ok(work(&stream::Picture::lossy(&self.references, self.number))))?
+            .map_err(raise)
+    }
+}
+
+#[pymethods]
+impl Picture {
+    #[new]
+    fn new(packet: &Object, data: &[u8], references: Vec<Py<Self>>, threads: usize) -> PyResult<Self> {
+        let header = header(packet)?;
+        let references = Box::from_iter(references.iter().map(|r| (r.get().number, r.get().picture.clone())));
+        let picture =
+            threads::run(packet.py(), threads, || Ok(stream::Picture::decode(&header, data, &references)))?;
+        Ok(Self { number: header.number, picture: picture.map_err(raise)?.into(), references, threads })
+    }
+
+    fn references(&self) -> Vec<u64> {
+        self.references.iter().map(|reference| reference.0).collect()
+    }
+
+    fn planes<'py>(&self, py: Python<'py>) -> PyResult<Vec<Object<'py>>> {
+        Ok(from_samples(py, self.run(py, |_| Ok(self.picture.samples()))?))
+    }
+
+    fn bits(&self) -> Vec<(&'static str, f64)> {
+        let picture::Bits { header, motion, wavelet, dictionary, atoms, restoration } = match &*self.picture {
+            stream::Picture::Lossy(picture) => picture.bits,
+            stream::Picture::Lossless(picture) => return picture.bits(),
+        };
+        let kinds = ["header", "motion", "wavelet", "dictionary", "atoms", "restoration"];
+        kinds
+            .into_iter()
+            .zip([header, motion, wavelet, dictionary, atoms, restoration].map(f64::from))
+            .collect()
+    }
+
+    fn priors(&self) -> Option<Vec<i16>> {
+        Some(self.lossy()?.context.models.as_priors())
+    }
+
+    fn dictionary(&self) -> Option<Dictionary> {
+        Some(Dictionary(self.lossy()?.context.dictionary.clone()))
+    }
+
+    fn blocks(&self) -> Vec<BlockRow> {
+        let samples = |units: i16| f32::from(units) / Vector::UNIT as f32;
+        let leaves =
+            self.lossy().into_iter().flat_map(|p| &p.motion).flat_map(|motion| motion.field.leaves());
+        let rows = leaves.map(|leaf| {
             let (block, hypotheses) = (leaf.block, leaf.motion.hypotheses().iter());
             let moves = hypotheses.map(|h| (h.reference, samples(h.vector.x), samples(h.vector.y)));
             (block.x, block.y, block.width, block.height, moves.collect())
-        })
-        .collect()
-}
+        });
+        rows.collect()
+    }
 
-#[pyfunction]
-fn luma_atoms(picture: &Picture) -> Vec<AtomRow> {
-    let row = |atom: &Atom| {
-        let step = picture.0.steps.at(atom.x.into(), atom.y.into());
-        (atom.x, atom.y, atom.horizontal, atom.vertical, Atom::amplitude(atom.level, step) as f32 / LEVEL)
-    };
-    picture.0.atoms.iter().take(1).flatten().map(row).collect()
-}
+    fn atoms(&self) -> Vec<AtomRow> {
+        let Some(picture) = self.lossy() else { return Vec::new() };
+        let row = |atom: &Atom| {
+            let step = picture.steps.at(atom.x.into(), atom.y.into());
+            (atom.x, atom.y, atom.horizontal, atom.vertical, Atom::amplitude(atom.level, step) as f32 / LEVEL)
+        };
+        picture.atoms.iter().take(1).flatten().map(row).collect()
+    }
 
-#[pyfunction]
-fn area_qps<'py>(py: Python<'py>, picture: &Picture) -> Bound<'py, PyArray2<f32>> {
-    let (layout, area) = (picture.0.layout, 1_usize << StepMap::AREA_SHIFT);
-    let shape = (layout.height.div_ceil(area), layout.width.div_ceil(area));
-    Array2::from_shape_fn(shape, |(row, column)| picture.0.steps.at(column * area, row * area).qp())
-        .into_pyarray(py)
-}
+    fn qps<'py>(&self, py: Python<'py>) -> Option<Bound<'py, PyArray2<f32>>> {
+        let (picture::Picture { layout, steps, .. }, area) = (self.lossy()?, 1_usize << StepMap::AREA_SHIFT);
+        let shape = (layout.height.div_ceil(area), layout.width.div_ceil(area));
+        Some(
+            Array2::from_shape_fn(shape, |(row, column)| steps.at(column * area, row * area).qp())
+                .into_pyarray(py),
+        )
+    }
 
-#[pyfunction]
-fn wavelet_classes<'py>(
-    py: Python<'py>,
-    layout: &Layout,
-    data: &[u8],
-    references: Vec<(Py<Picture>, i32)>,
-    threads: usize,
-) -> PyResult<Option<Bound<'py, PyArray2<u8>>>> {
-    let map =
-        threads::run(py, threads, || picture::wavelet_classes(&layout.0, data, &borrowed(&references)))?;
-    Ok(map.map(|map| to_array(&map, |class| class).into_pyarray(py)))
-}
+    fn classes<'py>(&self, py: Python<'py>, data: &[u8]) -> PyResult<Option<Bound<'py, PyArray2<u8>>>> {
+        let Some(lossy) = self.lossy() else { return Ok(None) };
+        let map =
+            self.run(py, |references| Ok(picture::wavelet_classes(&lossy.layout, data, references)?))?;
+        Ok(map.map(|map| to_array(&map, |class| class).into_pyarray(py)))
+    }
 
-pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(motion_blocks, module)?)?;
-    module.add_function(wrap_pyfunction!(luma_atoms, module)?)?;
-    module.add_function(wrap_pyfunction!(area_qps, module)?)?;
-    module.add_function(wrap_pyfunction!(wavelet_classes, module)?)
+    fn paths<'py>(&self, py: Python<'py>) -> Option<Bound<'py, PyArray3<i16>>> {
+        let paths = match &*self.picture {
+            stream::Picture::Lossless(picture) => picture.paths(),
+            stream::Picture::Lossy(picture::Picture { paths, layout, .. }) => {
+                paths.as_ref().map(|paths| Plane::from_fn(layout.width, layout.height, |x, y| paths.at(x, y)))
+            }
+        };
+        Some(displacements(py, &paths?))
+    }
+
+    fn luma_residual<'py>(&self, py: Python<'py>, source: &Source) -> PyResult<Option<Levels<'py>>> {
+        let residual = self.run(py, |references| {
+            let source = source.0.to_working(&source.0.layout)?;
+            let prediction = self.lossy().and_then(|lossy| picture::luma_prediction(lossy, references));
+            Ok(prediction.map(|prediction| source[0].zip_map(&prediction, i16::wrapping_sub)))
+        })?;
+        Ok(residual.map(|plane| to_levels(py, &plane)))
+    }
 }

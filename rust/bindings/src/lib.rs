@@ -1,44 +1,43 @@
-//! `pycodec._core`: a thin layer over the core crate. Arrays are copied in and out, the GIL is
-//! released for the work, and errors become Python exceptions.
+//! `pycodec._core`: a thin layer over the core and stream crates. It converts values, releases the GIL for
+//! the work, and turns errors into exceptions. `pycodec/_core.pyi` describes what Python sees.
 
 mod align;
 mod arrays;
+mod container;
+mod decoder;
+mod encoder;
 mod errors;
 mod inspect;
 mod layout;
 mod lookahead;
-mod lossless;
-mod lossy;
 mod motion;
 mod pursuit;
 mod threads;
+mod values;
 mod wavelet;
 
-use pyo3::prelude::*;
+#[pyo3::pymodule]
+mod _core {
+    #[pymodule_export]
+    const MAX_LEAD: u64 = pycodec_stream::container::MAX_LEAD;
+    #[pymodule_export]
+    use crate::{
+        align::align_lines,
+        arrays::Source,
+        container::{Reader, Writer, find_index, read_extras, usual_order, write_extras},
+        decoder::{Decoder, ReferenceBuffer},
+        encoder::{Encoder, Job, Planning, Settings},
+        inspect::Picture,
+        layout::Layout,
+        lookahead::{InterCost, Thumbnail, qp_offsets},
+        motion::Matching,
+        pursuit::{Dictionary, learn_dictionary, pursue},
+        wavelet::{WaveletCoder, built_in_mixture, train_mixture, wavelet_subbands, wavelet_taps},
+    };
 
-/// The name of the vector instructions in use.
-#[pyfunction]
-fn simd_level() -> &'static str {
-    pycodec_core::simd::Level::current().name()
-}
-
-#[pymodule]
-fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_class::<layout::Layout>()?;
-    module.add_class::<lossless::LosslessPicture>()?;
-    module.add_function(wrap_pyfunction!(align::align_lines, module)?)?;
-    module.add_function(wrap_pyfunction!(simd_level, module)?)?;
-    module.add_class::<lookahead::Glance>()?;
-    module.add_class::<lookahead::Link>()?;
-    module.add_function(wrap_pyfunction!(lookahead::qp_offsets, module)?)?;
-    module.add_class::<lossy::Settings>()?;
-    module.add_class::<lossy::Source>()?;
-    module.add_class::<lossy::Picture>()?;
-    module.add_function(wrap_pyfunction!(lossy::encode_lossy, module)?)?;
-    module.add_function(wrap_pyfunction!(lossy::decode_lossy, module)?)?;
-    inspect::register(module)?;
-    motion::register(module)?;
-    pursuit::register(module)?;
-    wavelet::register(module)?;
-    Ok(())
+    /// The name of the vector instructions in use.
+    #[pyo3::pyfunction]
+    fn simd_level() -> &'static str {
+        pycodec_core::simd::Level::current().name()
+    }
 }

@@ -1,89 +1,79 @@
-//! The look-ahead: thumbnails of source pictures, the links between them, and their importance.
+//! The look-ahead: thumbnails of source pictures, the cost of predicting them, and their importance.
+
+use std::sync::Arc;
 
 use numpy::{IntoPyArray, PyArray2};
 use pycodec_core::lookahead::{self, Node};
 use pycodec_core::motion::flow::Pyramid;
 use pycodec_core::quantiser::Step;
-use pycodec_core::{Error, Result};
+use pycodec_core::{Error, Layout, Result};
 use pyo3::prelude::*;
 
-use crate::arrays::{Samples, to_array};
+use crate::arrays::{Source, to_array};
 use crate::errors::raise;
-use crate::layout::Layout;
-use crate::lossy::to_working;
 use crate::threads;
 
 /// A source picture's luma, small enough to analyse.
 #[pyclass(frozen, module = "pycodec._core")]
-pub struct Glance {
+pub struct Thumbnail {
     size: (usize, usize),
     pyramid: Pyramid,
 }
 
-impl Glance {
+impl Thumbnail {
     fn check_like(&self, other: &Self) -> Result<()> {
-        if (self.size, self.pyramid.shift()) == (other.size, other.pyramid.shift()) {
-            return Ok(());
-        }
-        Err(Error::PictureMismatch(vec![self.size], vec![other.size]))
+        let is_like = (self.size, self.pyramid.shift()) == (other.size, other.pyramid.shift());
+        is_like.then_some(()).ok_or_else(|| Error::PictureMismatch(vec![self.size], vec![other.size]))
     }
 }
 
 #[pymethods]
-impl Glance {
+impl Thumbnail {
     #[new]
-    fn new(
-        py: Python<'_>,
-        layout: &Layout,
-        planes: Vec<Samples<'_>>,
-        samples: usize,
-        threads: usize,
-    ) -> PyResult<Self> {
-        let size = (layout.0.width, layout.0.height);
-        let layout =
-            if layout.0.rgb { layout.0 } else { pycodec_core::Layout::grey(size.0, size.1, layout.0.depth) };
-        let views: Vec<_> = planes.iter().take(layout.planes).map(Samples::view).collect();
+    fn new(py: Python<'_>, source: &Source, samples: usize, threads: usize) -> PyResult<Self> {
+        let whole @ Layout { width, height, depth, rgb, .. } = source.0.layout;
         threads::run_aside(py, threads, || {
-            Ok(Self {
-                size,
-                pyramid: lookahead::downscale(to_working(&layout, &views)?.swap_remove(0), samples),
-            })
+            let luma = source
+                .0
+                .to_working(&if rgb { whole } else { Layout::grey(width, height, depth) })?
+                .swap_remove(0);
+            Ok(Self { size: (width, height), pyramid: lookahead::downscale(luma, samples) })
         })
     }
 
-    fn novelty(&self, py: Python<'_>, previous: &Self) -> PyResult<f32> {
+    fn cost_ratio(&self, py: Python<'_>, previous: &Self) -> PyResult<f32> {
         self.check_like(previous).map_err(raise)?;
         Ok(py.detach(|| lookahead::cost_ratio(&self.pyramid, &previous.pyramid)))
     }
 }
 
-/// A picture with its ties to its references; a key picture has none.
+/// How well a picture is predicted from its references. A key picture has none.
 #[pyclass(frozen, module = "pycodec._core")]
-pub struct Link {
-    glance: Py<Glance>,
-    pub link: lookahead::InterCost,
+pub struct InterCost {
+    thumbnail: Py<Thumbnail>,
+    pub cost: Arc<lookahead::InterCost>,
 }
 
 #[pymethods]
-impl Link {
+impl InterCost {
     #[new]
     fn new(
         py: Python<'_>,
-        glance: Py<Glance>,
-        references: Vec<Py<Glance>>,
+        thumbnail: Py<Thumbnail>,
+        references: Vec<Py<Thumbnail>>,
         threads: usize,
     ) -> PyResult<Self> {
-        let link = threads::run_aside(py, threads, || {
-            references.iter().try_for_each(|reference| glance.get().check_like(reference.get()))?;
+        let cost = threads::run_aside(py, threads, || {
+            references.iter().try_for_each(|reference| thumbnail.get().check_like(reference.get()))?;
             let references: Vec<_> = references.iter().map(|reference| &reference.get().pyramid).collect();
-            Ok(lookahead::InterCost::new(&glance.get().pyramid, &references))
+            Ok(lookahead::InterCost::new(&thumbnail.get().pyramid, &references).into())
         })?;
-        Ok(Self { glance, link })
+        Ok(Self { thumbnail, cost })
     }
 
     #[getter]
-    fn novelty(&self) -> f32 {
-        self.link.cost_ratio()
+    fn ratio(&self) -> f32 {
+        self.cost.cost_ratio()
     }
 }
 
@@ -91,25 +81,22 @@ impl Link {
 #[pyfunction]
 pub fn qp_offsets<'py>(
     py: Python<'py>,
-    window: Vec<(Py<Link>, Vec<Option<usize>>)>,
+    window: Vec<(Py<InterCost>, Vec<Option<usize>>)>,
     count: usize,
     qp: f32,
-) -> PyResult<Vec<Bound<'py, PyArray2<f32>>>> {
-    let glances = window.iter().map(|(link, _)| link.get().glance.get());
-    let nodes: Vec<_> = (window.iter().zip(glances.clone()))
-        .map(|((link, references), glance)| Node {
-            pyramid: &glance.pyramid,
-            cost: &link.get().link,
+) -> Vec<Bound<'py, PyArray2<f32>>> {
+    let thumbnails = window.iter().map(|(cost, _)| cost.get().thumbnail.get());
+    let nodes: Vec<_> = (window.iter().zip(thumbnails.clone()))
+        .map(|((cost, references), small)| Node {
+            pyramid: &small.pyramid,
+            cost: &cost.get().cost,
             references,
         })
         .collect();
     let offsets: Vec<_> = py.detach(|| {
         let all = lookahead::propagate(&nodes, Step::from_qp(qp));
-        all.iter()
-            .zip(glances)
-            .take(count)
-            .map(|(importance, glance)| to_array(&importance.offsets(glance.size), |qp| qp))
-            .collect()
+        let first = all.iter().zip(thumbnails).take(count);
+        first.map(|(importance, small)| to_array(&importance.offsets(small.size), |qp| qp)).collect()
     });
-    Ok(offsets.into_iter().map(|array| array.into_pyarray(py)).collect())
+    offsets.into_iter().map(|array| array.into_pyarray(py)).collect()
 }

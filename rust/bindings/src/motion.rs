@@ -8,15 +8,15 @@ use pycodec_core::motion::codebook::{Choices, Rule, Shape};
 use pycodec_core::motion::exhaustive::{self, Pair};
 use pycodec_core::motion::genetic::{Crossover, Settings};
 use pycodec_core::motion::{CELL, Field, SubpelPlanes, Vector, compensate};
+use pycodec_core::picture::working;
 use pycodec_core::quantiser::Step;
 use pycodec_core::{Error, Layout, Plane, Result};
 use pyo3::prelude::*;
 
 use crate::arrays::{Samples, to_array};
 use crate::errors::raise;
-use crate::lossy::{Picture, to_working};
 use crate::pursuit::LEVEL;
-use crate::{align, threads};
+use crate::threads;
 
 /// Two grey pictures: one, and the one that it is predicted from.
 #[pyclass(frozen, module = "pycodec._core")]
@@ -86,15 +86,13 @@ impl Matching {
         depth: u32,
         threads: usize,
     ) -> PyResult<Self> {
-        let (current, reference) = ([current.view()], [reference.view()]);
+        let views = [current.view(), reference.view()];
         threads::run(py, threads, || {
-            let (width, height) = current[0].to_plane().size();
-            let layout = Layout::grey(width, height, depth).checked()?;
-            Ok(Self {
-                layout,
-                source: to_working(&layout, &current)?,
-                reference: to_working(&layout, &reference)?,
-            })
+            let [current, reference] = views.map(|view| [view.to_plane()]);
+            let layout = Layout::grey(current[0].width(), current[0].height(), depth).checked()?;
+            let working =
+                |planes| layout.check_planes(planes).map(|()| working::from_samples(&layout, planes));
+            Ok(Self { layout, source: working(&current)?, reference: working(&reference)? })
         })
     }
 
@@ -183,16 +181,4 @@ impl Breeding {
             seed,
         })
     }
-}
-
-/// The DP paths of a lossy picture, in half samples, if it has any.
-#[pyfunction]
-fn lossy_paths<'py>(py: Python<'py>, picture: &Picture) -> Option<Bound<'py, PyArray3<i16>>> {
-    let (paths, layout) = (picture.0.paths.as_ref()?, picture.0.layout);
-    Some(align::displacements(py, &Plane::from_fn(layout.width, layout.height, |x, y| paths.at(x, y))))
-}
-
-pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_class::<Matching>()?;
-    module.add_function(wrap_pyfunction!(lossy_paths, module)?)
 }

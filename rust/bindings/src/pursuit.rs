@@ -4,16 +4,15 @@ use std::sync::Arc;
 
 use numpy::ndarray::Array2;
 use numpy::{IntoPyArray, PyArray2, PyReadonlyArray2};
+use pycodec_core::kernels;
 use pycodec_core::pursuit::learning::{self, Policy, SearchRange};
 use pycodec_core::pursuit::{self, Atom, Basis, Gabor};
 use pycodec_core::quantiser::{Step, WORKING_DEPTH};
 use pycodec_core::{Error, Plane};
-use pycodec_core::{kernels, picture};
 use pyo3::prelude::*;
 
-use crate::arrays::{Samples, to_array};
+use crate::arrays::to_array;
 use crate::errors::{InvalidValueError, raise};
-use crate::lossy::{Picture, borrowed, to_working};
 use crate::threads;
 
 /// Working samples in one level of 8-bit video, the unit of the arrays here.
@@ -23,7 +22,7 @@ pub const LEVEL: f32 = (1 << (WORKING_DEPTH - 8)) as f32;
 type Parameters = (u8, u8, u8, i8);
 /// Position, the two functions, and amplitude.
 pub type AtomRow = (u16, u16, u8, u8, f32);
-type Levels<'py> = Bound<'py, PyArray2<f32>>;
+pub type Levels<'py> = Bound<'py, PyArray2<f32>>;
 
 #[pyclass(frozen, module = "pycodec._core")]
 pub struct Dictionary(pub Arc<pursuit::Dictionary>);
@@ -41,12 +40,6 @@ impl Dictionary {
     #[staticmethod]
     fn basic() -> Self {
         Self(pursuit::Dictionary::basic())
-    }
-
-    /// The one that a picture's atoms are from.
-    #[staticmethod]
-    fn of(picture: &Picture) -> Self {
-        Self(picture.0.context.dictionary.clone())
     }
 
     fn functions(&self) -> [Vec<Parameters>; 2] {
@@ -96,12 +89,12 @@ fn to_residual(levels: &PyReadonlyArray2<'_, f32>) -> Plane<i16> {
     })
 }
 
-fn to_levels<'py>(py: Python<'py>, plane: &Plane<i16>) -> Levels<'py> {
+pub fn to_levels<'py>(py: Python<'py>, plane: &Plane<i16>) -> Levels<'py> {
     to_array(plane, |sample| f32::from(sample) / LEVEL).into_pyarray(py)
 }
 
 #[pyfunction]
-fn pursue<'py>(
+pub fn pursue<'py>(
     py: Python<'py>,
     residual: PyReadonlyArray2<'py, f32>,
     dictionary: &Dictionary,
@@ -115,7 +108,7 @@ fn pursue<'py>(
 }
 
 #[pyfunction]
-fn learn_dictionary(
+pub fn learn_dictionary(
     py: Python<'_>,
     residuals: Vec<PyReadonlyArray2<'_, f32>>,
     dictionary: &Dictionary,
@@ -128,29 +121,4 @@ fn learn_dictionary(
     let learned =
         threads::run(py, threads, || kernels::learn(&residuals, &dictionary.0, Step::from_qp(qp), range))?;
     Ok(Dictionary(Arc::new(learned)))
-}
-
-/// What motion left of the luma of a picture's source; none for a key picture.
-#[pyfunction]
-fn luma_residual<'py>(
-    py: Python<'py>,
-    source: Vec<Samples<'py>>,
-    picture: &Picture,
-    references: Vec<(Py<Picture>, i32)>,
-    threads: usize,
-) -> PyResult<Option<Levels<'py>>> {
-    let views: Vec<_> = source.iter().map(Samples::view).collect();
-    let residual = threads::run(py, threads, || {
-        let source = to_working(&picture.0.layout, &views)?;
-        let prediction = picture::luma_prediction(&picture.0, &borrowed(&references));
-        Ok(prediction.map(|prediction| source[0].zip_map(&prediction, i16::wrapping_sub)))
-    })?;
-    Ok(residual.map(|plane| to_levels(py, &plane)))
-}
-
-pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_class::<Dictionary>()?;
-    module.add_function(wrap_pyfunction!(pursue, module)?)?;
-    module.add_function(wrap_pyfunction!(learn_dictionary, module)?)?;
-    module.add_function(wrap_pyfunction!(luma_residual, module)?)
 }

@@ -33,7 +33,7 @@ fn array_from<'py, T: numpy::Element + Copy + Default>(py: Python<'py>, plane: &
 
 /// Pictures of one layout at one step, each coded on its own.
 #[pyclass(frozen, module = "pycodec._core")]
-struct WaveletCoder {
+pub struct WaveletCoder {
     layout: pycodec_core::Layout,
     steps: Vec<StepMap>,
     key: bool,
@@ -134,7 +134,7 @@ impl WaveletCoder {
 
 /// The lowest band and each level's details, finest first, scaled so that they keep the plane's energy.
 #[pyfunction]
-fn wavelet_subbands<'py>(
+pub fn wavelet_subbands<'py>(
     py: Python<'py>,
     plane: PyReadonlyArray2<i16>,
     levels: usize,
@@ -151,7 +151,7 @@ fn wavelet_subbands<'py>(
 }
 
 #[pyfunction]
-fn train_mixture(
+pub fn train_mixture(
     py: Python<'_>,
     planes: Vec<PyReadonlyArray2<i16>>,
     classes: usize,
@@ -167,19 +167,11 @@ fn train_mixture(
 }
 
 #[pyfunction]
-fn built_in_mixture() -> &'static [u8] {
+pub fn built_in_mixture() -> &'static [u8] {
     Mixture::built_in().as_bytes()
 }
 
 #[pyfunction]
-fn wavelet_taps(kind: usize) -> [(Vec<usize>, usize); 3] {
+pub fn wavelet_taps(kind: usize) -> [(Vec<usize>, usize); 3] {
     wavelet::tap_scales(kind)
-}
-
-pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_class::<WaveletCoder>()?;
-    module.add_function(wrap_pyfunction!(wavelet_subbands, module)?)?;
-    module.add_function(wrap_pyfunction!(wavelet_taps, module)?)?;
-    module.add_function(wrap_pyfunction!(train_mixture, module)?)?;
-    module.add_function(wrap_pyfunction!(built_in_mixture, module)?)
 }

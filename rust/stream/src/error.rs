@@ -1,15 +1,13 @@
 //! What can go wrong in a stream, with the value that caused it.
 
-use crate::container::VERSION;
-
 pub type Result<T> = std::result::Result<T, Error>;
 
 #[derive(Debug, Clone, thiserror::Error)]
 pub enum Error {
     #[error("is not a .pcv stream")]
     NotPcv,
-    #[error("is in format version {0}, newer than the version {VERSION} that this pycodec reads")]
-    NewerVersion(u8),
+    #[error("is in format version {found}, newer than the version {known} that this pycodec reads")]
+    NewerVersion { found: u8, known: u8 },
     #[error("has a chunk of kind {0}, which needs a newer pycodec")]
     UnknownChunk(u8),
     #[error("uses the coding tools {0:#x}, which need a newer pycodec")]
@@ -39,7 +37,10 @@ pub enum Error {
 impl Error {
     /// Whether the stream is of another format or of a later version, and so need not be damaged.
     pub fn is_unsupported(&self) -> bool {
-        matches!(self, Self::NotPcv | Self::NewerVersion(_) | Self::UnknownChunk(_) | Self::UnknownTools(_))
+        matches!(
+            self,
+            Self::NotPcv | Self::NewerVersion { .. } | Self::UnknownChunk(_) | Self::UnknownTools(_)
+        )
     }
 }
 

@@ -1,15 +1,12 @@
 """The buffer limit: a leaky bucket that each picture's bits enter at once, and the bitrate drains."""
 
 import math
-import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TypeVar
 
+from pycodec import _core
 from pycodec.options import MAX_QP
-from pycodec.stages.coding.rate.model import Demand, qp_for
-
-T = TypeVar("T")
+from pycodec.stages.coding.rate.model import HALVING, Demand, qp_for
 
 # Forecasts may fill this much of the buffer; the rest is for their errors.
 _PLANNED_SHARE = 0.8
@@ -41,40 +38,23 @@ class Bucket:
 
 
 class Turn:
-    """One picture's passage through the bucket. Pictures are coded side by side, but enter it in order."""
+    """One picture's passage through the bucket. The encoder codes it again, more coarsely, until it fits."""
 
-    def __init__(self, bucket: Bucket, previous: "Turn | None", demand: Demand, qp: float, forecast: float):
+    job: _core.Job
+    """Set by the encoder as soon as the picture is under way."""
+
+    def __init__(self, bucket: Bucket, demand: Demand, qp: float, forecast: float) -> None:
         self.demand = demand
         self.qp = qp
         self.forecast = forecast
-        self.bits = 0
-        self.level = 0.0
-        """Of the bucket, when the next picture is due."""
-        self.overflowed = False
-        self._over = threading.Event()
-        self._bucket = bucket
-        self._previous = previous
-
-    def code(self, at_qp: Callable[[float], tuple[bytes, T]]) -> tuple[bytes, T]:
-        """Codes the picture, and again more coarsely for as long as it does not fit."""
-        bucket, demand = self._bucket, self.demand
-        coded = at_qp(self.qp)
-        previous, self._previous, level = self._previous, None, 0.0
-        if previous and bucket.capacity < math.inf:
-            previous.wait()
-            level = previous.level
-        room = bucket.capacity - level - demand.framing
-        allowed = max(1.0, min(room, _SURPRISE * self.forecast + _SURPRISE_SHARE * bucket.capacity))
-        while (bits := 8 * len(coded[0])) > allowed and self.qp < _LAST_RESORT:
-            self.qp = min(self.qp + qp_for(bits, allowed * _PLANNED_SHARE), _LAST_RESORT)
-            coded = at_qp(self.qp)
-        self.bits, self.overflowed = max(bits, 1), bits > room
-        self.level = bucket.after(level, bits + demand.framing, demand.seconds)
-        return coded
-
-    def end(self, _: object) -> None:
-        """To be called once the picture is coded, or has failed or been dropped."""
-        self._over.set()
+        most, drain = (
+            _SURPRISE * forecast + _SURPRISE_SHARE * bucket.capacity,
+            bucket.bitrate * demand.seconds,
+        )
+        self.limit = (bucket.capacity, demand.framing, drain, most, _PLANNED_SHARE, HALVING, _LAST_RESORT)
+        """The fields of the stream crate's `RateLimit`."""
 
     def wait(self) -> None:
-        self._over.wait()
+        """Waits for the picture, and notes its qp, its bits and the level that it leaves in the bucket."""
+        data, self.qp, self.level, self.overflowed = self.job.result()
+        self.bits = max(8 * len(data), 1)

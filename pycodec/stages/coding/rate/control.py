@@ -50,7 +50,7 @@ class Control(ABC):
         window = deque((planned, self._demand(planned)) for planned in islice(pictures, min(size, KINDS)))
         if window:
             self._rehearse(window, rehearse)
-        turn, since = None, math.inf
+        since = math.inf
         while True:
             window.extend(
                 (planned, self._demand(planned)) for planned in islice(pictures, size - len(window))
@@ -65,7 +65,7 @@ class Control(ABC):
                 wanted = self._choose([demand for _, demand in window], ends=len(window) < size)
                 self.qp, since = max(wanted, self.qp - _RISE * since), 0.0
             since += demand.seconds
-            turn = Turn(self._bucket, turn, demand, self.qp, self._forecast(demand, self.qp))
+            turn = Turn(self._bucket, demand, self.qp, self._forecast(demand, self.qp))
             self._flying.append(turn)
             self._pass(demand)
             window.popleft()

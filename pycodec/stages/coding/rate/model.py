@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pycodec.frame import Frame
+from pycodec.stages.coding.groups import SourceFrame
 from pycodec.stages.coding.plan import Planned
 
 # The qps that halve a picture. Feedback makes up for the difference from clip to clip.
@@ -17,7 +17,7 @@ KEY = 0
 # A key picture, then layers 0 to 3; the deeper layers count as one.
 KINDS = 6
 # Even a flat picture, or one that repeats its reference, takes some bits.
-_LEAST_DETAIL, _LEAST_NOVELTY = 0.5, 0.02
+_LEAST_DETAIL, _LEAST_COST_RATIO = 0.5, 0.02
 # Roughly the bits at qp 0 for a sample and a level of detail. It counts only until a picture has been coded.
 _USUAL_BITS = 4.0
 # Detail is judged on about this many rows.
@@ -41,16 +41,16 @@ class Demand:
 
     @classmethod
     def of(cls, planned: Planned) -> "Demand":
-        shot, frame = planned.shot, planned.shot.frame
+        frame, info = planned.frame, planned.frame.info
         detail = _detail(frame)
-        novelty = 1.0 if shot.key else planned.link.novelty + _LEAST_NOVELTY
-        fineness = float(np.exp2(-planned.offsets / HALVING).mean())
-        framing = _PICTURE_FRAMING + _CHUNK_FRAMING * planned.closes_group + _KEY_FRAMING * shot.key
+        cost_ratio = 1.0 if frame.key else planned.cost.ratio + _LEAST_COST_RATIO
+        scale = float(np.exp2(-planned.offsets / HALVING).mean())
+        framing = _PICTURE_FRAMING + _CHUNK_FRAMING * planned.closes_group + _KEY_FRAMING * frame.key
         return cls(
-            shot.number,
-            KEY if shot.key else min(planned.layer + 1, KINDS - 1),
-            _USUAL_BITS * frame.width * frame.height * (detail + _LEAST_DETAIL) * novelty * fineness,
-            float(frame.duration * frame.info.time_base or 1 / frame.info.rate),
+            frame.number,
+            KEY if frame.key else min(planned.layer + 1, KINDS - 1),
+            _USUAL_BITS * info.width * info.height * (detail + _LEAST_DETAIL) * cost_ratio * scale,
+            float(frame.timing.duration * info.time_base or 1 / info.rate),
             8 * framing,
             detail < _LEAST_DETAIL / 10,
         )
@@ -93,9 +93,9 @@ class Scales:
         return self[demand.kind] * demand.load
 
 
-def _detail(frame: Frame) -> float:
+def _detail(frame: SourceFrame) -> float:
     """The mean difference between neighbouring samples, in 8-bit levels."""
-    luma = frame.planes[0]
+    luma = frame.source.planes()[0]
     stride = max(1, len(luma) // _ROWS)
     rows, below = luma[::stride].astype(np.int32), luma[1::stride]
     differences = np.abs(np.diff(rows)).sum() + np.abs(rows[: len(below)] - below).sum()

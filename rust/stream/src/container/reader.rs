@@ -168,7 +168,7 @@ impl Reader {
                 return Err(Error::NotPcv);
             }
             (_, &[0x89, _, _, _, version, ..]) if is_first && version > VERSION => {
-                return Err(Error::NewerVersion(version));
+                return Err(Error::NewerVersion { found: version, known: VERSION });
             }
             (_, [0x89, _, _, _, _, ..]) => {
                 require(bytes.starts_with(&SYNC), "a sync word is wrong")?;
