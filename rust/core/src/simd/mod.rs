@@ -7,14 +7,19 @@
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 mod portable;
+#[cfg(target_feature = "simd128")]
+mod wasm;
 
 use std::cell::Cell;
 use std::ops::{Add, BitAnd, Mul, Sub};
+#[cfg(not(target_feature = "simd128"))]
 use std::sync::LazyLock;
 
 #[cfg(target_arch = "x86_64")]
 pub use avx2::Avx2;
 pub use portable::Portable;
+#[cfg(target_feature = "simd128")]
+pub use wasm::Simd128;
 
 /// Lanes in a vector of [`Words`].
 pub const LANES: usize = 16;
@@ -107,6 +112,8 @@ pub enum Level {
     Portable(Portable),
     #[cfg(target_arch = "x86_64")]
     Avx2(Avx2),
+    #[cfg(target_feature = "simd128")]
+    Simd128(Simd128),
 }
 
 thread_local! {
@@ -120,6 +127,8 @@ impl Level {
             Some(Self::Portable(Portable)),
             #[cfg(target_arch = "x86_64")]
             Avx2::detect().map(Self::Avx2),
+            #[cfg(target_feature = "simd128")]
+            Some(Self::Simd128(Simd128)),
         ];
         levels.into_iter().flatten().collect()
     }
@@ -129,10 +138,13 @@ impl Level {
             Self::Portable(_) => "portable",
             #[cfg(target_arch = "x86_64")]
             Self::Avx2(_) => "avx2",
+            #[cfg(target_feature = "simd128")]
+            Self::Simd128(_) => "simd128",
         }
     }
 
     /// Returns the level that `PYCODEC_SIMD` names if the processor has it, else the highest.
+    #[cfg(not(target_feature = "simd128"))]
     #[inline]
     pub fn current() -> Self {
         static CHOSEN: LazyLock<Level> = LazyLock::new(|| {
@@ -140,6 +152,13 @@ impl Level {
             *levels.iter().find(|level| level.name() == wanted).unwrap_or(&levels[levels.len() - 1])
         });
         FORCED.get().unwrap_or_else(|| *CHOSEN)
+    }
+
+    /// A browser has no choice, and a constant keeps the portable kernels out of its download.
+    #[cfg(target_feature = "simd128")]
+    #[inline(always)]
+    pub fn current() -> Self {
+        Self::Simd128(Simd128)
     }
 
     /// Returns a pool whose threads all work at this level, for tests and benchmarks.
@@ -162,6 +181,11 @@ macro_rules! dispatch {
             ),
             #[cfg(target_arch = "x86_64")]
             $crate::simd::Level::Avx2(level) => level.run(
+                #[inline(always)]
+                |$simd| $body,
+            ),
+            #[cfg(target_feature = "simd128")]
+            $crate::simd::Level::Simd128(level) => level.run(
                 #[inline(always)]
                 |$simd| $body,
             ),
