@@ -4,6 +4,8 @@ frames = pycodec.read("in.mp4")
 pycodec.write(pycodec.encode(frames, qp=30), "out.pcv")
 """
 
+import sys
+from contextlib import suppress
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -78,6 +80,12 @@ else:
         if name not in _HOMES:
             raise AttributeError(f"module 'pycodec' has no attribute {name!r}")
         return getattr(import_module(f"pycodec.{_HOMES[name]}"), name)
+
+
+# imageio has no entry points. A program that imports it later imports `pycodec.imageio` itself.
+if "imageio.v3" in sys.modules:
+    with suppress(ImportError):
+        import_module("pycodec.imageio")
 
 
 def __dir__() -> list[str]:

@@ -12,6 +12,10 @@ def check_threads(threads: int) -> None:
     check_number("threads", threads, Integral, 0, MAX_THREADS)
 
 
+def check_depth(depth: int) -> None:
+    check_number("depth", depth, Integral, 1, 16)
+
+
 def check_number(name: str, value: Any, kind: type, least: float, most: float) -> float:
     if isinstance(value, bool) or not issubclass(type(value), kind):
         raise InvalidTypeError(

@@ -2,12 +2,16 @@
 
 import os
 import re
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, get_args
 
+from pycodec.arrays.bounds import Bound, NoiseBound
+from pycodec.arrays.layout import check_axes
+from pycodec.checks import check_depth
 from pycodec.checks import check_number as check_number
 from pycodec.checks import check_threads as check_threads
 from pycodec.errors import InvalidTypeError, InvalidValueError
@@ -17,6 +21,7 @@ if TYPE_CHECKING:
 
     from pycodec.frame import Frame
     from pycodec.kernels.dictionary import Dictionary
+    from pycodec.video_info import VideoInfo
 
 Preset = Literal["fast", "medium", "slow"]
 MotionTool = Literal["block", "mvq", "lmvq", "ga", "dp", "block16", "lmvq-paper", "ga-plain", "ga-paper"]
@@ -43,11 +48,19 @@ _BITRATE = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE]\+?[0-9]{1,2})?) ?(?P<unit>(?i:[kmg]i?)?)"
     r"(?:(?:b|(?i:bits?))(?i:ps|/s|/sec)?|BPS)?"
 )
+# A random frame of a stack costs at most this many frames' decoding.
+STACK_KEYINT = 8
+# The squares of a camera's numbers and of a bound must fit in a double.
+_LARGEST_TERM = 1e150
+
+
+class _Default(int):
+    """A number that the caller has not given."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """How to encode. At most one of `qp`, `bitrate`, `lossless` and `max_error` is given."""
+    """How to encode. At most one of `qp`, `bitrate`, `lossless` and the two bounds is given."""
 
     qp: float | None = None
     """0 (finest) to 63; the default is 27."""
@@ -58,11 +71,23 @@ class Options:
     two_pass: bool = False
     """Read the frames twice, to meet `bitrate` more closely and at a steadier quality."""
     lossless: bool = False
-    max_error: int | None = None
-    """No sample is off by more than this."""
+    max_error: float | None = None
+    """No sample is off by more than this. NaN and infinities stay as they are."""
+    max_error_sigma: float | None = None
+    """No sample is off by more than this many standard deviations of the camera's noise at its value."""
+    gain: float | None = None
+    """The camera's counts for each electron. It is estimated unless it is given, as are the next two."""
+    offset: float | None = None
+    """The camera's count in the dark."""
+    read_noise: float | None = None
+    """The standard deviation of the camera's counts in the dark."""
+    depth: int | None = None
+    """How many bits of uint16 samples are in use. Lossy coding otherwise finds that out."""
+    axes: str | None = None
+    """A letter for each axis of an array, as in `"TZYX"`. Y and X span a picture, and S holds its colours."""
     preset: Preset = "medium"
-    keyint: int = 250
-    """The most frames from one key frame to the next."""
+    keyint: int = _Default(250)
+    """The most frames from one key frame to the next. For an array that is not lossy, the default is 8."""
     low_delay: bool = False
     """Code each frame before asking for the next."""
     threads: int = 0
@@ -91,11 +116,13 @@ class Options:
         check_threads(self.threads)
         if self.qp is not None:
             check_number("qp", self.qp, Real, 0, MAX_QP)
-        if self.max_error is not None:
-            check_number("max_error", self.max_error, Integral, 0, 65535)
+        self._check_samples()
         self._check_rate()
         self._check_stages()
-        modes = {name: getattr(self, name) is not None for name in ("qp", "bitrate", "max_error")}
+        modes = {
+            name: getattr(self, name) is not None
+            for name in ("qp", "bitrate", "max_error", "max_error_sigma")
+        }
         modes["lossless"] = self.lossless
         if len(given := [name for name, is_given in modes.items() if is_given]) > 1:
             raise InvalidValueError(f"{' and '.join(given)} cannot be used together")
@@ -103,9 +130,36 @@ class Options:
             self._refuse_lossy_tools()
 
     @property
-    def error_bound(self) -> int | None:
-        """The most that a sample may be off by; None for lossy coding."""
-        return 0 if self.lossless else self.max_error
+    def error_bound(self) -> Bound:
+        """The most that a sample may be off by, or None for lossy coding.
+
+        A camera's unknown numbers are 0.
+        """
+        if self.max_error_sigma is not None:
+            return NoiseBound(self.max_error_sigma, self.gain or 0, self.offset or 0, self.read_noise or 0)
+        return 0 if self.lossless else None if self.max_error is None else float(self.max_error)
+
+    def keyint_for(self, info: "VideoInfo") -> int:
+        is_stack = info.from_array or info.decoded.format.sample_type or self.max_error_sigma
+        is_free = isinstance(self.keyint, _Default) and self.error_bound is not None
+        return STACK_KEYINT if is_stack and is_free else self.keyint
+
+    def _check_samples(self) -> None:
+        if self.max_error is not None:
+            check_number("max_error", self.max_error, Real, 0, sys.float_info.max)
+        if self.axes is not None:
+            check_axes(self.axes)
+        if self.depth is not None:
+            check_depth(self.depth)
+        if self.max_error_sigma is not None:
+            check_number("max_error_sigma", self.max_error_sigma, Real, 0.001, 1000)
+        for name, least in (("gain", 0), ("offset", -_LARGEST_TERM), ("read_noise", 0)):
+            if (value := getattr(self, name)) is not None:
+                check_number(name, value, Real, least, _LARGEST_TERM)
+                if self.max_error_sigma is None:
+                    raise InvalidValueError(
+                        f"{name} describes the camera for max_error_sigma, and needs that"
+                    )
 
     def _check_rate(self) -> None:
         if self.bitrate is not None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+from pycodec.arrays.bounds import Bound
 from pycodec.timing import Timing
 from pycodec.video_info import VideoInfo
 
@@ -20,10 +21,15 @@ class Packet:
     key: bool = False
     """Decoding can start here."""
     max_error: int | None = None
-    """None if lossy, 0 if lossless, or else the most that a sample is off by."""
+    """None if lossy, 0 if lossless, or else the most that a sample of the coded planes is off by."""
     timing: Timing = field(default=Timing(), repr=False)
     closes_group: bool = True
     """Every frame up to the highest number so far has now been coded."""
+
+    @property
+    def bound(self) -> Bound:
+        """What is promised of the frame's own samples, which may have been rounded before coding."""
+        return self.info.mapping.bound if self.info.mapping else self.max_error
 
     @property
     def start(self) -> Fraction:

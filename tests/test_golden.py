@@ -37,8 +37,9 @@ def digest(path):
         # The first hashes were taken before streams had a display or captions.
         facts += flattened(extras) + [each for each in (*display, frame.timing.captions) if each]
         found.update(" ".join(map(str, facts)).encode())
+        is_typed = frame.info.format.sample_type is not None
         for plane in frame.planes:
-            found.update(plane.astype("<u2").tobytes())
+            found.update(plane.astype(plane.dtype.newbyteorder("<") if is_typed else "<u2").tobytes())
     return found.hexdigest()[:32]
 
 

@@ -14,6 +14,7 @@ from pycodec import cli
 PINNED = Path(__file__).with_name("public.txt")
 MODULES = [
     "pycodec",
+    "pycodec.zarr",
     *(
         f"pycodec.kernels.{name}"
         for name in ["align", "codebooks", "genetic", "learning", "pursuit", "wavelet"]
@@ -23,7 +24,17 @@ MODULES = [
 
 # The stages' own bookkeeping, which the Python guide sets apart.
 INTERNAL = {
-    *("Frame.timing", "Packet.timing", "Packet.closes_group", "Options.error_bound", "VideoInfo.layout"),
+    *(
+        "Frame.timing",
+        "Packet.timing",
+        "Packet.closes_group",
+        "Packet.bound",
+        "Options.keyint_for",
+        "Options.keyint_for(0:self)",
+        "Options.keyint_for(1:info)",
+        "Options.error_bound",
+        "VideoInfo.layout",
+    ),
     *(
         "VideoInfo.frame_ticks",
         "VideoInfo.channel_axis",

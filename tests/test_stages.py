@@ -71,10 +71,10 @@ def too_bright():
 @pytest.mark.parametrize(
     ("pictures", "options", "error", "message"),
     [
-        (np.zeros((4, 4), np.float32), {}, InvalidTypeError, "float32"),
-        (np.zeros((2, 4, 5), np.int16), {}, InvalidTypeError, "int16"),
+        (np.zeros((4, 4), np.float16), {}, InvalidTypeError, "float16"),
+        (np.zeros((2, 4, 5), np.int64), {}, InvalidTypeError, "int64"),
         (np.zeros(4, np.uint8), {}, InvalidValueError, r"\(4,\)"),
-        (np.zeros((2, 4, 4, 5), np.uint8), {}, InvalidValueError, r"\(4, 4, 5\)"),
+        ([np.zeros((4, 4, 5), np.uint8)], {}, InvalidValueError, r"\(4, 4, 5\)"),
         (np.zeros((0, 4), np.uint8), {}, InvalidValueError, "4x0"),
         ([], {}, InvalidValueError, "no frames"),
         ([None], {}, InvalidTypeError, "NoneType"),

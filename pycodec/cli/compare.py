@@ -20,6 +20,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(audio=False)
 
 
+def finite(value: float) -> float | None:
+    """JSON has no infinity."""
+    return value if math.isfinite(value) else None
+
+
 def run(arguments: argparse.Namespace) -> None:
     import pycodec
     from pycodec.media.files import suffix_of
@@ -36,7 +41,7 @@ def run(arguments: argparse.Namespace) -> None:
     rows = list(zip(names, quality.psnr, quality.ssim, quality.max_error, strict=True))
     if arguments.json:
         planes = {
-            name: {"psnr": psnr if math.isfinite(psnr) else None, "ssim": ssim, "max_error": error}
+            name: {"psnr": finite(psnr), "ssim": ssim, "max_error": finite(error)}
             for name, psnr, ssim, error in rows
         }
         print(
@@ -48,4 +53,4 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"{counted(quality.frames, 'frame')} of {quality.format}")
     print("plane  PSNR (dB)     SSIM  max error")
     for name, psnr, ssim, error in rows:
-        print(f"{name:5}{psnr:11.3f}{ssim:9.5f}{error:11}")
+        print(f"{name:5}{psnr:11.3f}{ssim:9.5f}{error:11.6g}")

@@ -17,6 +17,7 @@ from pycodec.options import (
     DICTIONARIES,
     LOW_DELAY_BUFFER,
     MAX_QP,
+    STACK_KEYINT,
     Options,
 )
 
@@ -44,7 +45,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     quality.add_argument("--bitrate", metavar="RATE", help="bits a second, such as 500k or 2.5M")
     quality.add_argument("--lossless", action="store_true", help="keep every sample")
-    quality.add_argument("--max-error", type=int, metavar="N", help="no sample is off by more than N")
+    quality.add_argument("--max-error", type=number, metavar="E", help="no sample is off by more than E")
+    quality.add_argument(
+        "--max-error-sigma", type=number, metavar="K", help="no sample is off by more than K times its noise"
+    )
+
+    camera = parser.add_argument_group(
+        "with --max-error-sigma, in the samples' units; estimated unless given"
+    )
+    camera.add_argument("--gain", type=number, metavar="G", help="counts for each electron")
+    camera.add_argument("--offset", type=number, metavar="B", help="the count in the dark")
+    camera.add_argument("--read-noise", type=number, metavar="R", help="the standard deviation in the dark")
 
     rate = parser.add_argument_group("with --bitrate")
     rate.add_argument("--two-pass", action="store_true", help="read the input twice, for a closer fit")
@@ -59,7 +70,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     coding = parser.add_argument_group("coding")
     _add_choice(coding, "preset", "slower is smaller")
     coding.add_argument(
-        "--keyint", type=int, metavar="N", help=f"frames per key frame; default {Options.keyint}"
+        "--keyint",
+        type=int,
+        metavar="N",
+        help=f"frames per key frame; default {Options.keyint}, or {STACK_KEYINT} for a stack unless lossy",
     )
     coding.add_argument("--low-delay", action="store_true", help="code each frame before reading the next")
     _add_choice(coding, "motion", "the motion search")

@@ -3,15 +3,20 @@
 import argparse
 import json
 from collections.abc import Iterator
+from dataclasses import asdict
 from fractions import Fraction
 from typing import Any
 
+from pycodec.arrays.bounds import NoiseBound
+from pycodec.arrays.layout import AXES_TAG, SHAPE_TAG, ArrayLayout
 from pycodec.cli.console import counted, printable, say
 from pycodec.container.catalog import Catalog, open_catalog
 from pycodec.container.chunks import VERSION
 from pycodec.packet import Packet
 from pycodec.video_info import UNSPECIFIED
 
+# The JSON has the whole of a longer tag, such as a microscope's XML.
+_LONGEST_TAG = 400
 _TURNS = {
     2: "mirrored",
     3: "turned by 180 degrees",
@@ -47,6 +52,7 @@ def _facts(catalog: Catalog) -> dict[str, Any]:
         packet.end for packet in catalog.packets(catalog.segments[-1]) if packet.number < catalog.frames
     )
     duration = float(end - first.start)
+    layout = ArrayLayout.of(first.info.decoded, extras, catalog.frames)
     changes, latest = [], _parameters(first)
     for segment in catalog.segments[1:]:
         parameters = _parameters(next(catalog.packets(segment)))
@@ -63,6 +69,8 @@ def _facts(catalog: Catalog) -> dict[str, Any]:
         "duration": duration,
         "bitrate": round(8 * catalog.size / duration) if duration > 0 else None,
         **_parameters(first),
+        "shape": layout.shape,
+        "axes": layout.axes,
         "changes": changes,
         "tracks": [
             {"kind": each.kind, "codec": each.codec, "tags": dict(each.tags)} for each in extras.tracks
@@ -78,22 +86,33 @@ def _facts(catalog: Catalog) -> dict[str, Any]:
 
 
 def _parameters(key: Packet) -> dict[str, Any]:
-    info = key.info
+    info, bound = key.info.decoded, key.bound
+    noise = asdict(bound) if isinstance(bound, NoiseBound) else None
     names = ("rate", "time_base", "sample_aspect_ratio", "field_order", "orientation", "full_range")
     values = {name: getattr(info, name) for name in (*names, "matrix", "primaries", "transfer")}
     return {
         "width": info.width,
         "height": info.height,
         "pixel_format": info.format.name,
-        "mode": {None: "lossy", 0: "lossless"}.get(key.max_error, "bounded"),
-        "max_error": key.max_error,
+        "dtype": info.format.dtype,
+        "mode": "lossy" if bound is None else "lossless" if bound == 0 else "bounded",
+        "max_error": _plain(bound) if isinstance(bound, float | int) else None,
+        "noise_bound": noise,
         **{name: str(value) if isinstance(value, Fraction) else value for name, value in values.items()},
     }
 
 
+def _plain(number: float) -> float:
+    return int(number) if number == int(number) else number
+
+
 def _lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     bound = f", no sample off by more than {facts['max_error']}" if facts["max_error"] else ""
+    if facts["noise_bound"]:
+        bound = f", no sample off by more than {NoiseBound(**facts['noise_bound'])}"
     yield "video", f"{facts['width']}x{facts['height']} {facts['pixel_format']}, {facts['mode']}{bound}"
+    if AXES_TAG in facts["video_tags"] or facts["dtype"] not in ("uint8", "uint16"):
+        yield "array", f"{facts['dtype']} of shape {tuple(facts['shape'])}, axes {facts['axes']}"
     yield (
         "frames",
         f"{facts['frames']:,} at {facts['rate']} a second, {counted(facts['key_frames'], 'key frame')}",
@@ -126,7 +145,8 @@ def _lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for name in facts["attachments"]:
         yield "attachment", name
     for name, value in (*facts["tags"].items(), *facts["video_tags"].items()):
-        yield "tag", f"{name}: {value}"
+        if name not in (AXES_TAG, SHAPE_TAG):
+            yield "tag", f"{name}: {value if len(value) <= _LONGEST_TAG else value[:_LONGEST_TAG] + '...'}"
 
 
 def _listed(values: dict[str, Any]) -> str:

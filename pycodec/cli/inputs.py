@@ -26,6 +26,8 @@ def add_headerless(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("sources that do not describe themselves")
     group.add_argument("--size", type=_size, metavar="WxH", help="of headerless video")
     group.add_argument("--pixel-format", metavar="NAME", help="of headerless video (default yuv420p)")
+    group.add_argument("--axes", metavar="LETTERS", help="of a .npy or TIFF array, such as TZYX or YXC")
+    group.add_argument("--depth", type=int, metavar="N", help="the bits of 16-bit samples that are in use")
     group.add_argument("--rate", metavar="FPS", help="space the frames evenly, as 25 or 30000/1001")
 
 

@@ -4,12 +4,13 @@ import argparse
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from pycodec.arrays.bounds import Bound, NoiseBound
+from pycodec.checks import check_threads
 from pycodec.cli import inputs
 from pycodec.cli.console import counted, printable, progress
 from pycodec.container.reader import Damage, Reader
-from pycodec.errors import CorruptStreamError, InvalidValueError
+from pycodec.errors import CorruptStreamError
 from pycodec.media.files import open_input
-from pycodec.options import check_threads
 
 if TYPE_CHECKING:
     from pycodec.frame import Frame
@@ -24,12 +25,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from pycodec.media.inputs import consuming
     from pycodec.stages.lengths import estimate_length
     from pycodec.stages.pcv import survey
+    from pycodec.stages.verification import check_against
 
     check_threads(arguments.threads)
-    source = None if arguments.against is None else inputs.read_selection(arguments.against, arguments)
+    source = None if arguments.against is None else inputs.selection(arguments.against, arguments)
     damages: list[Damage] = []
     with (
         open_input(arguments.input) as opened,
@@ -37,7 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
     ):
         reader = Reader(opened.stream, opened.name)
 
-        def decoded() -> "Iterator[tuple[Frame, int | None]]":
+        def decoded() -> "Iterator[tuple[Frame, Bound]]":
             for found in survey(reader, arguments.threads):
                 if isinstance(found, Damage):
                     damages.append(found)
@@ -58,36 +59,9 @@ def run(arguments: argparse.Namespace) -> None:
                 pass
             verdict = "whole"
         else:
-            with consuming(source) as frames:
-                worst = _largest_error(frames, decoded(), opened.name)
-            verdict = f"whole, and {f'within {worst} of' if worst else 'identical to'} {arguments.against}"
+            found = check_against(decoded(), opened.name, source)
+            nearness = f"within {found.largest_error:g} of" if found.largest_error else "identical to"
+            promise = f", inside its bound of {found.bound}" if isinstance(found.bound, NoiseBound) else ""
+            verdict = f"whole, and {nearness} {arguments.against}{promise}"
     if not arguments.quiet:
         print(printable(f"{opened.name}: {counted(meter.frames, 'frame')}, {verdict}"))
-
-
-def _largest_error(
-    source: "Iterator[Frame]", decoded: "Iterator[tuple[Frame, int | None]]", name: str
-) -> int:
-    """Raises an error unless every frame is as near to its source as the stream promises."""
-    from pycodec.stages.quality import largest_error, paired
-
-    bound: int | None = None
-
-    def frames() -> "Iterator[Frame]":
-        nonlocal bound
-        for frame, bound in decoded:
-            if bound is None:
-                raise InvalidValueError(
-                    f"{name} is lossy, and promises no sample; `pycodec compare` measures it"
-                )
-            yield frame
-
-    worst = 0
-    for number, (a, b) in enumerate(paired(source, frames())):
-        if a.info.format != b.info.format:
-            raise InvalidValueError(f"frame {number} is {b.info.format}, and in the source {a.info.format}")
-        error = max(map(largest_error, a.planes, b.planes))
-        if error > (bound or 0):
-            raise InvalidValueError(f"frame {number} of {name} differs from the source by up to {error}")
-        worst = max(worst, error)
-    return worst

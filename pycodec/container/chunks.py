@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 from pycodec import _core
 from pycodec.container.display import read_display, write_display
 from pycodec.container.fields import Cursor
+from pycodec.container.samples import write_mapping
 from pycodec.packet import Packet
 from pycodec.timing import NO_EXTRAS, Extras
 
 MAGIC = b"\x89PCV"
 VERSION = 1
-EXTRAS, DISPLAY, CAPTIONS = b"xdc"
+EXTRAS, DISPLAY, CAPTIONS, SAMPLES = b"xdcA"
 
 
 class Kind(NamedTuple):
@@ -28,6 +29,7 @@ KINDS = {
     EXTRAS: Kind(lambda packet: packet.timing.extras, _core.write_extras),
     DISPLAY: Kind(lambda packet: packet.timing.extras.display, write_display),
     CAPTIONS: Kind(lambda packet: packet.timing.captions, bytes),
+    SAMPLES: Kind(lambda packet: packet.info.mapping, write_mapping),
 }
 
 

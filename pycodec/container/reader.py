@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from typing import NamedTuple, Protocol, cast
 
 from pycodec import _core
-from pycodec.container.chunks import CAPTIONS, KINDS, changed_extras
+from pycodec.arrays.bounds import Bound
+from pycodec.container.chunks import CAPTIONS, KINDS, SAMPLES, changed_extras
+from pycodec.container.samples import read_mapping
 from pycodec.errors import CorruptStreamError, UnsupportedFormatError
 from pycodec.packet import Packet
 from pycodec.timing import NO_EXTRAS, Timing
@@ -48,8 +50,8 @@ class Reader:
     def __init__(self, stream: Readable, name: str, core: _core.Reader | None = None) -> None:
         self.name = name
         self.core = core or _core.Reader(list(KINDS))
-        self.keys: list[tuple[int, int | None]] = []
-        """The number and the `max_error` of each key frame so far."""
+        self.keys: list[tuple[int, Bound]] = []
+        """The number and the `bound` of each key frame so far."""
         self._stream = stream
         self._extras = NO_EXTRAS
         self._payloads: dict[int, bytes] = {}
@@ -64,8 +66,8 @@ class Reader:
         """Whether the closing index says that the encoder was stopped before the end of its source."""
         return self.core.stopped
 
-    def error_bound(self, number: int) -> int | None:
-        """`Packet.max_error` of a frame that has been read."""
+    def error_bound(self, number: int) -> Bound:
+        """`Packet.bound` of a frame that has been read."""
         return self.keys[bisect_right(self.keys, number, key=lambda key: key[0]) - 1][1]
 
     def packets(self) -> Iterator[Packet]:
@@ -98,12 +100,16 @@ class Reader:
         self._payloads.update(changes)
         try:
             self._extras = changed_extras(self._extras, changes)
+            if key_info:
+                self._info = read_mapping(self._payloads.get(SAMPLES, b""), key_info)
+            elif SAMPLES in changes:
+                raise CorruptStreamError("the mapping of the samples changes between key frames")
         except CorruptStreamError:
             self._extras, self._payloads = NO_EXTRAS, {}
             self.core.reject(due)
             return None
-        if key_info:
-            self._info = key_info
-            self.keys.append((number, max_error))
         timing = Timing(*times, self._extras, self._payloads.get(CAPTIONS, b""))
-        return Packet(data, self._info, number, layer, key_info is not None, max_error, timing, closes_group)
+        packet = Packet(data, self._info, number, layer, bool(key_info), max_error, timing, closes_group)
+        if packet.key:
+            self.keys.append((number, packet.bound))
+        return packet

@@ -57,7 +57,8 @@ def _properties(frame: Frame) -> Iterator[tuple[Property, str]]:
     info, extras = frame.info, frame.timing.extras
     for track in extras.tracks:
         yield "tracks", describe_track(track)
-    if extras.tags or extras.video_tags:
+    # The writers deal with the tags of an array themselves.
+    if extras.tags or any(not name.startswith(("array.", "tiff.")) for name, _ in extras.video_tags):
         yield "tags", "metadata"
     if extras.chapters:
         yield "tags", "chapters"

@@ -8,14 +8,13 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
-import numpy as np
 from numpy.typing import NDArray
 
 from pycodec.errors import DamagedSourceError, InvalidTypeError, InvalidValueError, WarnOnce, warn
 from pycodec.frame import Frame
 from pycodec.media.files import is_location
 from pycodec.media.pyav_frames import from_pyav
-from pycodec.timing import Timing
+from pycodec.media.stacks import array_frames, is_array, stacked_frames
 from pycodec.video_info import Rate, as_rate
 
 if TYPE_CHECKING:
@@ -87,13 +86,14 @@ def skipping(
     yield from packets
 
 
-def as_frames(pictures: Pictures, rate: Rate | None = None) -> Frames:
+def as_frames(pictures: Pictures, rate: Rate | None = None, axes: str | None = None) -> Frames:
     """Frames from frames, PyAV frames, arrays, or one array of them. `rate` retimes them all."""
     if is_location(pictures):
         raise InvalidTypeError(f"expected frames, not {pictures!r}; pycodec.read gives the frames of a file")
-    if isinstance(pictures, np.ndarray) and is_single_picture(pictures.shape):
-        pictures = Frame.from_array(pictures)
-        pictures = replace(pictures, info=replace(pictures.info, single_picture=True))
+    if is_array(pictures):
+        pictures = array_frames(pictures, axes)
+    elif axes is not None and isinstance(pictures, Iterable):
+        pictures = _stacked(pictures, axes)
     if isinstance(pictures, Frame) or _is_av_frame(pictures):
         pictures = [pictures]  # type: ignore[list-item]
     if not isinstance(pictures, Iterable):
@@ -102,16 +102,14 @@ def as_frames(pictures: Pictures, rate: Rate | None = None) -> Frames:
     return in_rising_order(frames) if rate is None else at_rate(frames, as_rate(rate))
 
 
+def _stacked(arrays: Iterable[Any], axes: str) -> Frames:
+    with consuming(arrays) as items:
+        yield from stacked_frames(items, axes)
+
+
 def is_whole(items: object) -> bool:
     """Whether this is anything but a plain iterable, whose items must be looked at to know their kind."""
-    return isinstance(items, np.ndarray) or is_location(items) or not isinstance(items, Iterable)
-
-
-def is_single_picture(shape: tuple[int, ...]) -> bool:
-    """Whether a whole array is one picture rather than a stack: it is if 2-D, or 3-D and RGB or RGBA."""
-    if not 2 <= len(shape) <= 4:
-        raise InvalidValueError(f"an array is (h, w), (n, h, w), (h, w, 3 or 4) or (n, h, w, c), not {shape}")
-    return len(shape) == 2 or (len(shape) == 3 and shape[2] in (3, 4))
+    return is_array(items) or is_location(items) or not isinstance(items, Iterable)
 
 
 def _is_av_frame(value: object) -> bool:
@@ -154,7 +152,21 @@ def at_rate(frames: Iterable[Frame], rate: Fraction) -> Frames:
                 )
                 extras = replace(extras, tracks=(), chapters=())
             info = replace(frame.info, rate=rate, time_base=1 / rate)
-            yield Frame(info, frame.planes, Timing(number, 1, (), extras))
+            yield Frame(
+                info, frame.planes, replace(frame.timing, pts=number, duration=1, side=(), extras=extras)
+            )
+
+
+def at_depth(frame: Frame, depth: int) -> Frame:
+    """The same samples, said to have `depth` bits. They keep their type, so uint16 has at least 9."""
+    form = frame.info.format
+    if form.depth == depth or form.dtype.startswith("int"):
+        return frame
+    if form.sample_type or (form.depth == 8 and depth > 8):
+        raise InvalidValueError(f"a depth of {depth} bits cannot describe samples of {form.dtype}")
+    if (peak := max(int(plane.max()) for plane in frame.planes)) >> depth:
+        raise InvalidValueError(f"sample {peak} does not fit in {depth} bits")
+    return replace(frame, info=replace(frame.info, format=replace(form, depth=depth))) if depth > 8 else frame
 
 
 def surviving(frames: Frames, recover: bool) -> Frames:

@@ -12,11 +12,13 @@ from pycodec.media.files import Input, Output, read_into
 from pycodec.media.fitting import like_the_first, noting_losses
 from pycodec.media.inputs import Frames
 from pycodec.media.orientation import upright
+from pycodec.media.viewing import noting_tiff_tags
 from pycodec.pixel_format import PixelFormat
 from pycodec.timing import Timing
 from pycodec.video_info import MATRIX_RGB, UNSPECIFIED, VideoInfo
 
-SUFFIXES = ("yuv", "raw", "rgb", "gray", "nv12")
+# The extensions of headerless video, each with the pixel format that it has unless another is given.
+SUFFIXES = {"yuv": "yuv420p", "raw": "yuv420p", "rgb": "rgb24", "gray": "gray", "nv12": "nv12"}
 _ALIASES = {
     **dict.fromkeys(["i420", "iyuv", "yu12", "yuv420", "420"], "yuv420p"),
     **dict.fromkeys(["i422", "y42b", "yuv422", "422"], "yuv422p"),
@@ -95,7 +97,7 @@ def ends_inside(source: Input, number: int, size: tuple[int, int], pixel_format:
 
 
 def write_raw(frames: Iterable[Frame], output: Output) -> None:
-    frames = noting_losses(map(upright, frames), output.name, kept=())
+    frames = noting_losses(map(upright, noting_tiff_tags(frames, output.name)), output.name, kept=())
     for frame in like_the_first(frames, output.name):
         planes = frame.planes
         if frame.info.format.family == "rgb":

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor
-from dataclasses import fields
+from dataclasses import fields, replace
 from numbers import Integral
 from typing import Any
 
@@ -35,9 +35,12 @@ def encode(
     With an `executor`, its workers code runs of `keyint` frames, at most `in_flight` of them at a time.
     """
     checked = _as_options(options)
+    axes = checked.axes
+    if isinstance(frames, Reading) and axes is not None:
+        frames, axes = replace(frames, request=replace(frames.request, axes=axes)), None
 
     def opened() -> Frames:
-        return as_frames(frames() if callable(frames) else frames, rate)
+        return as_frames(frames() if callable(frames) else frames, rate, axes)
 
     if executor is not None:
         if not callable(getattr(executor, "submit", None)):

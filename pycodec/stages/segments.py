@@ -12,7 +12,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
-from itertools import dropwhile, islice
+from itertools import chain, dropwhile, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +32,7 @@ from pycodec.video_info import VideoInfo
 # A worker starts reading this much early, lest a rounded time pass over its first frame.
 _EARLY = Fraction(1, 10**6)
 # With uneven times it may come upon a few frames of the segment before.
-_MOST_STRAYS = 16
+_MAX_EXTRA_FRAMES = 16
 
 
 class _Entry(NamedTuple):
@@ -57,7 +57,7 @@ class _Range:
     def __iter__(self) -> Iterator[Frame]:
         try:
             with consuming(self.reading()) as source:
-                nearby = islice(source, len(self.entries) + _MOST_STRAYS)
+                nearby = islice(source, len(self.entries) + _MAX_EXTRA_FRAMES)
                 frames = dropwhile(lambda frame: _checksum(frame) != self.entries[0].checksum, nearby)
                 for entry in self.entries:
                     if (frame := next(frames, None)) is None or _checksum(frame) != entry.checksum:
@@ -67,7 +67,7 @@ class _Range:
             raise _UnreachableError from error
 
 
-class _Flight(NamedTuple):
+class _Segment(NamedTuple):
     first: int
     timings: Sequence[Timing]
     packets: Future[list[Packet] | None]
@@ -84,10 +84,11 @@ def encode_segments(
     with ExitStack() as stack:
         dispatcher = _Dispatcher(reading, options, executor, stack)
         source = until_failure(frames, failures)
-        while dispatcher.send(islice(source, options.keyint)):
-            if len(dispatcher.flying) == in_flight:
+        for first in source:
+            dispatcher.send(chain([first], islice(source, options.keyint_for(first.info) - 1)))
+            if len(dispatcher.pending) == in_flight:
                 yield from dispatcher.receive()
-        while dispatcher.flying:
+        while dispatcher.pending:
             yield from dispatcher.receive()
     if failures:
         raise failures[0]
@@ -95,7 +96,7 @@ def encode_segments(
 
 class _Dispatcher:
     def __init__(self, reading: Reading | None, options: Options, executor: Executor, stack: ExitStack):
-        self.flying: deque[_Flight] = deque()
+        self.pending: deque[_Segment] = deque()
         self._options, self._executor = options, executor
         self._sent = 0
         self._zero: Fraction | None = None
@@ -107,38 +108,36 @@ class _Dispatcher:
             self._again = enumerate(stack.enter_context(consuming(reading())))
         stack.callback(self._cancel)
 
-    def send(self, frames: Iterable[Frame]) -> bool:
-        """Starts a segment, unless there are no frames."""
+    def send(self, frames: Iterable[Frame]) -> None:
+        """Starts a segment."""
         timings, entries, kept = [], [], []
         for frame in frames:
             timings.append(frame.timing)
             if self._shared:
-                entries.append(_Entry(frame.info, _silent(frame).timing, _checksum(frame)))
+                entries.append(_Entry(frame.info, _without_side_data(frame).timing, _checksum(frame)))
             else:
-                kept.append(_silent(frame))
-        if timings:
-            work = self._range(self._shared, entries) if self._shared else kept
-            self.flying.append(_Flight(self._sent, timings, self._submit(work, self._sent)))
-            self._sent += len(timings)
-        return bool(timings)
+                kept.append(_without_side_data(frame))
+        work = self._range(self._shared, entries) if self._shared else kept
+        self.pending.append(_Segment(self._sent, timings, self._submit(work, self._sent)))
+        self._sent += len(timings)
 
     def receive(self) -> Iterator[Packet]:
         """The packets of the oldest segment."""
-        while (packets := self.flying[0].packets.result()) is None:
+        while (packets := self.pending[0].packets.result()) is None:
             self._shared = None
             self._resend()
-        first, timings, _ = self.flying.popleft()
+        first, timings, _ = self.pending.popleft()
         for packet in packets:
             yield replace(packet, number=first + packet.number, timing=timings[packet.number])
 
     def _resend(self) -> None:
         """Reads the frames of the oldest segment a second time, for a worker that could not."""
-        flight = self.flying[0]
-        wanted = (_silent(frame) for number, frame in self._again if number >= flight.first)
-        frames = list(islice(wanted, len(flight.timings)))
-        if len(frames) != len(flight.timings):
+        segment = self.pending[0]
+        wanted = (_without_side_data(frame) for number, frame in self._again if number >= segment.first)
+        frames = list(islice(wanted, len(segment.timings)))
+        if len(frames) != len(segment.timings):
             raise OSError("the source changed while it was being encoded")
-        self.flying[0] = flight._replace(packets=self._submit(frames, flight.first))
+        self.pending[0] = segment._replace(packets=self._submit(frames, segment.first))
 
     def _range(self, shared: Reading, entries: Sequence[_Entry]) -> _Range:
         time = entries[0].timing.pts * entries[0].info.time_base
@@ -152,8 +151,8 @@ class _Dispatcher:
         return self._executor.submit(partial(_encode_segment, frames, first, self._options))
 
     def _cancel(self) -> None:
-        for flight in self.flying:
-            flight.packets.cancel()
+        for segment in self.pending:
+            segment.packets.cancel()
 
 
 def _encode_segment(frames: Iterable[Frame], first: int, options: Options) -> list[Packet] | None:
@@ -173,7 +172,7 @@ def _encode_segment(frames: Iterable[Frame], first: int, options: Options) -> li
         return None
 
 
-def _silent(frame: Frame) -> Frame:
+def _without_side_data(frame: Frame) -> Frame:
     return replace(frame, timing=Timing(frame.pts, frame.duration))
 
 

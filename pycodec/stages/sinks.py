@@ -12,7 +12,11 @@ from pycodec.media.files import Location, NewFile, Output, check_writable, name_
 from pycodec.media.inputs import Pictures, as_frames, consuming, is_whole, peeked
 from pycodec.media.sequences import Pattern
 from pycodec.media.targets import pattern_of, target_format
+from pycodec.media.viewing import viewable
 from pycodec.packet import Packet
+
+# These hold samples of any type as they are.
+_ARRAY_FORMATS = ("npy", "tiff", "yuv")
 
 
 def write(items: "Iterable[Packet] | Pictures", target: Location, *, format: str | None = None) -> int:
@@ -58,6 +62,8 @@ def _write_packets(packets: Iterable[Packet], output: Output) -> None:
 
 
 def _write_frames(frames: Iterator[Frame], output: Output, kind: str) -> None:
+    if kind not in _ARRAY_FORMATS:
+        frames = viewable(frames, output.name)
     if kind == "y4m":
         y4m.write_y4m(frames, output)
     elif kind == "yuv":
@@ -67,7 +73,7 @@ def _write_frames(frames: Iterator[Frame], output: Output, kind: str) -> None:
 
         write_npy(frames, output)
     elif kind == "tiff":
-        from pycodec.media.tiff import write_tiff
+        from pycodec.media.tiff_writer import write_tiff
 
         write_tiff(frames, output)
     elif kind == "png":
@@ -87,8 +93,10 @@ def _write_sequence(frames: Iterator[Frame], pattern: Pattern, kind: str, replac
     """Numbers start at 1, as FFmpeg's do."""
     if kind == "png":
         from pycodec.media.images import encode_pngs as encode
+
+        frames = viewable(frames, str(pattern))
     else:
-        from pycodec.media.tiff import encode_tiffs as encode
+        from pycodec.media.tiff_writer import encode_tiffs as encode
 
     size = count = 0
     try:

@@ -1,13 +1,15 @@
 """`read`: the frames of any file, by whichever reader its first bytes call for."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 
-from pycodec.checks import check_threads
+from pycodec.arrays.layout import OPEN_ENDED, ArrayLayout, check_axes, without_layout
+from pycodec.checks import check_depth, check_threads
 from pycodec.container.chunks import MAGIC as PCV_MAGIC
 from pycodec.errors import (
     DamagedSourceError,
@@ -16,12 +18,12 @@ from pycodec.errors import (
     UnsupportedFormatError,
     warn,
 )
+from pycodec.frame import Frame
 from pycodec.media import raw, y4m
 from pycodec.media.files import Input, Location, is_location, open_input, path_of, suffix_of
-from pycodec.media.inputs import Frames, at_rate, consuming, surviving
+from pycodec.media.inputs import Frames, at_depth, at_rate, consuming, surviving
 from pycodec.media.sequences import sequence_files
 from pycodec.stages.trimming import Seconds, as_seconds, trim
-from pycodec.timing import Timing
 from pycodec.video_info import Rate, as_rate
 
 _NPY_MAGIC = b"\x93NUMPY"
@@ -30,7 +32,7 @@ _TIFF_MAGICS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    """The arguments of `read`, and whether to refuse any format but .pcv."""
+    """The arguments of `read`, whether to refuse all but .pcv, and whether the file is one of a sequence."""
 
     start: Seconds = 0
     duration: Seconds | None = None
@@ -40,7 +42,10 @@ class Request:
     pixel_format: str | None = None
     rate: Rate | None = None
     threads: int = 0
+    axes: str | None = None
+    depth: int | None = None
     pcv_only: bool = False
+    in_sequence: bool = False
 
     def __post_init__(self) -> None:
         size = self.size
@@ -51,6 +56,10 @@ class Request:
         ):
             raise InvalidTypeError(f"size is (width, height), not {size!r}")
         check_threads(self.threads)
+        if self.axes is not None:
+            check_axes(self.axes)
+        if self.depth is not None:
+            check_depth(self.depth)
 
     @property
     def skip(self) -> Fraction:
@@ -87,29 +96,49 @@ def read(
     pixel_format: str | None = None,
     rate: Rate | None = None,
     threads: int = 0,
+    axes: str | None = None,
+    depth: int | None = None,
 ) -> Frames:
     """The frames of a file, `-`, a file object or a sequence of pictures, read as they are needed.
 
     A sequence is a folder, a glob, or a pattern such as `%04d.png`.
     `start` and `duration` are as in `trim`. `recover` goes on past damage, with a warning. `size`
     (width, height) and `pixel_format` describe headerless video. `rate` spaces the frames evenly.
+    `axes` and `depth` are as in `Options`.
     """
-    return read_requested(source, Request(start, duration, audio, recover, size, pixel_format, rate, threads))
+    request = Request(start, duration, audio, recover, size, pixel_format, rate, threads, axes, depth)
+    return read_requested(source, request)
 
 
 def read_requested(source: Location, request: Request) -> Frames:
     if not is_location(source):
         raise InvalidTypeError(f"expected a path or a binary file object, not {type(source).__name__}")
     if files := sequence_files(source):
-        frames = _read_sequence(files, replace(request, start=0))
+        frames = _read_sequence(files, replace(request, start=0, in_sequence=True))
     else:
         if path := path_of(source):
             path.stat()  # A missing file is reported now, and not when the first frame is asked for.
         frames = _read_file(source, request)
     if request.rate is not None:
         frames = at_rate(frames, as_rate(request.rate))
+    if request.depth is not None:
+        frames = _each(frames, partial(at_depth, depth=request.depth))
+    if as_seconds("start", request.start):
+        frames = _each(frames, _out_of_its_array)
     whole = as_seconds("start", request.start) == 0 and request.duration is None
     return frames if whole else trim(frames, request.start, request.duration)
+
+
+def _each(frames: Frames, change: Callable[[Frame], Frame]) -> Frames:
+    with consuming(frames) as items:
+        yield from map(change, items)
+
+
+def _out_of_its_array(frame: Frame) -> Frame:
+    """Frames that do not begin at the first no longer have their places along the axes."""
+    if not frame.timing.extras.video_tags:
+        return frame
+    return replace(frame, timing=replace(frame.timing, extras=without_layout(frame.timing.extras)))
 
 
 def _read_file(source: Location, request: Request) -> Frames:
@@ -123,6 +152,8 @@ def _read_file(source: Location, request: Request) -> Frames:
 
 
 def _reader(source: Input, suffix: str, request: Request) -> Frames:
+    if request.axes is not None and not source.head.startswith((_NPY_MAGIC, *_TIFF_MAGICS)):
+        raise InvalidValueError(f"axes describe an array in a .npy or TIFF file, which {source.name} is not")
     if request.size is None and (request.pcv_only or source.head.startswith(PCV_MAGIC) or suffix == "pcv"):
         from pycodec.stages.pcv import read_pcv
 
@@ -131,19 +162,18 @@ def _reader(source: Input, suffix: str, request: Request) -> Frames:
     if request.size is not None:
         if suffix not in raw.SUFFIXES and _has_header(source):
             raise InvalidValueError(f"{source.name} gives its own size; a size is for headerless video")
-        return surviving(
-            _read_headerless(source, request.size, request.pixel_format or "yuv420p"), request.recover
-        )
+        pixel_format = request.pixel_format or raw.SUFFIXES.get(suffix, "yuv420p")
+        return surviving(_read_headerless(source, request.size, pixel_format), request.recover)
     if source.head.startswith(y4m.MAGIC):
         return surviving(y4m.read_y4m(source), request.recover)
     if source.head.startswith(_NPY_MAGIC):
         from pycodec.media.npy import read_npy
 
-        return surviving(read_npy(source), request.recover)
+        return surviving(read_npy(source, request.axes), request.recover)
     if source.head.startswith(_TIFF_MAGICS):
         from pycodec.media.tiff import read_tiff
 
-        return surviving(read_tiff(source), request.recover)
+        return surviving(read_tiff(source, request.axes, in_sequence=request.in_sequence), request.recover)
     if suffix in raw.SUFFIXES:
         raise InvalidValueError(f"{source.name} has no header: give its size, and its pixel format and rate")
     from pycodec.media.demux import read_media
@@ -184,7 +214,7 @@ def _read_sequence(files: Sequence[Path], request: Request) -> Frames:
             try:
                 with consuming(_read_file(path, request)) as frames:
                     for frame in frames:
-                        yield replace(frame, info=replace(frame.info, single_picture=False))
+                        yield _in_sequence(frame)
             except (DamagedSourceError, UnsupportedFormatError, OSError) as error:
                 if not request.recover:
                     raise
@@ -198,6 +228,42 @@ def _read_sequence(files: Sequence[Path], request: Request) -> Frames:
         raise UnsupportedFormatError(f"no file from {files[0]} to {files[-1]} can be read")
 
 
+def _in_sequence(frame: Frame) -> Frame:
+    """Files follow one another along their first axis if it is time or unnamed, or else along a new one."""
+    extras = frame.timing.extras
+    if layout := ArrayLayout.from_tags(extras.video_tags):
+        kept = slice(layout.axes[0] in "TQI", None)
+        added = "T" if layout.frame_axes and "T" not in layout.axes else "Q"
+        layout = ArrayLayout(
+            (OPEN_ENDED, *layout.shape[kept]), layout.axes if kept.start else added + layout.axes
+        )
+        extras = replace(extras, video_tags=without_layout(extras).video_tags + layout.tags)
+    return Frame(
+        replace(frame.info, single_picture=False), frame.planes, replace(frame.timing, extras=extras)
+    )
+
+
+def declared_samples(source: Location) -> int:
+    """The samples that the headers of a source's .npy and TIFF files promise, or 0 for other formats.
+
+    It does not go through the readers, so it shows if they have missed anything.
+    """
+    total, files = 0, sequence_files(source, quiet=True)
+    for path in files or filter(None, [path_of(source)]):
+        if not path.is_file():
+            continue
+        with open_input(path) as opened:
+            if opened.head.startswith(_NPY_MAGIC):
+                from pycodec.media import npy
+
+                total += npy.declared_samples(opened)
+            elif opened.head.startswith(_TIFF_MAGICS):
+                from pycodec.media import tiff
+
+                total += tiff.declared_samples(opened, in_sequence=bool(files))
+    return total
+
+
 def _without_sound(frames: Frames) -> Frames:
     with consuming(frames) as items:
         for frame in items:
@@ -205,4 +271,4 @@ def _without_sound(frames: Frames) -> Frames:
             kept = [number for number, track in enumerate(tracks) if track.kind != "audio"]
             side = tuple(replace(p, track=kept.index(p.track)) for p in timing.side if p.track in kept)
             extras = replace(timing.extras, tracks=tuple(tracks[number] for number in kept))
-            yield replace(frame, timing=Timing(timing.pts, timing.duration, side, extras))
+            yield replace(frame, timing=replace(timing, side=side, extras=extras))

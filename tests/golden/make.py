@@ -104,6 +104,29 @@ def tagged(frames):
     ]
 
 
+def typed():
+    """A stream for each type of sample, and for each way of mapping one."""
+    wave = np.array([frame.planes[0] for frame in scene(2, 21, 19, "gray16")]) / 65535 - 0.4
+    odd = wave.copy()
+    odd[0, 0, :5] = np.nan, np.inf, -np.inf, -0.0, 1e20
+    exact, camera = {"lossless": True}, {"max_error_sigma": 1, "gain": 2, "offset": 100, "read_noise": 3}
+    yield "bool", wave > 0, exact
+    yield "int8", (200 * wave).astype("i1"), exact
+    yield "int16", (50_000 * wave).astype("i2"), {"max_error": 2}
+    yield "int32", (3e9 * wave).astype("i4"), exact
+    yield "uint32", (4e9 * (wave + 0.4)).astype("u4"), {"max_error": 100}
+    yield "float32", odd.astype("f4"), exact
+    yield "float32-bounded", odd.astype("f4"), {"max_error": 0.01}
+    yield "float32-table", np.exp(np.rint(8 * wave)).astype("f4"), exact
+    yield "float32-rgb", np.stack([*wave, odd[0]], 2).astype("f4"), exact
+    yield "float32-lossy", wave.astype("f4"), {}
+    yield "float64", odd, exact
+    yield "float64-noise", 4000 * wave, camera
+    yield "uint16-noise", (4000 * (wave + 0.4)).astype("u2"), camera
+    yield "uint16-lossy", (4000 * (wave + 0.4)).astype("u2"), {}
+    yield "axes", (200 * wave).astype("i1").reshape(2, 19, 3, 7), {"axes": "TYZX", **exact}
+
+
 def streams():
     """Each stream's name, frames and options."""
     for name, options in TOOLS.items():
@@ -129,6 +152,8 @@ def streams():
     yield "lighting", flicker(scene(5, 72, 52, "yuva420p")), {}
     yield "one-sample", scene(3, 1, 1), {}
     yield "size-change", scene(3, 30, 20) + scene(3, 17, 26, "gray10"), {}
+    for name, array, options in typed():
+        yield f"samples-{name}", array, options
     yield "tags", tagged(scene(5, 16, 16)), {"frame_plan": lambda *_: "between"}
 
 

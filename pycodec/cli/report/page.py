@@ -69,7 +69,7 @@ class Page:
     def _facts(self) -> str:
         if self._first is None:
             return ""
-        info, bound, extras = self._first.info, self._first.max_error, self._first.timing.extras
+        info, bound, extras = self._first.info.decoded, self._first.bound, self._first.timing.extras
         size = sum(cost.size for cost in self._costs)
         facts = [
             f"{info.width}x{info.height} {info.format}",

@@ -14,6 +14,7 @@ from pycodec.cli.report.charts import listed
 from pycodec.frame import Frame
 from pycodec.kernels.dictionary import Dictionary
 from pycodec.kernels.pursuit import Atom
+from pycodec.media.viewing import finite_range, scaled
 from pycodec.stages.inspection import Block, Inspection
 from pycodec.stages.sinks import write
 
@@ -135,6 +136,8 @@ def _image(colours: NDArray[np.uint8], scale: int = 1, opacity: float = 1) -> st
 
 def _visible(frame: Frame) -> NDArray[np.uint8]:
     """At 8 bits. Deep grey is stretched to its brightest sample, as camera data seldom fills its range."""
+    if frame.info.format.sample_type:
+        frame = scaled(frame, *finite_range([frame]))
     picture, form = np.asarray(replace(frame, info=replace(frame.info, orientation=1))), frame.info.format
     peak = max(int(picture.max()), 1) if form.family == "gray" and form.depth > 8 else form.peak
     return np.asarray(picture.astype(np.uint32) * 255 // peak, np.uint8)

@@ -3,6 +3,7 @@
 from collections.abc import Generator, Iterable, Iterator
 
 from pycodec import _core
+from pycodec.arrays.planes import restored
 from pycodec.errors import CorruptStreamError
 from pycodec.frame import Frame, Plane
 from pycodec.media.inputs import until_failure
@@ -32,7 +33,7 @@ def decode_packets(
 
 
 def decoded_frame(packet: Packet, planes: list[Plane]) -> Frame:
-    return Frame(packet.info, tuple(planes), packet.timing)
+    return restored(Frame(packet.info, tuple(planes), packet.timing))
 
 
 def following_keys(packets: Iterable[Packet]) -> Iterator[Packet]:

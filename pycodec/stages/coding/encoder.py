@@ -14,6 +14,7 @@ from pycodec.packet import Packet
 from pycodec.stages.coding.custom import estimated_motion
 from pycodec.stages.coding.groups import SourceFrame, groups, numbered
 from pycodec.stages.coding.plan import Planned, plan
+from pycodec.stages.coding.samples import as_coded, coder_error
 from pycodec.stages.coding.tools import chosen_dictionary, is_one_sided
 
 if TYPE_CHECKING:
@@ -50,11 +51,12 @@ def _encode(
     frames: Iterable[Frame], options: Options, control: "Control | None"
 ) -> Generator[Packet, None, None]:
     failures: list[Exception] = []
-    sources = numbered(until_failure(frames, failures), options)
+    coded = as_coded(until_failure(frames, failures), options)
+    sources = numbered(until_failure(coded, failures), options)
     if options.error_bound is None:
         jobs, in_flight = _lossy_jobs(sources, options, control), _core.Planning(options.preset).in_flight
     else:
-        jobs, in_flight = _lossless_jobs(sources, options, options.error_bound), _LOSSLESS_IN_FLIGHT
+        jobs, in_flight = _lossless_jobs(sources, options), _LOSSLESS_IN_FLIGHT
     window: deque[_Job] = deque()
     for job in jobs:
         window.append(job)
@@ -130,8 +132,9 @@ def _lossy_jobs(frames: Iterable[SourceFrame], options: Options, control: "Contr
     return (start(encoder, planned, turn.qp, turn) for planned, turn in steered)
 
 
-def _lossless_jobs(frames: Iterable[SourceFrame], options: Options, max_error: int) -> Iterator[_Job]:
+def _lossless_jobs(frames: Iterable[SourceFrame], options: Options) -> Iterator[_Job]:
     encoder = _core.Encoder(options.threads)
     for frame in frames:
+        max_error = coder_error(frame.info, options)
         packet = _packet(frame, 0, max_error, options.low_delay or frame.number % _LOSSLESS_GROUP == 0)
         yield packet, encoder.lossless(packet, frame.source, options.preset, dp=options.motion == "dp")

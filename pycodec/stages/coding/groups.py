@@ -53,7 +53,7 @@ def numbered(frames: Iterable[Frame], options: Options) -> Iterator[SourceFrame]
     last_key, usual = 0, 0.0
     for number, frame in enumerate(frames):
         role = role_of(frame, number, options)
-        is_due = role == "key" or number - last_key >= options.keyint
+        is_due = role == "key" or number - last_key >= options.keyint_for(frame.info)
         key = previous is None or frame.info != previous.info or is_due
         source, thumbnail = _core.Source(frame.info.layout, frame.planes), None
         if options.error_bound is None:
