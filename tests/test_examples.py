@@ -5,7 +5,10 @@ import runpy
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+import tifffile
+import zarr
 
 import pycodec
 
@@ -37,6 +40,13 @@ def test_custom_stage(example):
 
 def test_scientific_stack(example):
     assert re.findall(r"off by (\d+)", example("scientific_stack.py")) == ["0", "4"]
+
+
+def test_tiff_to_zarr(example):
+    stack = np.random.default_rng(0).poisson(400, (2, 9, 32, 32)).astype(np.int16)
+    tifffile.imwrite("cells.tif", stack, metadata={"axes": "TZYX"})
+    assert "at most 3" in example("tiff_to_zarr.py cells.tif cells.zarr --max-error 3")
+    assert np.abs(zarr.open_array("cells.zarr")[...] - stack).max() == 3
 
 
 def test_live_pipe(example):
