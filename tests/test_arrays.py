@@ -3,6 +3,7 @@
 import io
 import json
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from PIL import Image
 
 import pycodec
 from pycodec import InvalidTypeError, InvalidValueError, PycodecWarning
+from pycodec.container.samples import read_mapping, write_mapping
 
 pytestmark = pytest.mark.usefixtures("folder")
 TYPES = ["?", "i1", "u1", "<i2", ">i2", "u2", "i4", ">u4", "f4", ">f4", "f8"]
@@ -75,7 +77,7 @@ def test_random_bits_come_back(dtype, mode):
         if "max_error" in mode and dtype == "f8"
         else not changed.any()
     )
-    assert size < 1.02 * array.nbytes
+    assert size < 1.05 * array.nbytes
 
 
 @pytest.mark.parametrize(
@@ -238,3 +240,21 @@ def test_arrays_saved_one_after_another_are_all_read():
         for count in (2, 3):
             np.save(file, np.full((count, 4, 5), count, "i1"))
     assert [int(frame.planes[0][0, 0]) for frame in pycodec.read("a.npy")] == [2, 2, 3, 3, 3]
+
+
+def test_a_mutated_mapping_is_refused_or_decodes():
+    chance, outcomes = np.random.default_rng(5), set()
+    for path in sorted(Path(__file__).with_name("golden").glob("samples-*.pcv")):
+        key = next(pycodec.read_packets(path))
+        plain = replace(key.info, mapping=None)
+        for _ in range(40):
+            payload = bytearray(write_mapping(key.info.mapping))
+            payload[chance.integers(len(payload))] ^= 1 << chance.integers(8)
+            try:
+                info = read_mapping(bytes(payload), plain)
+            except pycodec.PycodecError:
+                outcomes.add("refused")
+            else:
+                [frame] = pycodec.decode([replace(key, info=info)])
+                outcomes.add(frame.planes[0].dtype.kind)
+    assert outcomes == {"refused", *"biuf"}

@@ -14,17 +14,11 @@ def bits_of(samples: Array) -> Array:
     return samples.view(f"u{samples.itemsize}")
 
 
-def ordinals(samples: Array) -> Array:
-    """Each float's place among all floats, counted from zero: its magnitude's bits, with its sign."""
-    bits = samples.view(f"i{samples.itemsize}")
-    return np.where(bits < 0, -(bits & np.iinfo(bits.dtype).max), bits).astype(np.int64, copy=False)
-
-
 def to_codes(samples: Array, mapping: SampleMapping) -> Array:
     """The nearest codes, as uint64. A sample that the mapping cannot stand for gets a code of no meaning."""
     with np.errstate(all="ignore"):
-        if mapping.ordinal:
-            levels = (ordinals(samples) - np.int64(mapping.origin)).view(np.uint64) // np.uint64(mapping.unit)
+        if mapping.bitwise:
+            levels = _bit_levels(samples, mapping)
         else:
             levels = to_levels(samples, mapping.origin, mapping.unit).astype(np.int64).view(np.uint64)
     codes = bins_of(levels.view(np.int64), mapping).view(np.uint64)
@@ -42,10 +36,10 @@ def to_samples(codes: Array, mapping: SampleMapping) -> Array:
     dtype = np.dtype(mapping.format.dtype)
     samples: Array
     levels = middles_of(codes - np.uint64(len(mapping.table)) if mapping.table else codes, mapping)
-    if mapping.ordinal:
-        places = (levels * np.uint64(mapping.unit)).view(np.int64) + np.int64(mapping.origin)
-        sign = np.uint64(1 << 8 * dtype.itemsize - 1)
-        bits = np.abs(places).view(np.uint64) & (sign - np.uint64(1)) | sign * (places < 0)
+    if mapping.bitwise:
+        bits = (levels >> 1 if mapping.sign_apart else levels) * int(mapping.unit) + int(mapping.origin)
+        if mapping.sign_apart:
+            bits |= levels << 8 * dtype.itemsize - 1
         samples = bits.astype(f"u{dtype.itemsize}").view(dtype)
     else:
         with np.errstate(all="ignore"):
@@ -90,6 +84,14 @@ def middles_of(bins: Array, mapping: SampleMapping) -> Array:
     run = np.searchsorted(first_bins[1:], bins, side="right") if mapping.runs else 0
     middles: Array = first_levels[run] + (bins - first_bins[run]) * (2 * radii[run] + 1) + radii[run]
     return middles
+
+
+def _bit_levels(samples: Array, mapping: SampleMapping) -> Array:
+    bits, sign = bits_of(samples).astype(np.uint64), 8 * samples.itemsize - 1
+    levels: Array = (bits & (1 << sign) - 1 if mapping.sign_apart else bits) - int(mapping.origin)
+    if mapping.unit != 1:
+        levels //= int(mapping.unit)
+    return levels << 1 | bits >> sign if mapping.sign_apart else levels
 
 
 def _runs(mapping: SampleMapping) -> tuple[Array, Array, Array]:

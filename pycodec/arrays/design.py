@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pycodec.arrays.bounds import NoiseBound
-from pycodec.arrays.codes import Array, bins_of, bits_of, middles_of, ordinals, to_codes, to_levels
-from pycodec.arrays.mapping import WORD_BITS, SampleMapping
+from pycodec.arrays.codes import Array, bins_of, bits_of, middles_of, to_codes, to_levels
+from pycodec.arrays.mapping import MAX_WORDS, WORD_BITS, SampleMapping
 from pycodec.errors import InvalidValueError
 from pycodec.pixel_format import PixelFormat
 
@@ -94,7 +94,7 @@ def bounded_offers(
     if not roomy and (table := _all_values(samples)):
         yield Offer(SampleMapping(form, bound, table=table), max(8, (len(table) - 1).bit_length()))
     if form.is_float:
-        yield _ordinal_offer(samples, form, bound, roomy)
+        yield _bitwise_offer(samples, form, bound, roomy)
 
 
 def _subsample(samples: Array, pairs: bool = False) -> Array:
@@ -275,13 +275,21 @@ def _all_values(samples: Array) -> tuple[int, ...] | None:
     return tuple(bits[np.argsort(bits.view(samples.dtype), kind="stable")].tolist())
 
 
-def _ordinal_offer(samples: Array, form: PixelFormat, bound: float | NoiseBound, roomy: bool) -> Offer:
-    """This keeps every bit of any floats."""
-    negative_zero = 1 << form.depth - 1
-    table = (negative_zero,) if roomy or (bits_of(samples) == negative_zero).any() else ()
-    places = ordinals(samples)
-    common = int(np.bitwise_or.reduce(places))
+def _bitwise_offer(samples: Array, form: PixelFormat, bound: float | NoiseBound, roomy: bool) -> Offer:
+    """This keeps every bit of any floats.
+
+    Where the sign changes, the bits jump. So it goes in a plane of its own, and the magnitude is left smooth.
+    """
+    bits, sign = bits_of(samples), 1 << form.depth - 1
+    sign_apart = roomy or int(bits.min()) < sign <= int(bits.max())
+    bits = bits & sign - 1 if sign_apart else bits
+    low, high = (0, sign - 1) if roomy else (int(bits.min()), int(bits.max()))
+    common = 1 if roomy else int(np.bitwise_or.reduce(bits - low))
     unit = common & -common or 1
-    low, high = (1 - negative_zero, negative_zero - 1) if roomy else (int(places.min()), int(places.max()))
-    mapping = SampleMapping(form, bound, low, 1 if roomy else unit, table, ordinal=True)
-    return _in_words(mapping, len(table) + (high - low) // int(mapping.unit), samples)
+    mapping = SampleMapping(form, bound, low, unit, bitwise=True, sign_apart=sign_apart)
+    top = (high - low) // unit
+    if not sign_apart:
+        return _in_words(mapping, top, samples)
+    words = max(1, -(-top.bit_length() // WORD_BITS)) + 1
+    low_bits = 1 if words <= MAX_WORDS else WORD_BITS
+    return Offer(replace(mapping, words=min(words, MAX_WORDS), low_bits=low_bits), WORD_BITS)

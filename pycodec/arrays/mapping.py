@@ -29,8 +29,10 @@ class SampleMapping:
     """Pairs of a count of bins and their radius, from level 0 on. A bin has `2 * radius + 1` levels."""
     radius: int = 0
     """The radius of all the bins after those of `runs`."""
-    ordinal: bool = False
-    """`origin` and `unit` are integers, and give a float's place among all floats instead of its value."""
+    bitwise: bool = False
+    """`origin` and `unit` are integers, and give a float's bits instead of its value."""
+    sign_apart: bool = False
+    """With `bitwise`, the lowest bit of a level is the float's sign, and the others give its magnitude."""
     words: int = 1
     low_bits: int = 0
     """The bits of the code that the last of several words holds. Every other word holds 16."""

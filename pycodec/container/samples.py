@@ -23,10 +23,9 @@ def write_mapping(mapping: SampleMapping | None) -> bytes:
         return b""
     form, out = mapping.format, Builder()
     out.number(_FIRST_NAMED + _TYPES.index(form.sample_type) if form.sample_type else form.depth - 8)
-    out.number(form.planes, mapping.words, mapping.low_bits, mapping.ordinal)
-    if mapping.ordinal:
-        out.signed(int(mapping.origin))
-        out.number(int(mapping.unit))
+    out.number(form.planes, mapping.words, mapping.low_bits, mapping.bitwise + mapping.sign_apart)
+    if mapping.bitwise:
+        out.number(int(mapping.origin), int(mapping.unit))
     else:
         _write_reals(out, mapping.origin, mapping.unit)
     out.number(len(mapping.table))
@@ -45,14 +44,14 @@ def read_mapping(payload: bytes, coded: VideoInfo) -> VideoInfo:
     if not payload:
         return coded
     cursor = Cursor(payload)
-    kind, channels, words, low_bits, ordinal = (cursor.number() for _ in range(5))
-    if kind >= _FIRST_NAMED + len(_TYPES) or ordinal > 1:
+    kind, channels, words, low_bits, bitwise = (cursor.number() for _ in range(5))
+    if kind >= _FIRST_NAMED + len(_TYPES) or bitwise > 2:
         raise UnsupportedFormatError("has a type of sample that needs a newer pycodec")
     _require(1 <= channels <= 4 and 1 <= words <= MAX_WORDS and low_bits <= WORD_BITS * (words > 1))
     name = _TYPES[kind - _FIRST_NAMED] if kind >= _FIRST_NAMED else None
     depth = SAMPLE_TYPES[name][0] if name else 8 + kind
     form = PixelFormat("rgb" if channels > 2 else "gray", depth, channels % 2 == 0, sample_type=name)
-    origin, unit = (cursor.signed(), cursor.number()) if ordinal else (_real(cursor), _real(cursor))
+    origin, unit = (cursor.number(), cursor.number()) if bitwise else (_real(cursor), _real(cursor))
     table = [0]
     for _ in range(cursor.below(_MAX_TABLE + 1, "the length of a table of samples")):
         table.append((table[-1] + cursor.signed()) % (1 << 64))
@@ -68,7 +67,8 @@ def read_mapping(payload: bytes, coded: VideoInfo) -> VideoInfo:
         tuple(table[1:]),
         runs,
         radius,
-        bool(ordinal),
+        bitwise > 0,
+        bitwise == 2,
         words,
         low_bits,
     )
@@ -78,7 +78,7 @@ def read_mapping(payload: bytes, coded: VideoInfo) -> VideoInfo:
     )
     _require(unit > 0 and max(table) >> (8 if depth == 8 else 16 if depth <= 16 else depth) == 0)
     _require(sum(count * (2 * each + 1) for count, each in (*runs, (1, radius))) < _MAX_LEVELS)
-    _require(not ordinal or (form.is_float and not runs and not radius))
+    _require(not bitwise or (form.is_float and not runs and not radius))
     _require(name is not None or max(table) <= form.peak)
     return replace(coded, mapping=mapping)
 

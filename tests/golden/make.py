@@ -116,6 +116,7 @@ def typed():
     yield "int32", (3e9 * wave).astype("i4"), exact
     yield "uint32", (4e9 * (wave + 0.4)).astype("u4"), {"max_error": 100}
     yield "float32", odd.astype("f4"), exact
+    yield "float32-negative", -np.exp(9 * wave).astype("f4"), exact
     yield "float32-bounded", odd.astype("f4"), {"max_error": 0.01}
     yield "float32-table", np.exp(np.rint(8 * wave)).astype("f4"), exact
     yield "float32-rgb", np.stack([*wave, odd[0]], 2).astype("f4"), exact

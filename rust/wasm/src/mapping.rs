@@ -1,4 +1,4 @@
-//! The values of signed, floating-point and binned samples, from the `A` chunk of `docs/format/container.md`.
+//! The values of signed, floating-point and binned samples, from the `A` chunk of `docs/format/samples.md`.
 
 use pycodec_stream::container::{Field, VideoInfo};
 use pycodec_stream::{Error, Result};
@@ -17,10 +17,11 @@ enum Grid {
         origin: f64,
         unit: f64,
     },
-    /// A level gives a float's place among all floats.
-    Ordinal {
-        origin: i64,
+    /// A level gives a float's bits, perhaps with its sign as the level's lowest bit.
+    Bitwise {
+        origin: u64,
         unit: u64,
+        sign_apart: bool,
     },
 }
 
@@ -50,7 +51,9 @@ impl Mapping {
         let grid = match u64::read(input)? {
             _ if sample_type > FLOAT64 => return Err(Error::UnknownChunk(MAPPING)),
             0 => Grid::Linear { origin: real(u64::read(input)?), unit: real(u64::read(input)?) },
-            1 => Grid::Ordinal { origin: i64::read(input)?, unit: u64::read(input)? },
+            way @ (1 | 2) => {
+                Grid::Bitwise { origin: u64::read(input)?, unit: u64::read(input)?, sign_apart: way == 2 }
+            }
             _ => return Err(Error::UnknownChunk(MAPPING)),
         };
         let table = Vec::<i64>::read(input)?.into_iter().scan(0, |bits: &mut u64, step| {
@@ -101,9 +104,10 @@ impl Mapping {
         let level = run.first_level.wrapping_add(middle);
         match self.grid {
             Grid::Linear { origin, unit } => origin + level as f64 * unit,
-            Grid::Ordinal { origin, unit } => {
-                let place = origin.wrapping_add_unsigned(level.wrapping_mul(unit));
-                self.value_of_bits(place.unsigned_abs()).copysign(place as f64)
+            Grid::Bitwise { origin, unit, sign_apart } => {
+                let steps = level >> u32::from(sign_apart);
+                let value = self.value_of_bits(origin.wrapping_add(steps.wrapping_mul(unit)));
+                if sign_apart && level & 1 == 1 { value.copysign(-1.0) } else { value }
             }
         }
     }
