@@ -1,5 +1,8 @@
 """Stages that move items between threads through bounded queues. They take frames or packets alike."""
 
+import atexit
+import errno
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -14,6 +17,8 @@ T = TypeVar("T")
 
 # Items that a tee's branch may fall behind by.
 _TEE_DEPTH = 4
+# The seconds that the interpreter's exit waits for a prefetch, whose source may be a silent pipe.
+_EXIT_PATIENCE = 1.0
 
 
 class _Channel(Generic[T]):
@@ -53,8 +58,30 @@ class _Channel(Generic[T]):
             raise self._error
 
 
+class _Helper:
+    """The thread at the far end of a channel. It is stopped before the interpreter freezes threads at exit."""
+
+    def __init__(self, work: Callable[[], None], channel: _Channel[Any], patience: float | None) -> None:
+        self._channel = channel
+        self._thread = threading.Thread(target=work, name=f"pycodec-{work.__name__}", daemon=True)
+        try:
+            self._thread.start()
+        except RuntimeError as error:
+            raise OSError(errno.EAGAIN, f"a thread is needed: {error}") from None
+        self._at_exit = atexit.register(lambda: self.stop(patience))
+
+    def stop(self, patience: float | None, error: BaseException | None = None) -> None:
+        if not sys.is_finalizing():
+            atexit.unregister(self._at_exit)
+            self._channel.close(error)
+            self._thread.join(patience)
+
+
 def prefetch(items: Iterable[T], depth: int = 4) -> Generator[T, None, None]:
-    """Runs the stages before it in a thread of their own, at most `depth` items ahead."""
+    """Runs the stages before it in a thread of their own, at most `depth` items ahead.
+
+    Where no thread can start, it passes the items on.
+    """
     check_number("depth", depth, Integral, 1, 1 << 20)
     return _prefetch(items, depth)
 
@@ -73,16 +100,20 @@ def _prefetch(items: Iterable[T], depth: int) -> Generator[T, None, None]:
         else:
             channel.close()
 
-    thread = threading.Thread(target=produce, name="pycodec-prefetch", daemon=True)
-    thread.start()
+    try:
+        helper = _Helper(produce, channel, _EXIT_PATIENCE)
+    except OSError:
+        with consuming(items) as iterator:
+            yield from iterator
+        return
+    patience: float | None = 0
     try:
         yield from channel
     except GeneratorExit:
-        channel.close()
-        thread.join()
+        patience = None
         raise
     finally:
-        channel.close()
+        helper.stop(patience)
 
 
 def tee(items: Iterable[T], sink: Location | Callable[[Iterator[T]], object]) -> Generator[T, None, None]:
@@ -102,8 +133,7 @@ def tee(items: Iterable[T], sink: Location | Callable[[Iterator[T]], object]) ->
             failures.append(error)
         channel.close()
 
-    thread = threading.Thread(target=consume, name="pycodec-tee", daemon=True)
-    thread.start()
+    helper = _Helper(consume, channel, None)
     wanted, failure = True, None
     try:
         with consuming(items) as iterator:
@@ -118,7 +148,6 @@ def tee(items: Iterable[T], sink: Location | Callable[[Iterator[T]], object]) ->
         failure = error
         raise
     finally:
-        channel.close(failure)
-        thread.join()
+        helper.stop(None, failure)
     if failures:
         raise failures[0]

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use numpy::ndarray::{Array2, ArrayView2};
 use numpy::{Element, IntoPyArray, PyReadonlyArray2};
-use pycodec_core::{Layout, Plane};
+use pycodec_core::{Layout, Plane, pool};
 use pycodec_stream::{self as stream, Planes};
 use pyo3::prelude::*;
 
@@ -43,7 +43,7 @@ impl SampleView<'_> {
     }
 }
 
-pub fn to_plane<T: Copy, U: Copy + Default + From<T>>(view: &ArrayView2<'_, T>) -> Plane<U> {
+pub fn to_plane<T: Copy, U: pool::Element + From<T>>(view: &ArrayView2<'_, T>) -> Plane<U> {
     let mut plane = Plane::new(view.ncols(), view.nrows());
     for (row, source) in plane.rows_mut().zip(view.rows()) {
         match source.as_slice() {

@@ -1,6 +1,7 @@
 //! The size, depth and planes of a picture.
 
 use crate::Plane;
+use crate::pool::Element;
 
 /// The longest side of a picture.
 pub const MAX_SIDE: usize = 32768;
@@ -50,7 +51,7 @@ impl Layout {
     }
 
     /// Allocates planes of this layout, all zero.
-    pub fn blank<T: Copy + Default>(&self) -> Vec<Plane<T>> {
+    pub fn blank<T: Element>(&self) -> Vec<Plane<T>> {
         (0..self.planes)
             .map(|p| self.plane_size(p))
             .map(|(width, height)| Plane::new(width, height))

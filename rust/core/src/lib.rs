@@ -16,6 +16,7 @@ pub mod motion;
 mod neural;
 pub mod picture;
 pub mod plane;
+pub mod pool;
 pub mod presets;
 pub mod pursuit;
 pub mod quantiser;

@@ -2,22 +2,30 @@
 
 use rayon::prelude::*;
 
+use crate::pool::{Buffer, Element};
+
 /// Columns that may be read and written on either side of every row.
 pub const MARGIN: usize = 32;
 
-#[derive(Debug, Clone)]
+#[derive(Debug)]
 pub struct Plane<T> {
     width: usize,
     height: usize,
     stride: usize,
-    data: Vec<T>,
+    data: Buffer<T>,
 }
 
-impl<T: Copy + Default> Plane<T> {
+impl<T: Element> Clone for Plane<T> {
+    fn clone(&self) -> Self {
+        Self { data: self.data.clone(), ..*self }
+    }
+}
+
+impl<T: Element> Plane<T> {
     /// A plane of zeros, margins included.
     pub fn new(width: usize, height: usize) -> Self {
         let stride = width.next_multiple_of(16) + 2 * MARGIN;
-        Self { width, height, stride, data: vec![T::default(); stride * height] }
+        Self { width, height, stride, data: Buffer::zeroed(stride * height) }
     }
 
     pub fn from_fn(width: usize, height: usize, mut sample: impl FnMut(usize, usize) -> T) -> Self {
@@ -27,7 +35,9 @@ impl<T: Copy + Default> Plane<T> {
         }
         plane
     }
+}
 
+impl<T: Copy + Default> Plane<T> {
     #[inline(always)]
     pub fn width(&self) -> usize {
         self.width
@@ -122,7 +132,7 @@ impl<T: Copy + Default> Plane<T> {
     }
 
     #[inline(always)]
-    pub fn map<U: Copy + Default>(&self, convert: impl Fn(T) -> U) -> Plane<U> {
+    pub fn map<U: Element>(&self, convert: impl Fn(T) -> U) -> Plane<U> {
         self.zip_map(self, |sample, _| convert(sample))
     }
 
@@ -131,7 +141,7 @@ impl<T: Copy + Default> Plane<T> {
     pub fn zip_map<U, V>(&self, other: &Plane<U>, combine: impl Fn(T, U) -> V) -> Plane<V>
     where
         U: Copy + Default,
-        V: Copy + Default,
+        V: Element,
     {
         let mut result = Plane::new(self.width, self.height);
         for y in 0..self.height {

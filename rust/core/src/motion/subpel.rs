@@ -5,6 +5,7 @@
 
 use super::interpolate::{Interpolator, PREFETCH_DISTANCE, Row, SHARP};
 use crate::Plane;
+use crate::pool::Buffer;
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN};
 use crate::simd::{LANES, Simd, Words, dispatch};
 
@@ -18,7 +19,7 @@ pub struct SubpelPlanes {
     stride: usize,
     height: usize,
     /// The four planes follow one another, with their borders. Every sample is doubled.
-    samples: Vec<i16>,
+    samples: Buffer<i16>,
 }
 
 /// A column of sixteen samples: the sum of two runs is four times the sample.
@@ -32,7 +33,7 @@ impl SubpelPlanes {
     pub fn new(plane: &Plane<i16>) -> Self {
         let stride = plane.width().next_multiple_of(LANES) + 2 * BORDER + LANES;
         let height = plane.height() + 2 * BORDER;
-        let mut samples = vec![0; 4 * stride * height];
+        let mut samples = Buffer::zeroed(4 * stride * height);
         let mut interpolator = Interpolator::default();
         let mut strip: [Row; BAND] = [[0; LANES]; BAND];
         for (phase, samples) in samples.chunks_exact_mut(stride * height).enumerate() {

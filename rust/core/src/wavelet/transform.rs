@@ -150,7 +150,7 @@ pub fn analyse<T: Copy + Default + Sync>(
 
 /// Undoes [`analyse`]. `detail(orientation, y, row)` fills in a row of a detail band, given zeros,
 /// and says whether it wrote anything; rows far from anything but zeros cost little.
-pub fn synthesise<T: Copy + Default + Send>(
+pub fn synthesise<T: crate::pool::Element>(
     (width, height): (usize, usize),
     low: &Plane<i32>,
     detail: impl Fn(usize, usize, &mut [i32]) -> bool + Sync,
