@@ -5,6 +5,8 @@ from typing import Any
 
 from pycodec.errors import InvalidTypeError, InvalidValueError
 
+DEFAULT_QP = 27
+MAX_QP = 63
 MAX_THREADS = 1024
 
 

@@ -9,11 +9,11 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, get_args
 
-from pycodec.arrays.bounds import Bound, NoiseBound
 from pycodec.arrays.layout import check_axes
-from pycodec.checks import check_depth
-from pycodec.checks import check_number as check_number
-from pycodec.checks import check_threads as check_threads
+from pycodec.bounds import Bound, NoiseBound
+from pycodec.checks import DEFAULT_QP as DEFAULT_QP
+from pycodec.checks import MAX_QP as MAX_QP
+from pycodec.checks import check_depth, check_number, check_threads
 from pycodec.errors import InvalidTypeError, InvalidValueError
 
 if TYPE_CHECKING:
@@ -38,8 +38,6 @@ CHOICES: dict[str, tuple[str, ...]] = {
 }
 DICTIONARIES = ("basic", "static", "dynamic", "dynamic-paper")
 WAVELET_MODELS = ("contextual", "classified")
-DEFAULT_QP = 27
-MAX_QP = 63
 # Seconds of the bitrate that the buffer holds in one pass, unless it is given.
 DEFAULT_BUFFER, LOW_DELAY_BUFFER = 2.0, 0.5
 _BITRATE_UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "ki": 1 << 10, "mi": 1 << 20, "gi": 1 << 30}

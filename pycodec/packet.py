@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from pycodec.arrays.bounds import Bound
+from pycodec.bounds import Bound
 from pycodec.timing import Timing
 from pycodec.video_info import VideoInfo
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Literal, get_args
 
-from pycodec.arrays.mapping import SampleMapping
 from pycodec.errors import InvalidTypeError, InvalidValueError
 from pycodec.pixel_format import PixelFormat
+from pycodec.sample_mapping import SampleMapping
 
 if TYPE_CHECKING:
     from pycodec import _core

@@ -4,12 +4,16 @@
 """
 
 import argparse
+import ast
 import dataclasses
 import inspect
+import textwrap
 from importlib import import_module
 from pathlib import Path
 
-from pycodec import cli
+from pycodec import Options, cli, encode
+from pycodec.keywords import EncodeKeywords, OptionKeywords
+from pycodec.stages.video_array import VideoArray
 
 PINNED = Path(__file__).with_name("public.txt")
 MODULES = [
@@ -55,11 +59,19 @@ def parameters(name, function):
         yield f"{name}({where}{parameter.name}{'' if parameter.default is parameter.empty else '='})"
 
 
+def attributes(thing):
+    """The public names that a class assigns to `self`."""
+    nodes = ast.walk(ast.parse(textwrap.dedent(inspect.getsource(thing))))
+    stored = (node for node in nodes if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store))
+    return {node.attr for node in stored if ast.unparse(node.value) == "self" and node.attr[0] != "_"}
+
+
 def members(name, thing):
     yield name
     if inspect.isfunction(thing):
         yield from parameters(name, thing)
-    elif inspect.isclass(thing) and not issubclass(thing, BaseException):
+    elif inspect.isclass(thing):
+        yield from (f"{name}.{attribute}" for attribute in attributes(thing))
         if dataclasses.is_dataclass(thing):
             yield from (f"{name}.{field.name}" for field in dataclasses.fields(thing) if field.name[0] != "_")
         for member in vars(thing):
@@ -77,7 +89,7 @@ def flags(name, parser):
 
 
 def surface():
-    lines = set()
+    lines = set(members("pycodec.Video.array", VideoArray))
     for module in map(import_module, MODULES):
         for name in module.__all__:
             lines.update(members(f"{module.__name__}.{name}", getattr(module, name)))
@@ -92,6 +104,17 @@ def test_nothing_public_is_lost():
 
 def test_nothing_becomes_public_by_accident():
     assert sorted(surface() - set(PINNED.read_text().splitlines())) == []
+
+
+def test_the_typed_keywords_are_the_options():
+    def types(annotations):
+        return {name: repr(getattr(kind, "__forward_arg__", kind)) for name, kind in annotations.items()}
+
+    assert types(OptionKeywords.__annotations__) == types(Options.__annotations__)
+    own = [
+        each.name for each in inspect.signature(encode).parameters.values() if each.kind == each.KEYWORD_ONLY
+    ]
+    assert list(EncodeKeywords.__annotations__) == [*Options.__annotations__, *own]
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ def train(arguments: argparse.Namespace) -> list[int]:
         models = []
         for picture in pycodec.inspect(pycodec.encode(frames, qp=qp, low_delay=low_delay)):
             if not picture.packet.key:
-                models.append(picture._picture.priors())
+                models.append(picture._picture.priors() or [])
                 size += len(picture.packet.data)
         if not models:
             raise pycodec.InvalidValueError(f"{clip} gives no inter picture; it takes at least 4 frames")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pycodec.arrays.mapping import SampleMapping
+from pycodec.sample_mapping import SampleMapping
 
 Array = NDArray[Any]
 

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pycodec.arrays.bounds import NoiseBound
 from pycodec.arrays.codes import Array, bins_of, bits_of, middles_of, to_codes, to_levels
-from pycodec.arrays.mapping import MAX_WORDS, WORD_BITS, SampleMapping
+from pycodec.bounds import NoiseBound
 from pycodec.errors import InvalidValueError
 from pycodec.pixel_format import PixelFormat
+from pycodec.sample_mapping import MAX_WORDS, WORD_BITS, SampleMapping
 
 _SUBSAMPLE = 8192
 # More kinds of NaN than this, or of other values that must stay exact, make the whole run exact.

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pycodec.arrays.bounds import NoiseBound
 from pycodec.arrays.codes import Array
+from pycodec.bounds import NoiseBound
 
 _MAX_SAMPLES = 1 << 19
 # The brightnesses are grouped between these quantiles, finely at the top, where the gain shows.

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pycodec.arrays.bounds import NoiseBound
 from pycodec.arrays.codes import Array, bits_of, limits, to_codes, to_samples
-from pycodec.arrays.mapping import WORD_BITS, SampleMapping
+from pycodec.bounds import NoiseBound
 from pycodec.errors import InvalidValueError
 from pycodec.frame import Frame
 from pycodec.pixel_format import PixelFormat
+from pycodec.sample_mapping import WORD_BITS, SampleMapping
 from pycodec.video_info import MAX_AREA, MAX_SIDE
 
 # Planes are mapped about this many samples at a time, so that the wide arrays in between stay in the cache.

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pycodec.arrays.bounds import NoiseBound
 from pycodec.arrays.codes import Array, limits, to_codes, to_samples
 from pycodec.arrays.design import with_bins
-from pycodec.arrays.mapping import SampleMapping
 from pycodec.arrays.planes import excess
+from pycodec.bounds import NoiseBound
 from pycodec.frame import array_format
+from pycodec.sample_mapping import SampleMapping
 
 # A float's step has this many significant bits, so that its first 65,536 multiples are exact in float32.
 _STEP_BITS = 8

@@ -16,7 +16,6 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from pycodec.cli import signals
-from pycodec.cli.allocator import keep_freed_memory
 from pycodec.cli.console import explain, say
 from pycodec.errors import PycodecError, PycodecWarning
 
@@ -35,7 +34,6 @@ FAILED, MISUSED, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 def main() -> NoReturn:
     # NumPy's BLAS would start a thread for each core as it loads, and nothing here has a use for them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    keep_freed_memory()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # The terminal may lack the letters of a name.
     status = INTERRUPTED

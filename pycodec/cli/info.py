@@ -7,8 +7,8 @@ from dataclasses import asdict
 from fractions import Fraction
 from typing import Any
 
-from pycodec.arrays.bounds import NoiseBound
 from pycodec.arrays.layout import AXES_TAG, SHAPE_TAG, ArrayLayout
+from pycodec.bounds import NoiseBound
 from pycodec.cli.console import counted, printable, say
 from pycodec.container.catalog import Catalog, open_catalog
 from pycodec.container.chunks import VERSION

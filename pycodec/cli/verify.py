@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from pycodec.arrays.bounds import Bound, NoiseBound
+from pycodec.bounds import Bound, NoiseBound
 from pycodec.checks import check_threads
 from pycodec.cli import inputs
 from pycodec.cli.console import counted, printable, progress

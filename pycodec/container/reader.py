@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple, Protocol, cast
 
 from pycodec import _core
-from pycodec.arrays.bounds import Bound
+from pycodec.bounds import Bound
 from pycodec.container.chunks import CAPTIONS, KINDS, SAMPLES, changed_extras
 from pycodec.container.samples import read_mapping
 from pycodec.errors import CorruptStreamError, UnsupportedFormatError

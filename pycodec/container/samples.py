@@ -4,11 +4,11 @@ import math
 import struct
 from dataclasses import astuple, replace
 
-from pycodec.arrays.bounds import Bound, NoiseBound
-from pycodec.arrays.mapping import MAX_WORDS, WORD_BITS, SampleMapping
+from pycodec.bounds import Bound, NoiseBound
 from pycodec.container.fields import Builder, Cursor
 from pycodec.errors import CorruptStreamError, UnsupportedFormatError
 from pycodec.pixel_format import SAMPLE_TYPES, PixelFormat
+from pycodec.sample_mapping import MAX_WORDS, WORD_BITS, SampleMapping
 from pycodec.video_info import VideoInfo
 
 # The types 0 to 8 are unsigned, of 8 to 16 bits. These follow them.

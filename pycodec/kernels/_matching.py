@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pycodec import _core
+from pycodec.checks import check_threads
 from pycodec.errors import InvalidValueError
 from pycodec.frame import as_samples
-from pycodec.options import check_threads
 
 
 class Pair:

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pycodec import _core
+from pycodec.checks import check_number, check_threads
 from pycodec.errors import InvalidTypeError, InvalidValueError
 from pycodec.frame import as_samples
-from pycodec.options import check_number, check_threads
 
 __all__ = ["Alignment", "match_lines"]
 

@@ -12,8 +12,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pycodec.checks import check_number
 from pycodec.kernels._matching import Pair
-from pycodec.options import check_number
 
 __all__ = ["Matched", "Quantised", "match_blocks", "quantise"]
 

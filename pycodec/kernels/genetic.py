@@ -10,9 +10,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pycodec.checks import DEFAULT_QP, MAX_QP, check_number
 from pycodec.errors import InvalidValueError
 from pycodec.kernels._matching import Pair
-from pycodec.options import DEFAULT_QP, MAX_QP, check_number
 
 __all__ = ["Segmentation", "segment"]
 

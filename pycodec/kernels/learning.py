@@ -10,10 +10,10 @@ from numbers import Integral, Real
 from numpy.typing import ArrayLike
 
 from pycodec import _core
+from pycodec.checks import DEFAULT_QP, MAX_QP, check_number, check_threads
 from pycodec.errors import InvalidValueError
 from pycodec.kernels.dictionary import Dictionary, to_core
 from pycodec.kernels.pursuit import as_residual
-from pycodec.options import DEFAULT_QP, MAX_QP, check_number, check_threads
 
 __all__ = ["adapt", "train"]
 

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pycodec import _core
+from pycodec.checks import DEFAULT_QP, MAX_QP, check_number
 from pycodec.errors import InvalidTypeError, InvalidValueError
 from pycodec.kernels.dictionary import Dictionary, to_core
-from pycodec.options import DEFAULT_QP, MAX_QP, check_number
 
 __all__ = ["Atom", "Decomposition", "pursue"]
 

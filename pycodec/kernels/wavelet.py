@@ -17,11 +17,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pycodec import _core
+from pycodec.checks import DEFAULT_QP, MAX_QP, check_number, check_threads
 from pycodec.errors import InvalidValueError
 from pycodec.frame import as_samples
 from pycodec.kernels import model_files
 from pycodec.media.files import open_output
-from pycodec.options import DEFAULT_QP, MAX_QP, check_number, check_threads
 
 __all__ = ["Coded", "Mixture", "Subbands", "decode", "encode_classified", "encode_contextual", "subbands"]
 

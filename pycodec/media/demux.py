@@ -10,6 +10,7 @@ import av
 
 from pycodec.errors import DamagedSourceError, InvalidValueError, UnsupportedFormatError, WarnOnce, warn
 from pycodec.frame import Frame
+from pycodec.media import heif
 from pycodec.media.continuity import Coded, Continuity
 from pycodec.media.conversion import from_av
 from pycodec.media.decoder import Decoder
@@ -21,7 +22,7 @@ from pycodec.media.opening import open_media
 from pycodec.media.pyav_io import GuardedPipe
 from pycodec.media.raw import ends_inside
 from pycodec.media.seeking import from_time
-from pycodec.media.stills import fits, heif, webp
+from pycodec.media.stills import fits, webp
 from pycodec.pixel_format import PixelFormat
 from pycodec.video_info import VideoInfo
 

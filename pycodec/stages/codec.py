@@ -4,15 +4,17 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import fields, replace
 from numbers import Integral
-from typing import Any
+from typing import Unpack
 
 from pycodec import _core
+from pycodec.checks import check_number, check_threads
 from pycodec.errors import InvalidTypeError, InvalidValueError, UnsupportedFormatError, WarnOnce
 from pycodec.frame import Frame
+from pycodec.keywords import EncodeKeywords, OptionKeywords
 from pycodec.media.files import Location, check_distinct, is_location, is_special, name_of, path_of
 from pycodec.media.inputs import Frames, Pictures, as_frames, consuming
 from pycodec.media.targets import target_format
-from pycodec.options import Options, check_number, check_threads
+from pycodec.options import Options
 from pycodec.packet import Packet
 from pycodec.stages.sinks import write
 from pycodec.stages.sources import Reading, Request
@@ -25,7 +27,7 @@ def encode(
     rate: Rate | None = None,
     executor: Executor | None = None,
     in_flight: int = 4,
-    **options: Any,
+    **options: Unpack[OptionKeywords],
 ) -> Generator[Packet, None, None]:
     """Packets from frames, PyAV frames, arrays, or one array of them. `options` are those of `Options`.
 
@@ -59,7 +61,7 @@ def encode(
     return _encode_twice(opened(), opened, checked)
 
 
-def _as_options(options: dict[str, Any]) -> Options:
+def _as_options(options: OptionKeywords) -> Options:
     known = ["rate", "executor", "in_flight", *(field.name for field in fields(Options))]
     if unknown := [name for name in options if name not in known]:
         raise InvalidTypeError(f"encode has no option {unknown[0]!r}; it has {', '.join(known)}")
@@ -130,7 +132,9 @@ def as_packet(item: object) -> Packet:
     return item
 
 
-def transcode(source: Location, target: Location, *, format: str | None = None, **options: Any) -> int:
+def transcode(
+    source: Location, target: Location, *, format: str | None = None, **options: Unpack[EncodeKeywords]
+) -> int:
     """A whole file with its sound, to .pcv or from it. Returns the bytes written.
 
     The target is .pcv, coded with `options`, unless its extension or `format` names another format.

@@ -9,9 +9,9 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from numbers import Integral
 from typing import Any, Generic, TypeVar
 
+from pycodec.checks import check_number
 from pycodec.media.files import Location
 from pycodec.media.inputs import consuming
-from pycodec.options import check_number
 
 T = TypeVar("T")
 
@@ -59,7 +59,7 @@ class _Channel(Generic[T]):
 
 
 class _Helper:
-    """The thread at the far end of a channel. It is stopped before the interpreter freezes threads at exit."""
+    """The thread at the far end of a channel. It is stopped before an exiting Python freezes it."""
 
     def __init__(self, work: Callable[[], None], channel: _Channel[Any], patience: float | None) -> None:
         self._channel = channel

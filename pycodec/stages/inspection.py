@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pycodec import _core
+from pycodec.checks import check_threads
 from pycodec.errors import InvalidTypeError
 from pycodec.frame import Frame
 from pycodec.kernels.dictionary import Dictionary
 from pycodec.kernels.pursuit import Atom
 from pycodec.media.files import Location, is_location
 from pycodec.media.inputs import consuming
-from pycodec.options import check_threads
 from pycodec.packet import Packet
 from pycodec.stages.codec import as_packet
 from pycodec.stages.coding.decoder import decoded_frame, following_keys

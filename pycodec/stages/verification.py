@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
 
-from pycodec.arrays.bounds import Bound
 from pycodec.arrays.layout import OPEN_ENDED, ArrayLayout
 from pycodec.arrays.planes import excess
+from pycodec.bounds import Bound
 from pycodec.errors import InvalidValueError
 from pycodec.frame import Frame
 from pycodec.media.files import name_of, path_of, suffix_of

@@ -6,10 +6,10 @@ from itertools import chain, groupby, islice
 
 import numpy as np
 
-from pycodec.arrays.bounds import NoiseBound
 from pycodec.arrays.design import Offer, bounded_offers, lossy_offer
 from pycodec.arrays.noise import estimate_bound
 from pycodec.arrays.planes import coded
+from pycodec.bounds import NoiseBound
 from pycodec.errors import InvalidValueError
 from pycodec.frame import Frame
 from pycodec.media.inputs import at_depth

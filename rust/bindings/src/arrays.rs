@@ -1,6 +1,5 @@
 //! NumPy arrays to planes and back.
 
-use std::collections::TryReserveError;
 use std::sync::Arc;
 
 use numpy::ndarray::{Array2, ArrayView2};
@@ -11,6 +10,9 @@ use pyo3::prelude::*;
 
 use crate::errors::raise;
 use crate::values::Object;
+
+/// About the most bytes that a source's copy and its look-ahead take for each sample.
+const SOURCE_BYTES: usize = 12;
 
 /// A plane of samples as Python hands it over, with any strides.
 #[derive(FromPyObject)]
@@ -56,25 +58,22 @@ pub fn to_plane<T: Copy, U: pool::Element + From<T>>(view: &ArrayView2<'_, T>) -
 
 /// Copies planes that are all of one type.
 fn to_samples(layout: Layout, views: &[SampleView]) -> stream::Result<stream::Samples> {
-    fn copy<T: Copy>(view: &ArrayView2<'_, T>) -> Result<Vec<T>, TryReserveError> {
-        let mut samples = Vec::new();
-        samples.try_reserve_exact(view.len())?;
+    fn copy<T: Copy>(view: &ArrayView2<'_, T>) -> Vec<T> {
+        let mut samples = Vec::with_capacity(view.len());
         view.rows().into_iter().for_each(|row| match row.as_slice() {
             Some(row) => samples.extend_from_slice(row),
             None => samples.extend(row),
         });
-        Ok(samples)
+        samples
     }
-    let (mut narrow, mut wide) = (Vec::new(), Vec::new());
-    let copied = views.iter().try_for_each(|view| match view {
-        SampleView::Narrow(view) => copy(view).map(|plane| narrow.push(plane)),
-        SampleView::Wide(view) => copy(view).map(|plane| wide.push(plane)),
+    let (_claim, mut narrow, mut wide) =
+        (stream::claim_memory(&layout, SOURCE_BYTES)?, Vec::new(), Vec::new());
+    views.iter().for_each(|view| match view {
+        SampleView::Narrow(view) => narrow.push(copy(view)),
+        SampleView::Wide(view) => wide.push(copy(view)),
     });
-    copied.map_err(|_| stream::Error::Memory { width: layout.width, height: layout.height })?;
-    Ok(stream::Samples {
-        layout,
-        planes: if wide.is_empty() { Planes::Narrow(narrow) } else { Planes::Wide(wide) },
-    })
+    let planes = if wide.is_empty() { Planes::Narrow(narrow) } else { Planes::Wide(wide) };
+    Ok(stream::Samples { layout, planes })
 }
 
 /// Makes each plane an array, without a copy.

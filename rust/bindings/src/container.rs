@@ -1,11 +1,13 @@
 //! The container's reader, writer and index, for `pycodec.container`.
 
 use std::collections::BTreeMap;
+use std::hint::black_box;
 use std::sync::Arc;
 
 use pycodec_stream::container::{self, Blob, EXTRAS, Extras, Field, Index, Metadata, Packet, Segment};
 use pycodec_stream::{Error, Event};
 use pyo3::IntoPyObjectExt;
+use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
@@ -43,6 +45,10 @@ impl Reader {
         let Packet { header: h, data, info, pts, duration, side, metadata: new } = loop {
             match self.0.poll().map_err(raise_corrupt)? {
                 Event::Needs { length, .. } => {
+                    // A long chunk is copied a few times on its way, and a failure there would abort.
+                    if length > MOST_READ && black_box(&mut Vec::<u32>::new()).try_reserve(length).is_err() {
+                        return Err(PyMemoryError::new_err(format!("a chunk has more than {length} bytes")));
+                    }
                     self.0.feed(&read.call1((length.min(MOST_READ),))?.extract::<PyBackedBytes>()?);
                 }
                 Event::Item(packet) => break packet,

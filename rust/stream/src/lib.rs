@@ -19,5 +19,5 @@ pub use encoder::{Coded, Encoder, LossyPlan, RateLimit};
 pub use error::{Error, Result};
 pub use frames::{Frame, FrameReader};
 pub use graph::{Scheduler, Task, on_this_thread};
-pub use picture::{Picture, Planes, References, Samples};
+pub use picture::{Picture, Planes, References, Samples, claim_memory};
 pub use references::ReferenceBuffer;

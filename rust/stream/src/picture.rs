@@ -119,7 +119,7 @@ impl Picture {
 
 /// Makes sure that there is memory for this picture and for each other that holds a claim, as an allocation
 /// that failed later would abort the process. The memory is asked for and given back untouched.
-pub(crate) fn claim_memory(layout: &Layout, bytes_per_sample: usize) -> Result<Arc<()>> {
+pub fn claim_memory(layout: &Layout, bytes_per_sample: usize) -> Result<Arc<()>> {
     static CLAIMS: LazyLock<Arc<()>> = LazyLock::new(Arc::default);
     let claim = CLAIMS.clone();
     let samples: usize = (0..layout.planes).map(|plane| layout.plane_size(plane)).map(|(w, h)| w * h).sum();

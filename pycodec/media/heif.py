@@ -15,9 +15,9 @@ from pycodec.frame import Frame
 from pycodec.media.boxes import boxes, find_box
 from pycodec.media.conversion import convert
 from pycodec.media.decoder import Decoder
+from pycodec.media.heif_items import Item, read_items
 from pycodec.media.inputs import Frames
 from pycodec.media.orientation import cropped
-from pycodec.media.stills.heif_items import Item, read_items
 from pycodec.media.stream_display import from_clean_aperture
 from pycodec.media.tracks import RAW_TAGS
 from pycodec.pixel_format import PixelFormat

@@ -5,7 +5,7 @@ A sample is stood for by a code, which is cut into words, one for each plane.
 
 from dataclasses import dataclass
 
-from pycodec.arrays.bounds import Bound
+from pycodec.bounds import Bound
 from pycodec.pixel_format import PixelFormat
 
 WORD_BITS = 16
