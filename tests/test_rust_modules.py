@@ -60,9 +60,7 @@ def check_for_circles(source):
 
 
 @pytest.mark.parametrize("source", CRATES, ids=lambda source: source.parent.name)
-def test_a_crate_has_no_circles(source, request):
-    if source.parent.name in ("bindings", "stream"):
-        request.applymarker(pytest.mark.xfail(raises=CycleError))
+def test_a_crate_has_no_circles(source):
     check_for_circles(source)
 
 
