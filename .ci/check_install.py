@@ -31,7 +31,7 @@ COMMANDS = (
     "decode lossy.pcv back.y4m",
     "inspect lossy.pcv -o report.html",
 )
-JUDGE = """
+CHECK = """
 import pycodec
 assert (psnr := pycodec.compare("in.mkv", "back.y4m").psnr[0]) > 30, f"the picture came back at {psnr} dB"
 """
@@ -59,7 +59,7 @@ def check(requirement: str | Path) -> None:
         run(programs / "python", "-c", PREPARE, folder=folder)
         for words in COMMANDS:
             run(programs / "pycodec", *words.split(), "--quiet", folder=folder)
-        run(programs / "python", "-c", JUDGE, folder=folder)
+        run(programs / "python", "-c", CHECK, folder=folder)
     print(f"ok: {requirement}", flush=True)
 
 

@@ -91,8 +91,8 @@ def exercise(data):
     refusals, whole = (CorruptStreamError, UnsupportedFormatError), False
     for stream in (data, with_checksums(data)):
         with suppress(*refusals):
-            surveyed = list(Reader(io.BytesIO(stream), "input").survey())
-            assert list(Reader(io.BytesIO(stream), "input").packets()) == surveyed
+            scanned = list(Reader(io.BytesIO(stream), "input").scan())
+            assert list(Reader(io.BytesIO(stream), "input").packets()) == scanned
             whole = True
         with suppress(*refusals), open_catalog(io.BytesIO(stream)) as catalog:
             for segment in catalog.segments:

@@ -148,7 +148,7 @@ def test_metadata_that_cannot_be_read_costs_its_segment():
     data = rewritten(written(groups([2]) + groups([2])), lambda c: [*c[:2], (ord("d"), b"\3\x09"), *c[2:]])
     with pytest.raises(CorruptStreamError, match="frame 1: a chunk of metadata"):
         read(data)
-    found = list(Reader(io.BytesIO(data), "a").survey())
+    found = list(Reader(io.BytesIO(data), "a").scan())
     assert (found[1].frame, found[1].end_frame) == (1, 3)
     assert [packet.number for packet in (found[0], *found[2:])] == [0, 3, 5, 4]
 

@@ -121,17 +121,17 @@ def test_the_command_line_on_dask(command, movie, cluster):
 
 
 def test_a_worker_is_killed_part_way(movie, folder, cluster):
-    witness = folder / "killed"
+    marker = folder / "killed"
 
     def die_once(_, number):
-        if number == 8 and not Path(witness).exists():
-            witness.touch()
+        if number == 8 and not Path(marker).exists():
+            marker.touch()
             os.kill(os.getpid(), 9)
 
     with cluster.get_client() as client:
         executor = client.get_executor(pure=False)
         pycodec.transcode(movie, "out.pcv", executor=executor, frame_plan=die_once, **OPTIONS)
-    assert witness.exists()
+    assert marker.exists()
     assert samples(pycodec.read("out.pcv")) == locally(pycodec.read(movie))
 
 

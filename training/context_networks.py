@@ -62,15 +62,15 @@ def coefficient_network(taps: list[int], widths: Sequence[int], random: np.rando
 def coefficient_bits(layers: list[Layer], batch: tuple[jax.Array, jax.Array]) -> jax.Array:
     (project, add, hidden, output), (records, scales) = layers, batch
     head, band, taps = jnp.split(records, [5, 5 + BAND_FLAGS], axis=-1)
-    inside, value, last, second, trail = jnp.moveaxis(head, -1, 0)
-    # `last` and `second` are the two values to the left, and `trail` is a decaying sum of their magnitudes.
+    inside, value, last, second, recent = jnp.moveaxis(head, -1, 0)
+    # `last` and `second` are the two values to the left, and `recent` is a decaying sum of their magnitudes.
     projections, sums = _compand(project(taps / scales)), _compand(add(jnp.abs(taps / scales)))
     outputs = output(relu(hidden(jnp.dstack([band / ONE, jnp.abs(projections), jnp.abs(sums)]))))
 
     # Half of a magnitude is modelled as geometric, given that its run is not all zero.
     log_mean_after_zeros = LN2 * (outputs[..., 0] - 1)
     log_mean = log_mean_after_zeros + LN2 * (
-        outputs[..., 1] * jnp.abs(last) / 8 + outputs[..., 2] * trail / 32
+        outputs[..., 1] * jnp.abs(last) / 8 + outputs[..., 2] * recent / 32
     )
     half = jnp.abs(value) / 2
     magnitudes = inside * ((half + 1) * softplus(log_mean) - half * log_mean)

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from pycodec.stages.lengths import estimate_length
-    from pycodec.stages.pcv import survey
+    from pycodec.stages.pcv import scan
     from pycodec.stages.verification import check_against
 
     check_threads(arguments.threads)
@@ -39,7 +39,7 @@ def run(arguments: argparse.Namespace) -> None:
         reader = Reader(opened.stream, opened.name)
 
         def decoded() -> "Iterator[tuple[Frame, Bound]]":
-            for found in survey(reader, arguments.threads):
+            for found in scan(reader, arguments.threads):
                 if isinstance(found, Damage):
                     damages.append(found)
                     print(found)

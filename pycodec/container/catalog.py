@@ -59,7 +59,7 @@ class Catalog:
 
     def _scan(self) -> None:
         reader = Reader(_Place(self, 0), self.name)
-        self.damages = [found for found in reader.survey() if isinstance(found, Damage)]
+        self.damages = [found for found in reader.scan() if isinstance(found, Damage)]
         self.segments, self.complete = reader.segments, False
         if not self.segments:
             raise CorruptStreamError(f"{self.name} is damaged: {', '.join(map(str, self.damages))}", 0, 0)

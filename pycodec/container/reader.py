@@ -74,7 +74,7 @@ class Reader:
         """Every packet up to the first damage, which raises `CorruptStreamError` with its place."""
         return cast(Iterator[Packet], self._read(recover=False))
 
-    def survey(self) -> Iterator[Packet | Damage]:
+    def scan(self) -> Iterator[Packet | Damage]:
         """Every packet that can be read, going on from the next key frame after any damage."""
         return self._read(recover=True)
 

@@ -27,7 +27,7 @@ def read_pcv(source: Input, *, recover: bool, threads: int, skip: Fraction) -> F
     """The first frame always comes; after it, frames less than `skip` seconds later may be left out."""
     reader = Reader(source.stream, source.name)
     if recover:
-        with consuming(survey(reader, threads)) as findings:
+        with consuming(scan(reader, threads)) as findings:
             for found in findings:
                 if isinstance(found, Damage):
                     warn(f"{source.name} is damaged: {found}")
@@ -42,12 +42,12 @@ def read_pcv(source: Input, *, recover: bool, threads: int, skip: Fraction) -> F
     _note_stop(reader)
 
 
-def survey(reader: Reader, threads: int) -> Iterator[Frame | Damage]:
+def scan(reader: Reader, threads: int) -> Iterator[Frame | Damage]:
     """Every frame that can be decoded, and the ranges that cannot."""
     damages: list[Damage] = []
 
     def packets() -> Iterator[Packet]:
-        for found in reader.survey():
+        for found in reader.scan():
             if isinstance(found, Damage):
                 damages.append(found)
             else:

@@ -18,7 +18,7 @@ from pycodec.stages.coding.samples import as_coded, coder_error
 from pycodec.stages.coding.tools import chosen_dictionary, is_one_sided
 
 if TYPE_CHECKING:
-    from pycodec.stages.coding.rate.buffer import Turn
+    from pycodec.stages.coding.rate.buffer import Allocation
     from pycodec.stages.coding.rate.control import Control
 
 _LOSSLESS_IN_FLIGHT = 3
@@ -95,7 +95,9 @@ def _lossy_jobs(frames: Iterable[SourceFrame], options: Options, control: "Contr
         dictionary=chosen_dictionary(options),
     )
 
-    def start(encoder: _core.Encoder, planned: Planned, qp: float, turn: "Turn | None" = None) -> _Job:
+    def start(
+        encoder: _core.Encoder, planned: Planned, qp: float, allocation: "Allocation | None" = None
+    ) -> _Job:
         frame, estimator = planned.frame, options.motion_estimator
         packet, references = _packet(frame, planned.layer, None, planned.closes_group), planned.references
         job = encoder.lossy(
@@ -112,15 +114,15 @@ def _lossy_jobs(frames: Iterable[SourceFrame], options: Options, control: "Contr
                 if estimator and frame.original and each.original
             ],
             refine=options.refine_motion,
-            limit=turn.limit if turn else None,
+            limit=allocation.limit if allocation else None,
         )
-        if turn:
-            turn.job = job
+        if allocation:
+            allocation.job = job
         return packet, job
 
-    def rehearse(pictures: Sequence[Planned], qp: float) -> list[int]:
-        trial = _core.Encoder(options.threads)
-        return [len(job.result()[0]) for _, job in [start(trial, each, qp) for each in pictures]]
+    def trial(pictures: Sequence[Planned], qp: float) -> list[int]:
+        scratch = _core.Encoder(options.threads)
+        return [len(job.result()[0]) for _, job in [start(scratch, each, qp) for each in pictures]]
 
     encoder = _core.Encoder(options.threads)
     in_order = options.low_delay or is_one_sided(options)
@@ -128,8 +130,8 @@ def _lossy_jobs(frames: Iterable[SourceFrame], options: Options, control: "Contr
     if control is None:
         qp = DEFAULT_QP if options.qp is None else float(options.qp)
         return (start(encoder, planned, qp) for planned in plan(grouped, options, lambda: qp))
-    steered = control.steer(plan(grouped, options, lambda: control.qp), rehearse)
-    return (start(encoder, planned, turn.qp, turn) for planned, turn in steered)
+    allocated = control.allocate(plan(grouped, options, lambda: control.qp), trial)
+    return (start(encoder, planned, allocation.qp, allocation) for planned, allocation in allocated)
 
 
 def _lossless_jobs(frames: Iterable[SourceFrame], options: Options) -> Iterator[_Job]:

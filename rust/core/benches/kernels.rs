@@ -60,10 +60,10 @@ fn main() {
     report("DP alignment", || align::align(&lines, &earlier, options));
 
     // The two kernels that work on one core are given two pictures, as the encoder gives them.
-    let lattice = SubpelPlanes::new(&reference[0]);
+    let subpel = SubpelPlanes::new(&reference[0]);
     let learn = |_| {
         Choices::search(
-            Pair { source: &source[0], reference: &lattice },
+            Pair { source: &source[0], reference: &subpel },
             Shape::usual(Rule::UpdateWinner),
             &|_| step.lambda(),
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from pycodec import _core
 from pycodec.options import MAX_QP
-from pycodec.stages.coding.rate.model import HALVING, Demand, qp_for
+from pycodec.stages.coding.rate.model import HALVING, Complexity, qp_for
 
 # Forecasts may fill this much of the buffer; the rest is for their errors.
 _PLANNED_SHARE = 0.8
@@ -26,32 +26,32 @@ class Bucket:
     def after(self, level: float, bits: float, seconds: float) -> float:
         return max(0.0, level + bits - self.bitrate * seconds)
 
-    def lowest_qp(self, level: float, forecasts: Iterable[tuple[Demand, float]]) -> float:
+    def lowest_qp(self, level: float, forecasts: Iterable[tuple[Complexity, float]]) -> float:
         """The lowest qp at which pictures, each with its bits at qp 0, are not expected to overflow."""
         room = max(self.capacity * _PLANNED_SHARE - level, (self.capacity - level) / 2)
         lowest, total = -math.inf, 0.0
-        for demand, bits_at_zero in forecasts if self.capacity < math.inf else ():
+        for complexity, bits_at_zero in forecasts if self.capacity < math.inf else ():
             total += bits_at_zero
             lowest = max(lowest, qp_for(total, room))
-            room += self.bitrate * demand.seconds - demand.framing
+            room += self.bitrate * complexity.seconds - complexity.framing
         return lowest
 
 
-class Turn:
+class Allocation:
     """One picture's passage through the bucket. The encoder codes it again, more coarsely, until it fits."""
 
     job: _core.Job
     """Set by the encoder as soon as the picture is under way."""
 
-    def __init__(self, bucket: Bucket, demand: Demand, qp: float, forecast: float) -> None:
-        self.demand = demand
+    def __init__(self, bucket: Bucket, complexity: Complexity, qp: float, forecast: float) -> None:
+        self.complexity = complexity
         self.qp = qp
         self.forecast = forecast
         most, drain = (
             _SURPRISE * forecast + _SURPRISE_SHARE * bucket.capacity,
-            bucket.bitrate * demand.seconds,
+            bucket.bitrate * complexity.seconds,
         )
-        self.limit = (bucket.capacity, demand.framing, drain, most, _PLANNED_SHARE, HALVING, _LAST_RESORT)
+        self.limit = (bucket.capacity, complexity.framing, drain, most, _PLANNED_SHARE, HALVING, _LAST_RESORT)
         """The fields of the stream crate's `RateLimit`."""
 
     def wait(self) -> None:

@@ -27,7 +27,7 @@ _PICTURE_FRAMING, _CHUNK_FRAMING, _KEY_FRAMING = 1, 7, 30
 
 
 @dataclass(frozen=True, slots=True)
-class Demand:
+class Complexity:
     """What rate control knows of a picture before it is coded."""
 
     number: int
@@ -40,7 +40,7 @@ class Demand:
     """Its size will say nothing about other pictures."""
 
     @classmethod
-    def of(cls, planned: Planned) -> "Demand":
+    def of(cls, planned: Planned) -> "Complexity":
         frame, info = planned.frame, planned.frame.info
         detail = _detail(frame)
         cost_ratio = 1.0 if frame.key else planned.cost.ratio + _LEAST_COST_RATIO
@@ -66,7 +66,7 @@ def qp_for(bits_at_zero: float, bits: float) -> float:
 
 
 class Scales:
-    """Bits at qp 0 for a unit of load, by kind. A picture's say halves with every `memory` after it."""
+    """Bits at qp 0 for a unit of load, by kind. A picture's weight halves with every `memory` after it."""
 
     def __init__(self, memory: float) -> None:
         self._decay = math.exp2(-1 / memory)
@@ -74,14 +74,14 @@ class Scales:
         self._loads = np.zeros(KINDS)
         self._scales: dict[int, float] = {}
 
-    def learn(self, demand: Demand, qp: float, bits: int) -> None:
-        if demand.is_flat:
+    def learn(self, complexity: Complexity, qp: float, bits: int) -> None:
+        if complexity.is_flat:
             return
         self._bits *= self._decay
         self._loads *= self._decay
-        self._bits[demand.kind] += bits / shrinkage(qp)
-        self._loads[demand.kind] += demand.load
-        self._scales[demand.kind] = float(self._bits[demand.kind] / self._loads[demand.kind])
+        self._bits[complexity.kind] += bits / shrinkage(qp)
+        self._loads[complexity.kind] += complexity.load
+        self._scales[complexity.kind] = float(self._bits[complexity.kind] / self._loads[complexity.kind])
 
     def __getitem__(self, kind: int) -> float:
         """A kind not yet seen is taken to be like the nearest that has been."""
@@ -89,8 +89,8 @@ class Scales:
             kind -= 1
         return self._scales.get(kind, 1.0)
 
-    def bits_at_zero(self, demand: Demand) -> float:
-        return self[demand.kind] * demand.load
+    def bits_at_zero(self, complexity: Complexity) -> float:
+        return self[complexity.kind] * complexity.load
 
 
 def _detail(frame: SourceFrame) -> float:

@@ -8,9 +8,9 @@ from dataclasses import replace
 from pycodec.errors import InvalidValueError
 from pycodec.options import DEFAULT_BUFFER, LOW_DELAY_BUFFER, Options
 from pycodec.stages.coding.plan import Planned
-from pycodec.stages.coding.rate.buffer import Turn
+from pycodec.stages.coding.rate.buffer import Allocation
 from pycodec.stages.coding.rate.control import Control
-from pycodec.stages.coding.rate.model import KEY, KINDS, Demand, qp_for, shrinkage
+from pycodec.stages.coding.rate.model import KEY, KINDS, Complexity, qp_for, shrinkage
 
 
 class OnePass(Control):
@@ -30,31 +30,36 @@ class OnePass(Control):
         memory = self._LOW_DELAY_MEMORY if options.low_delay else self._MEMORY
         super().__init__(options, buffer, memory)
         self._horizon = self._HORIZON * buffer
-        self._recent: deque[Demand] = deque(maxlen=memory)
-        self._key: Demand | None = None
+        self._recent: deque[Complexity] = deque(maxlen=memory)
+        self._key: Complexity | None = None
 
-    def _pass(self, demand: Demand) -> None:
-        if demand.kind == KEY:
-            self._key = demand
+    def _pass(self, complexity: Complexity) -> None:
+        if complexity.kind == KEY:
+            self._key = complexity
         else:
-            self._recent.append(demand)
+            self._recent.append(complexity)
 
-    def _learn(self, turn: Turn) -> None:
-        super()._learn(turn)
+    def _learn(self, allocation: Allocation) -> None:
+        super()._learn(allocation)
         # Bits saved on a still scene cannot all be spent later: the buffer would not hold them.
         self._debt = max(self._debt, -self._bucket.capacity / 2)
 
-    def _average_qp(self, window: Sequence[Demand], bits_at_zero: float, budget: float, ends: bool) -> float:
+    def _average_qp(
+        self, window: Sequence[Complexity], bits_at_zero: float, budget: float, ends: bool
+    ) -> float:
         key = self._key or window[0]
-        inters = [demand for demand in (*self._recent, *window) if demand.kind != KEY]
+        inters = [complexity for complexity in (*self._recent, *window) if complexity.kind != KEY]
         inters = inters or [replace(key, kind=KEY + 1, load=key.load * self._INTER_SHARE, framing=0)]
         # The pictures to come, as shares of those at hand.
-        seconds = max(0.0, self._horizon - sum(demand.seconds for demand in window))
-        copies, keys = seconds / sum(demand.seconds for demand in inters), 1 / self._options.keyint
-        later = [(key, copies * len(inters) * keys), *((demand, copies * (1 - keys)) for demand in inters)]
+        seconds = max(0.0, self._horizon - sum(complexity.seconds for complexity in window))
+        copies, keys = seconds / sum(complexity.seconds for complexity in inters), 1 / self._options.keyint
+        later = [
+            (key, copies * len(inters) * keys),
+            *((complexity, copies * (1 - keys)) for complexity in inters),
+        ]
         steady = qp_for(
-            bits_at_zero + sum(share * self._scales.bits_at_zero(demand) for demand, share in later),
-            budget - sum(share * self._excess(demand, 0) for demand, share in later),
+            bits_at_zero + sum(share * self._scales.bits_at_zero(complexity) for complexity, share in later),
+            budget - sum(share * self._excess(complexity, 0) for complexity, share in later),
         )
         if not ends:
             return steady
@@ -72,12 +77,15 @@ class FirstPass(OnePass):
 
     def __init__(self, options: Options) -> None:
         super().__init__(replace(options, buffer=self._BUFFER))
-        self.record: dict[int, tuple[Demand, float]] = {}
-        """By frame number, the demand and the bits at qp 0."""
+        self.record: dict[int, tuple[Complexity, float]] = {}
+        """By frame number, the complexity and the bits at qp 0."""
 
-    def _learn(self, turn: Turn) -> None:
-        super()._learn(turn)
-        self.record[turn.demand.number] = turn.demand, turn.bits / shrinkage(turn.qp)
+    def _learn(self, allocation: Allocation) -> None:
+        super()._learn(allocation)
+        self.record[allocation.complexity.number] = (
+            allocation.complexity,
+            allocation.bits / shrinkage(allocation.qp),
+        )
 
     def _finish(self) -> None:
         pass
@@ -93,24 +101,26 @@ class SecondPass(Control):
         self._record = first.record
         # Of the pictures that have yet to enter the window.
         self._later_loads, self._later_budget = [0.0] * KINDS, 0.0
-        for demand, bits in self._record.values():
-            self._later_loads[demand.kind] += bits
-            self._later_budget -= self._excess(demand, 0)
+        for complexity, bits in self._record.values():
+            self._later_loads[complexity.kind] += bits
+            self._later_budget -= self._excess(complexity, 0)
         if self._record:
             self.qp = self._choose([], ends=False)
 
-    def _demand(self, planned: Planned) -> Demand:
-        demand = Demand.of(planned)
-        if demand.number not in self._record:
-            raise InvalidValueError(f"frame {demand.number} was not there in the first pass")
-        earlier, bits = self._record.pop(demand.number)
+    def _complexity(self, planned: Planned) -> Complexity:
+        complexity = Complexity.of(planned)
+        if complexity.number not in self._record:
+            raise InvalidValueError(f"frame {complexity.number} was not there in the first pass")
+        earlier, bits = self._record.pop(complexity.number)
         self._later_loads[earlier.kind] -= bits
         self._later_budget += self._excess(earlier, 0)
-        return replace(demand, load=bits * demand.load / earlier.load)
+        return replace(complexity, load=bits * complexity.load / earlier.load)
 
-    def _pass(self, demand: Demand) -> None:
+    def _pass(self, complexity: Complexity) -> None:
         pass
 
-    def _average_qp(self, window: Sequence[Demand], bits_at_zero: float, budget: float, ends: bool) -> float:
+    def _average_qp(
+        self, window: Sequence[Complexity], bits_at_zero: float, budget: float, ends: bool
+    ) -> float:
         later = sum(self._scales[kind] * max(load, 0.0) for kind, load in enumerate(self._later_loads))
         return qp_for(bits_at_zero + later, budget + self._later_budget)
