@@ -13,9 +13,11 @@ from pycodec.pixel_format import SAMPLE_TYPES, PixelFormat
 from pycodec.pixels import Plane as Plane
 from pycodec.pixels.conversion import to_picture
 from pycodec.pixels.orientation import upright_display, upright_info
+from pycodec.pixels.preview import automatic_window, preview, to_png
 from pycodec.timing import Timing
 from pycodec.video_info import DEFAULT_RATE, MATRIX_RGB, UNSPECIFIED, Rate, VideoInfo, as_rate
 
+_NOTEBOOK_SIDE = 1280
 _PILLOW_CODED_MODES = ("P", "PA", "CMYK", "YCbCr", "HSV", "LAB", "RGBX", "RGBa", "La")
 
 
@@ -127,6 +129,11 @@ class Frame:
         if copy is False and not np.may_share_memory(picture, self.planes[0]):
             raise InvalidValueError(f"a frame of {self.info.format} cannot become an array without a copy")
         return np.array(picture, dtype, copy=copy)
+
+    def _repr_png_(self) -> bytes:
+        """What Jupyter shows. Deep and scientific samples are scaled to the range that they use."""
+        window = automatic_window(self.info.format, self.planes)
+        return to_png(preview(self.info, self.planes, self.timing.extras.display, window, _NOTEBOOK_SIDE))
 
     def __repr__(self) -> str:
         return f"<Frame {self.width}x{self.height} {self.info.format} at {self.time:.3f} s>"

@@ -21,7 +21,8 @@ from pycodec.errors import PycodecError, PycodecWarning
 
 COMMANDS = {
     "encode": "code a video, a picture or a stack of pictures as .pcv",
-    "decode": "turn a .pcv file into video, pictures or an array",
+    "decode": "turn a .pcv file into video, pictures, an array or a web page",
+    "play": "watch a .pcv file in mpv or ffplay",
     "info": "describe a .pcv file",
     "verify": "check that a .pcv file is whole, and true to its source",
     "compare": "measure the PSNR and SSIM of one video against another",

@@ -49,6 +49,10 @@ class Catalog:
         message = f"{self.name} is damaged at byte {segment.offset}: it lacks frames that its index lists"
         raise CorruptStreamError(message, segment.offset, segment.first)
 
+    def all_packets(self) -> Iterator[Packet]:
+        """The whole stream from its start, so that any damage raises."""
+        return Reader(_Place(self, 0), self.name).packets()
+
     def read_at(self, offset: int, size: int) -> bytes:
         """A forked child shares its parent's place in a file, so none is used where that is possible."""
         if hasattr(os, "pread") and type(getattr(self._stream, "raw", self._stream)) is io.FileIO:

@@ -1,7 +1,6 @@
 """Single pictures through FFmpeg's image codecs."""
 
 import struct
-import zlib
 from collections.abc import Iterable, Iterator
 
 import av
@@ -16,6 +15,7 @@ from pycodec.media.orientation import upright
 from pycodec.media.stream_display import mastering_codes
 from pycodec.pixel_format import PixelFormat
 from pycodec.pixels.packing import planar_format
+from pycodec.pixels.preview import png_chunk
 from pycodec.video_info import MATRIX_RGB, VideoInfo
 
 _PNG_PACKINGS = {
@@ -60,7 +60,7 @@ def _hdr_chunks(display: Display) -> bytes:
         chunks.append(
             b"cLLI" + struct.pack(">2I", *(10_000 * min(level, 0xFFFF) for level in display.light_levels))
         )
-    return b"".join((len(chunk) - 4).to_bytes(4) + chunk + zlib.crc32(chunk).to_bytes(4) for chunk in chunks)
+    return b"".join(map(png_chunk, chunks))
 
 
 def _with_straight_alpha(frame: Frame) -> Frame:

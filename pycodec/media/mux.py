@@ -30,14 +30,17 @@ _MATROSKA_MAX_RATE = 1000
 _MP4_LATEST_START = Fraction((1 << 31) - 1, MP4_TIMESCALE)
 
 
-def write_movie(frames: Iterable[Frame], output: Output, kind: str) -> None:
-    """`kind` is mkv, mp4 or mov."""
+def write_movie(frames: Iterable[Frame], output: Output, kind: str, *, uncompressed: bool = False) -> None:
+    """`kind` is mkv, mp4 or mov. `uncompressed` is for Matroska that goes straight into a player."""
     if kind != "mkv":
         frames = _starting_in_range(map(demosaiced, frames), output.name)
-    choose = ffv1_format if kind == "mkv" else h264_format
-    fitted = in_format(like_the_first(frames, output.name), output.name, choose, MATRIX_709)
+    fitted = like_the_first(frames, output.name)
+    if not uncompressed:
+        fitted = in_format(fitted, output.name, ffv1_format if kind == "mkv" else h264_format, MATRIX_709)
     first = next(fitted)
     options, extras, queued = _muxer_options(kind, output, first), first.timing.extras, QueuedOutput(output)
+    if uncompressed:  # By default, ten seconds of pictures could be held back in wait for a subtitle.
+        options["max_interleave_delta"] = "200000"
     try:
         with ExitStack() as stack:
             stack.enter_context(queued)
@@ -45,9 +48,10 @@ def write_movie(frames: Iterable[Frame], output: Output, kind: str) -> None:
                 cast(Any, queued.file), "w", _MUXERS[kind], container_options=options, **RAW_TAGS
             )
             stack.enter_context(container)
-            video = VideoWriter(container, first, output.name)
+            video = VideoWriter(container, first, output.name, uncompressed)
             side = SideWriter(container, extras, output.name, stack)
-            if lost := side.lost + _add_extras(container, extras, kind) + _lost(first.info, kind):
+            lost = side.lost + _add_extras(container, extras, kind)
+            if lost := lost + ([] if uncompressed else _lost(first.info, kind)):
                 warn(f"{output.name} cannot carry: {', '.join(lost)}")
             stack.callback(video.finish)
             for frame in itertools.chain([first], fitted):

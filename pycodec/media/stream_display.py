@@ -22,7 +22,7 @@ _SAMPLE_DESCRIPTIONS = (b"moov", b"trak", b"mdia", b"minf", b"stbl", b"stsd")
 # The fields of a visual sample entry, which its boxes follow.
 _SAMPLE_ENTRY = struct.Struct(">6xH16x2H2I4xH32xHh")
 _CLEAN_APERTURE = struct.Struct(">4I" + "iI" * 2)
-_FOURCCS = {"ffv1": b"FFV1", "libx264": b"avc1"}
+_FOURCCS = {"ffv1": b"FFV1", "libx264": b"avc1", "rawvideo": b"2vuy"}
 # SMPTE ST 2086 counts chromaticity in steps of 0.00002 and luminance in steps of 0.0001.
 _CHROMATICITY_STEPS, _LUMINANCE_STEPS = 50_000, 10_000
 

@@ -56,7 +56,8 @@ def h264_format(info: VideoInfo) -> PixelFormat:
 
 
 class VideoWriter:
-    def __init__(self, container: OutputContainer, first: Frame, name: str) -> None:
+    def __init__(self, container: OutputContainer, first: Frame, name: str, uncompressed: bool) -> None:
+        self._is_uncompressed = uncompressed
         self._container = container
         self._name = name
         self._is_matroska = container.format.name == "matroska"
@@ -86,7 +87,10 @@ class VideoWriter:
 
     def _add_stream(self, first: Frame, display: Display) -> VideoStream:
         info = first.info
-        if self._is_matroska:
+        options: dict[str, str] = {}
+        if self._is_uncompressed:
+            codec, packing = "rawvideo", str(av_name(info.format))
+        elif self._is_matroska:
             sliced = min(info.width, info.height) >= _FFV1_SLICED_SIDE
             codec, packing = "ffv1", _ffv1_packings()[info.format]
             options = _FFV1_OPTIONS if sliced else {**_FFV1_OPTIONS, "level": "1"}

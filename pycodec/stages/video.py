@@ -141,6 +141,11 @@ class Video:
             return "<Video, closed>"
         return f"<Video of {len(self)} frames, {self.info.width}x{self.info.height} {self.info.format}>"
 
+    def _repr_html_(self) -> str | None:
+        from pycodec.player.notebook import video_html
+
+        return video_html(self._opened, self._frames) if self._opened else None
+
     @property
     def _catalog(self) -> Catalog:
         if self._opened is None:

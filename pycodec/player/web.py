@@ -1,0 +1,86 @@
+"""Bundles the browser's player as one script, and a stream with that script as one page."""
+
+import base64
+import gzip
+import html
+import json
+from collections.abc import Iterable, Iterator
+from functools import cache
+from pathlib import Path
+
+from pycodec.container.catalog import Catalog, open_catalog
+from pycodec.errors import UnsupportedFormatError
+from pycodec.media.files import Location, open_output
+
+_FOLDER = Path(__file__).parent
+_DECODER = _FOLDER / "decoder.wasm"
+_WORKER_SCRIPTS = ("decoder.js", "sources.js", "worker.js")
+_PAGE_SCRIPTS = ("sound.js", "view.js", "element.js")
+# A stream is embedded in pieces, because browsers limit the length of a string.
+_PIECE_BYTES = 3 << 20
+_PAGE_START = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{title}</title>
+<style>body {{ margin: 0; background: #000 }} pcv-player {{ display: flex; height: 100vh; outline: 0 }}</style>
+<pcv-player></pcv-player>
+<script>{script}</script>
+"""
+_PAGE_END = """<script type="module">
+const pieces = [];
+for (const piece of document.querySelectorAll("script[type='application/octet-stream']")) {
+  pieces.push(await (await fetch(`data:;base64,${piece.text}`)).blob());
+  piece.remove();
+}
+const player = document.querySelector("pcv-player");
+player.srcObject = new Blob(pieces);
+if (window === top) player.focus();
+</script>
+</html>
+"""
+
+
+def has_player() -> bool:
+    return _DECODER.is_file()
+
+
+@cache
+def player_script() -> str:
+    """JavaScript that defines `<pcv-player>`, with its worker and its decoder inside."""
+    if not has_player():
+        raise UnsupportedFormatError(
+            "this pycodec was built without its web player: install a release wheel, or run "
+            "`rustup target add wasm32-unknown-unknown && make web` in its source and install it again"
+        )
+    worker, page = (
+        "\n".join((_FOLDER / name).read_text("utf-8") for name in names)
+        for names in (_WORKER_SCRIPTS, _PAGE_SCRIPTS)
+    )
+    decoder = base64.b64encode(gzip.compress(_DECODER.read_bytes(), 6, mtime=0)).decode()
+    constants = f'const DECODER = "{decoder}";\nconst WORKER_SOURCE = {json.dumps(worker)};'
+    return f'(() => {{\n"use strict";\n{constants}\n{page}}})();\n'
+
+
+def page_parts(pieces: Iterable[bytes], title: str) -> Iterator[str]:
+    """A page that plays the stream which these pieces make up, and needs no other file."""
+    yield _PAGE_START.format(title=html.escape(title), script=player_script())
+    for piece in pieces:
+        yield f'<script type="application/octet-stream">{base64.b64encode(piece).decode()}</script>\n'
+    yield _PAGE_END
+
+
+def pieces_of(catalog: Catalog) -> Iterator[bytes]:
+    return (catalog.read_at(start, _PIECE_BYTES) for start in range(0, catalog.size, _PIECE_BYTES))
+
+
+def write_page(source: Location, target: Location) -> int:
+    """Returns the bytes written. A damaged stream is refused now, before the page is sent to anyone."""
+    player_script()
+    with open_catalog(source) as catalog:
+        for _ in catalog.all_packets():
+            pass
+        with open_output(target) as output:
+            for part in page_parts(pieces_of(catalog), Path(catalog.name).stem):
+                output.write(part.encode(errors="replace"))
+    return output.size
