@@ -8,7 +8,9 @@ RUST := Cargo.toml Cargo.lock $(shell find rust/core rust/stream rust/bindings -
 # The bindings are checked and tested against the environment's own Python.
 export PYO3_PYTHON := $(BIN)/python
 
-.PHONY: demo test lint format clean
+.PHONY: demo test web test-players lint format clean
+
+.DELETE_ON_ERROR:
 
 # `make demo CLIP=mine.mp4` takes any video.
 demo: $(VENV)/demo.installed
@@ -17,6 +19,24 @@ demo: $(VENV)/demo.installed
 test: $(VENV)/dev.installed
 	cargo test --locked --workspace --exclude pycodec-bindings
 	$(BIN)/python -m pytest
+
+# The browser's decoder, and the one script that a web page needs. It needs Rust's WebAssembly target:
+# `rustup target add wasm32-unknown-unknown`.
+web: dist/pcv-player.js
+
+WASM := --locked --package pycodec-wasm --target wasm32-unknown-unknown
+pycodec/player/decoder.wasm: $(RUST) $(shell find rust/wasm .cargo -type f)
+	cargo build $(WASM) --profile web --target-dir target
+	cp target/wasm32-unknown-unknown/web/pycodec_wasm.wasm $@
+
+dist/pcv-player.js: pycodec/player/decoder.wasm $(wildcard pycodec/player/*.js) $(VENV)/players.installed
+	mkdir -p dist
+	$(BIN)/python -m pycodec.player > $@
+
+# These need Chromium with its driver, mpv and ffplay.
+test-players: web
+	cargo clippy $(WASM) -- --deny warnings
+	$(BIN)/python -m pytest tests/players
 
 lint: $(VENV)/dev.installed
 	cargo fmt --all --check
@@ -35,7 +55,7 @@ format: $(VENV)/dev.installed
 	$(BIN)/ruff format
 
 clean:
-	rm -rf $(VENV) target pycodec/_core.*.so
+	rm -rf $(VENV) target dist pycodec/_core.*.so pycodec/player/decoder.wasm
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("pycodec needs Python 3.11 or later")'

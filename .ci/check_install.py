@@ -52,12 +52,12 @@ def install(requirement: str | Path, folder: Path) -> Path:
     return programs
 
 
-def check(requirement: str | Path) -> None:
+def check(requirement: str | Path, has_web_player: bool = False) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name).resolve()
         programs = install(requirement, folder)
         run(programs / "python", "-c", PREPARE, folder=folder)
-        for words in COMMANDS:
+        for words in (*COMMANDS, *["decode lossy.pcv page.html"] * has_web_player):
             run(programs / "pycodec", *words.split(), "--quiet", folder=folder)
         run(programs / "python", "-c", CHECK, folder=folder)
     print(f"ok: {requirement}", flush=True)
@@ -79,7 +79,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     choice = parser.add_mutually_exclusive_group()
     choice.add_argument("--routes", nargs="+", choices=ROUTES, default=ROUTES, help="default: all three")
-    choice.add_argument("--built", type=Path, metavar="FOLDER", help="check the wheels and sdists in it")
+    choice.add_argument("--built", type=Path, metavar="FOLDER", help="check the release files in it")
     arguments = parser.parse_args()
     if arguments.built is None:
         for route in arguments.routes:
@@ -88,7 +88,7 @@ def main() -> None:
     if not (files := [*arguments.built.glob("*.whl"), *arguments.built.glob("*.tar.gz")]):
         sys.exit(f"{arguments.built} holds no wheel or sdist")
     for file in files:
-        check(file.resolve())
+        check(file.resolve(), has_web_player=True)
 
 
 if __name__ == "__main__":

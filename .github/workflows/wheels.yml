@@ -1,5 +1,6 @@
-# One abi3 wheel for each platform, good for Python 3.11 and later, and the sdist. Each is installed into a
-# clean environment and made to encode a file. They are kept as artifacts; nothing is published.
+# One abi3 wheel for each platform, good for Python 3.11 and later, and the sdist, each with the browser's
+# player. Each is installed into a clean environment and made to encode a file and a web page. They are kept as
+# artifacts; nothing is published.
 name: Wheels
 
 on:
@@ -11,7 +12,18 @@ permissions:
   contents: read
 
 jobs:
+  web:
+    runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/checkout@v4
+      - run: rustup target add wasm32-unknown-unknown && make pycodec/player/decoder.wasm
+      - uses: actions/upload-artifact@v4
+        with:
+          name: web-decoder
+          path: pycodec/player/decoder.wasm
+
   wheel:
+    needs: web
     name: ${{ matrix.target }}
     runs-on: ${{ matrix.runner }}
     strategy:
@@ -29,6 +41,10 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.12"
+      - uses: actions/download-artifact@v4
+        with:
+          name: web-decoder
+          path: pycodec/player
       - uses: PyO3/maturin-action@v1
         with:
           target: ${{ matrix.target }}
@@ -42,12 +58,17 @@ jobs:
           path: dist
 
   sdist:
+    needs: web
     runs-on: ubuntu-24.04
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
+      - uses: actions/download-artifact@v4
+        with:
+          name: web-decoder
+          path: pycodec/player
       - uses: PyO3/maturin-action@v1
         with:
           command: sdist

@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "output",
         metavar="OUT",
-        help=".y4m, .mkv (FFV1), .mp4 or .mov (H.264), .png, %%04d.png, .tiff, .npy, .yuv, .html, or - for Y4M",
+        help=".y4m, .mkv (FFV1), .mp4, .mov (H.264), .png, %%04d.png, .tiff, .npy, .yuv, .html, or - for Y4M",
     )
     outputs.add_force(parser)
     inputs.add_running(parser)

@@ -24,6 +24,9 @@ from pycodec.timing import Extras
 from pycodec.video_info import VideoInfo
 
 _MUXERS = {"mkv": "matroska", "mp4": "mp4", "mov": "mov"}
+# FFmpeg's codes for most uncompressed formats are its own. By default it would also hold back ten seconds of
+# pictures in wait for a subtitle.
+_UNCOMPRESSED_OPTIONS = {"strict": "unofficial", "max_interleave_delta": "200000"}
 # Matroska counts milliseconds.
 _MATROSKA_MAX_RATE = 1000
 # MP4 holds the wait for the first frame in 31 bits.
@@ -39,8 +42,7 @@ def write_movie(frames: Iterable[Frame], output: Output, kind: str, *, uncompres
         fitted = in_format(fitted, output.name, ffv1_format if kind == "mkv" else h264_format, MATRIX_709)
     first = next(fitted)
     options, extras, queued = _muxer_options(kind, output, first), first.timing.extras, QueuedOutput(output)
-    if uncompressed:  # By default, ten seconds of pictures could be held back in wait for a subtitle.
-        options["max_interleave_delta"] = "200000"
+    options |= _UNCOMPRESSED_OPTIONS if uncompressed else {}
     try:
         with ExitStack() as stack:
             stack.enter_context(queued)

@@ -3,7 +3,6 @@
 import struct
 import zlib
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
@@ -67,8 +66,8 @@ def preview(
     """An array of (h, w, channels) that is upright, cropped, of square samples and no larger than asked."""
     if window and info.format.family != "yuv":
         info, planes = windowed(info, planes, window)
-    aspect = info.sample_aspect_ratio or Fraction(1)
-    width, height = info.width * max(aspect, 1), info.height / min(aspect, Fraction(1))
+    aspect = float(info.sample_aspect_ratio or 1)
+    width, height = info.width * max(aspect, 1), info.height / min(aspect, 1)
     scale = min(1, longest_side / max(width, height))
     size = max(1, round(width * scale)), max(1, round(height * scale))
     form = PixelFormat("gray" if info.format.family == "gray" else "rgb", alpha=info.format.alpha)

@@ -1,4 +1,4 @@
-"""Plays frames in mpv or ffplay, which get them uncompressed, with their sound, as Matroska through a pipe."""
+"""Plays frames in mpv or ffplay, by piping them uncompressed, with their sound, as Matroska."""
 
 import itertools
 import shutil
@@ -15,9 +15,11 @@ from pycodec.media.files import open_output
 from pycodec.media.inputs import consuming, peeked
 from pycodec.media.mux import write_movie
 from pycodec.media.orientation import cropped, upright
+from pycodec.media.viewing import palette_of, viewable
 from pycodec.pixel_format import PixelFormat
 from pycodec.pixels.preview import automatic_window, windowed
 
+_NAME = "the player"
 _PLAYERS = ("mpv", "ffplay")
 # A player that has closed its input is given this many seconds to exit.
 _EXIT_SECONDS = 5
@@ -42,7 +44,7 @@ def play(frames: Iterable[Frame], title: str, player: str) -> None:
         try:
             try:
                 with suppress(BrokenPipeError), process.stdin, open_output(process.stdin) as output:
-                    output.name = "the player"
+                    output.name = _NAME
                     write_movie(itertools.chain(start, shown), output, "mkv", uncompressed=True)
             except PycodecError:
                 process.wait()
@@ -63,7 +65,7 @@ def _command(player: str, first: Frame, title: str, is_still: bool) -> list[str]
         words = [
             "--demuxer=lavf",
             "--demuxer-lavf-format=matroska",
-            "--msg-level=all=error",
+            "--msg-level=all=error,ffmpeg=fatal",
             f"--force-media-title={title}",
         ]
         words += [f"--video-aspect-override={float(first.width * aspect / first.height)}"] * (aspect != 1)
@@ -74,17 +76,21 @@ def _command(player: str, first: Frame, title: str, is_still: bool) -> list[str]
 
 
 def _as_shown(frames: Iterable[Frame]) -> Iterator[Frame]:
-    """Applies all that players differ about, and drops what they would only be warned of."""
-    for _, run in itertools.groupby(map(demosaiced, frames), lambda frame: frame.info.format):
-        for number, frame in enumerate(run):
-            if number == 0:
-                window = automatic_window(frame.info.format, frame.planes)
-            if window:
-                frame = Frame(*windowed(frame.info, frame.planes, window), frame.timing)
-            frame = upright(cropped(frame))
-            display = replace(frame.timing.extras.display, icc_profile=None, premultiplied_alpha=False)
-            frame = replace(frame, timing=replace(frame.timing.with_display(display), captions=b""))
-            yield convert(frame, _playable(frame.info.format))
+    """Applies all that players differ about, and drops what Matroska cannot carry to them."""
+    for frame in viewable(_in_window(map(demosaiced, frames)), _NAME):
+        frame = upright(cropped(frame))
+        display = replace(frame.timing.extras.display, icc_profile=None, premultiplied_alpha=False)
+        frame = replace(frame, timing=replace(frame.timing.with_display(display), captions=b""))
+        yield convert(frame, _playable(frame.info.format))
+
+
+def _in_window(frames: Iterable[Frame]) -> Iterator[Frame]:
+    """Deep and scientific samples are scaled by the range that their first frame uses."""
+    for _, run in itertools.groupby(frames, lambda frame: frame.info.format):
+        first, items = peeked(run)
+        window = automatic_window(first.info.format, first.planes) if palette_of(first) is None else None
+        for frame in items:
+            yield Frame(*windowed(frame.info, frame.planes, window), frame.timing) if window else frame
 
 
 def _playable(form: PixelFormat) -> PixelFormat:

@@ -49,8 +49,9 @@ def video_html(catalog: Catalog, frames_at: Callable[[Sequence[int]], Iterator[F
         )
     else:
         page, bars = _slider_page(catalog, frames_at), 1
-    size = f'width="{max(round(wide * scale), _MIN_WIDTH)}" height="{round(info.height * scale) + bars * _BAR_HEIGHT}"'
-    return f'<iframe {size} style="border: 0; max-width: 100%" allowfullscreen srcdoc="{html.escape(page)}"></iframe>'
+    width, height = max(round(wide * scale), _MIN_WIDTH), round(info.height * scale) + bars * _BAR_HEIGHT
+    look = f'width="{width}" height="{height}" style="border: 0; max-width: 100%" allowfullscreen'
+    return f'<iframe {look} srcdoc="{html.escape(page)}"></iframe>'
 
 
 def _slider_page(catalog: Catalog, frames_at: Callable[[Sequence[int]], Iterator[Frame]]) -> str:

@@ -23,7 +23,10 @@ _PAGE_START = """<!doctype html>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{title}</title>
-<style>body {{ margin: 0; background: #000 }} pcv-player {{ display: flex; height: 100vh; outline: 0 }}</style>
+<style>
+body {{ margin: 0; background: #000 }}
+pcv-player {{ display: flex; height: 100vh; outline: 0 }}
+</style>
 <pcv-player></pcv-player>
 <script>{script}</script>
 """

@@ -16,7 +16,7 @@ PRELUDE = """
 const player = document.querySelector("pcv-player");
 const part = (selector) => player.shadowRoot.querySelector(selector);
 const event = (...types) => new Promise((done) => types.map((type) => player.addEventListener(type, done)));
-const until = async (condition) => { while (!condition()) await new Promise((done) => setTimeout(done, 10)); };
+const until = async (isMet) => { while (!isMet()) await new Promise((done) => setTimeout(done, 10)); };
 """
 
 

@@ -21,7 +21,8 @@ HASH_FRAMES = """
 const decoder = new Decoder(await WebAssembly.compile(await (await fetch("decoder.wasm")).arrayBuffer()));
 const found = {};
 for (const name of values[0]) {
-  const cursor = new Cursor(decoder, 0, await openSource(new URL(name, location).href), { offset: 0, first: 0 });
+  const source = await openSource(new URL(name, location).href);
+  const cursor = new Cursor(decoder, 0, source, { offset: 0, first: 0 });
   const packets = [];
   for (let packet; (packet = await cursor.next()); ) packets[packet.number] = packet;
   found[name] = [];

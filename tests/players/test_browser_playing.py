@@ -18,7 +18,8 @@ LISTEN = """
 window.heard = [];
 const connect = GainNode.prototype.connect;
 GainNode.prototype.connect = function (target) {
-  connect.call(this, (window.analyser = new AnalyserNode(this.context, { fftSize: 512, smoothingTimeConstant: 0 })));
+  window.analyser = new AnalyserNode(this.context, { fftSize: 512, smoothingTimeConstant: 0 });
+  connect.call(this, analyser);
   return connect.call(this, target);
 };
 player.addEventListener("timeupdate", () => {
@@ -204,7 +205,8 @@ def test_a_page_is_not_made_of_a_damaged_stream_or_of_a_part(command):
 def show_in_notebook(page, stream):
     with pycodec.open(io.BytesIO(stream)) as video:
         page.run(
-            "document.body.innerHTML = values[0]; await new Promise((done) => (document.body.firstChild.onload = done))",
+            "document.body.innerHTML = values[0];"
+            "await new Promise((done) => (document.body.firstChild.onload = done))",
             video._repr_html_(),
         )
     page.browser.switch_to.frame(0)

@@ -1,4 +1,4 @@
-"""`pycodec play` with the real mpv and ffplay. mpv is set up to write what it would show and sound to files."""
+"""`pycodec play` with the real mpv and ffplay, which are set up to write their output to files."""
 
 import os
 import shutil
@@ -19,11 +19,13 @@ from pycodec.display import Display, LightLevels
 
 @pytest.fixture
 def mpv(folder, monkeypatch):
-    assert shutil.which("mpv"), "these tests need mpv"
-    monkeypatch.setenv("MPV_HOME", str(folder))
+    real = shutil.which("mpv")
+    assert real, "these tests need mpv"
+    monkeypatch.setenv("PATH", str(folder), prepend=os.pathsep)
 
-    def play(stream, *flags, settings="vo=image\nvo-image-format=png\nao=null\nuntimed"):
-        Path("mpv.conf").write_text(f"{settings}\n")
+    def play(stream, *flags, settings="--vo=image --vo-image-format=png --ao=null --untimed"):
+        Path("mpv").write_text(f'#!/bin/sh\nexec {real} --no-config {settings} "$@"\n')
+        Path("mpv").chmod(0o755)
         process = start_command("play", "-", *flags, stdin=subprocess.PIPE)
         errors = process.communicate(stream, timeout=60)[1].decode()
         return (
@@ -37,7 +39,7 @@ def mpv(folder, monkeypatch):
 
 def test_frames_and_sound_come_from_the_start_that_is_asked_for(mpv):
     status, errors, _ = mpv(
-        sounding("aac", 3), "--start", "1.2", settings="o=seen.nut\novc=ffv1\noac=pcm_s16le"
+        sounding("aac", 3), "--start", "1.2", settings="--o=seen.nut --ovc=ffv1 --oac=pcm_s16le"
     )
     assert (status, errors) == (0, "")
     with av.open("seen.nut") as file:
@@ -45,8 +47,9 @@ def test_frames_and_sound_come_from_the_start_that_is_asked_for(mpv):
     with av.open("seen.nut") as file:
         pieces = [(piece.time, piece.to_ndarray()[0]) for piece in file.decode(audio=0)]
     assert [number for number, _ in seen] == list(range(30, 75))
+    sound = np.concatenate([samples for _, samples in pieces])
     for number, time in seen[2:-6:12]:
-        tone = np.concatenate([samples for at, samples in pieces if 0 <= at - time < 0.06])
+        tone = sound[round((time - pieces[0][0]) * SAMPLE_RATE) :][:2400]
         assert np.abs(np.fft.rfft(tone)).argmax() * SAMPLE_RATE / len(tone) == pytest.approx(
             pitch_at(number / 25 + 0.03), abs=60
         )
@@ -54,7 +57,7 @@ def test_frames_and_sound_come_from_the_start_that_is_asked_for(mpv):
 
 def test_uneven_times_reach_the_player(mpv):
     times = [0, 40, 80, 1080, 1120, 1500]
-    mpv(counting(6, times), settings="o=seen.nut\novc=ffv1")
+    mpv(counting(6, times), settings="--o=seen.nut --ovc=ffv1")
     with av.open("seen.nut") as file:
         assert [frame.time for frame in file.decode(video=0)] == pytest.approx(
             np.divide(times, 1000), abs=0.002
@@ -65,7 +68,7 @@ def test_uneven_times_reach_the_player(mpv):
     ("format", "tags"),
     [
         ("yuv444p", {"matrix": 1, "full_range": False, "orientation": 6}),
-        ("yuv444p10", {"matrix": 9, "full_range": True, "orientation": 2}),
+        ("yuv444p10", {"matrix": 9, "primaries": 1, "full_range": True, "orientation": 2}),
         ("yuv420p", {"matrix": 1}),
         ("yuva422p9", {"matrix": 6}),
         ("gbrp", {"matrix": 0, "full_range": True}),
@@ -80,9 +83,9 @@ def test_colour_and_orientation(mpv, format, tags):
         coded([replace(f, timing=f.timing.with_display(display)) for f in frames], lossless=True)
     )
     assert (status, errors, len(pictures)) == (0, "", 2)
-    assert (
-        np.abs(pictures[1] - np.atleast_3d(frames[1])[..., :3] / frames[1].info.format.peak * 255).mean() < 3
-    )
+    error = np.abs(pictures[1] - np.atleast_3d(frames[1])[..., :3] / frames[1].info.format.peak * 255)
+    # mpv and pycodec assume different places for subsampled chroma.
+    assert error.mean() < (2 if frames[1].info.format.chroma_shift == (0, 0) else 4)
 
 
 def test_wide_samples_and_faint_data(mpv):
@@ -95,7 +98,7 @@ def test_wide_samples_and_faint_data(mpv):
 
 def test_closing_the_player_is_no_error_and_damage_is_one(mpv):
     stream = coded(moving_frames(60, 320, 240), keyint=10)
-    assert mpv(stream, settings="vo=null\nframes=2\ndemuxer-max-bytes=1000")[:2] == (0, "")
+    assert mpv(stream, settings="--vo=null --frames=2 --demuxer-max-bytes=1000")[:2] == (0, "")
     status, errors, pictures = mpv(stream[: stream.index(b"\x89PCV", 5) + 20])
     assert (status, len(pictures)) == (1, 10) and "damaged" in errors and errors.count("\n") == 1
 
