@@ -5,7 +5,7 @@ use std::rc::Rc;
 use pycodec_stream::container::{ChromaLocation, Family};
 use pycodec_stream::{Planes, Samples};
 
-use crate::cursor::Description;
+use crate::describe::Description;
 
 /// The share of the samples at each end that an automatic window leaves out.
 const OUTLIERS: f64 = 0.001;

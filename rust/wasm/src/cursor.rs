@@ -8,12 +8,12 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use pycodec_stream::container::{Header, Metadata, Packet, Reader, Segment, VideoInfo};
+use pycodec_stream::container::{Header, Packet, Reader, Segment};
 use pycodec_stream::{Error, Event, Picture, ReferenceBuffer, Result, on_this_thread};
 use serde_json::{Value, json};
 
 use crate::colour::Image;
-use crate::describe;
+use crate::describe::{self, Description};
 use crate::mapping::{MAPPING, Mapping};
 use crate::reply::Reply;
 
@@ -53,14 +53,6 @@ impl Drop for Node {
             references.extend(Rc::into_inner(reference).into_iter().flat_map(|node| node.references.take()));
         }
     }
-}
-
-/// What the pictures of a run have in common.
-pub struct Description {
-    pub info: VideoInfo,
-    pub metadata: Arc<Metadata>,
-    pub mapping: Option<Mapping>,
-    pub display: describe::Display,
 }
 
 #[derive(Default)]

@@ -1,18 +1,27 @@
 //! What JavaScript needs to know of a stream, as JSON. Times are in ticks, beside their time base in seconds.
 
+use std::sync::Arc;
+
 use pycodec_stream::container::{
-    Blob, EXTRAS, Extras, Field, Metadata, Packet, Ratio, Segment, Text, TrackKind,
+    Blob, EXTRAS, Extras, Field, Metadata, Packet, Ratio, Segment, Text, TrackKind, VideoInfo,
 };
 use pycodec_stream::{Error, Result};
 use serde_json::{Value, json};
 
-use crate::cursor::Description;
-use crate::mapping::MAPPING;
+use crate::mapping::{MAPPING, Mapping};
 use crate::reply::Reply;
 
 const DISPLAY: u8 = b'd';
 const CROP: u64 = 3;
 const PREMULTIPLIED_ALPHA: u64 = 4;
+
+/// What the pictures of a run have in common.
+pub struct Description {
+    pub info: VideoInfo,
+    pub metadata: Arc<Metadata>,
+    pub mapping: Option<Mapping>,
+    pub display: Display,
+}
 
 /// The entries of the display chunk that the player applies.
 #[derive(Default)]
