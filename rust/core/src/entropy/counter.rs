@@ -75,3 +75,13 @@ pub fn sample_bits(magnitude: f32) -> f32 {
     let mantissa = (bits & 0x7F_FFFF) as f32 / (1 << 23) as f32;
     (bits >> 23) as f32 - 127.0 + mantissa * (1.346 - 0.346 * mantissa)
 }
+
+/// Returns the base-2 logarithm to about five decimals, in the same way on every platform.
+#[inline]
+pub fn log2(value: f32) -> f32 {
+    let (bits, sqrt_half) = (value.to_bits() as i32, std::f32::consts::FRAC_1_SQRT_2.to_bits() as i32);
+    let exponent = (bits - sqrt_half) >> 23;
+    let mantissa = f32::from_bits((bits - (exponent << 23)) as u32);
+    let z = (mantissa - 1.0) / (mantissa + 1.0);
+    exponent as f32 + z * (2.885_39 + z * z * (0.961_8 + z * z * 0.59))
+}

@@ -13,7 +13,7 @@ pub mod rans;
 pub mod substreams;
 
 pub use candidates::{Matches, match_bits};
-pub use counter::{AdaptiveCounter, Counter, cost, sample_bits};
+pub use counter::{AdaptiveCounter, Counter, cost, log2, sample_bits};
 pub use logistic::Logit;
 pub use models::{Bit, Signed, Tree, Unsigned};
 pub use range::{Decoder, Encoder};

@@ -33,6 +33,8 @@ pub struct Designer {
     classes: Vec<Equations>,
     /// Counts the fits, to vary the samples that they use.
     turn: usize,
+    /// The estimated bits of a residual, in the blocks that were designed last.
+    pub sample_bits: f32,
 }
 
 struct Design<'a> {
@@ -41,24 +43,35 @@ struct Design<'a> {
     previous: &'a Predictors,
     classes: usize,
     step: i32,
+    is_noise: bool,
     predictors: Predictors,
     /// The blocks that are not copies, each with its mean error.
     blocks: Vec<(usize, usize, f32)>,
 }
 
 impl Designer {
-    /// Chooses the modes and predictors of a plane whose residual is quantised by `step`.
+    /// Chooses the modes and predictors of a plane whose residual is quantised by `step`. A plane that `is_noise`
+    /// uses predictions only as contexts, for which one rough class is enough.
     pub fn design(
         &mut self,
         layers: &LayerStack,
         previous: &Predictors,
         effort: &Effort,
         step: i32,
+        is_noise: bool,
     ) -> Predictors {
+        let effort = &if is_noise { effort.for_trial() } else { *effort };
         let (columns, rows) = previous.modes.size();
         let classes = (columns * rows / BLOCKS_PER_CLASS).clamp(1, effort.classes);
-        let mut design =
-            Design { layers, previous, classes, step, predictors: previous.clone(), blocks: Vec::new() };
+        let mut design = Design {
+            layers,
+            previous,
+            classes,
+            step,
+            is_noise,
+            predictors: previous.clone(),
+            blocks: Vec::new(),
+        };
         dispatch!(|simd| design.find_copies(simd));
         let fresh = self.pairs != layers.pairs || self.classes.len() != classes;
         if fresh {
@@ -70,7 +83,7 @@ impl Designer {
         }
         self.classes.iter_mut().for_each(|equations| equations.decay(MEMORY));
         let remembered = self.classes.clone();
-        let rounds = effort.rounds + if fresh { FIRST_ROUNDS } else { 0 };
+        let rounds = effort.rounds.max(usize::from(!fresh)) + if fresh { FIRST_ROUNDS } else { 0 };
         for round in 0..rounds {
             match effort.assign_rows {
                 ..=2 => dispatch!(|simd| design.assign::<_, 2>(simd)),
@@ -94,10 +107,12 @@ impl Designer {
                 let predictor = &mut design.predictors.classes[class];
                 if !examples.is_empty() {
                     equations.add(layers, &examples, predictor, sampling);
-                    *predictor = equations.solve(layers.pairs, previous.classes[class]);
+                    *predictor = equations.solve(layers.pairs, previous.classes[class], step);
                 }
             }
         }
+        let bits: f32 = design.blocks.iter().map(|block| sample_bits(block.2)).sum();
+        self.sample_bits = bits / design.blocks.len() as f32;
         design.predictors
     }
 }
@@ -154,9 +169,8 @@ impl Design<'_> {
             let (to_levels, to_steps) =
                 (1.0 / ((width * ROWS) << (WEIGHT_BITS - 4)) as f32, 1.0 / self.step as f32);
             let mut best = (f32::MAX, CLASS, 0.0);
-            for mode in
-                (DIFFERENCE..DIFFERENCE + layers.references as u8).chain(CLASS..CLASS + self.classes as u8)
-            {
+            let unfiltered = if self.is_noise { 0 } else { layers.references as u8 };
+            for mode in (DIFFERENCE..DIFFERENCE + unfiltered).chain(CLASS..CLASS + self.classes as u8) {
                 let predictions = match mode {
                     CLASS.. => filtered(simd, &taps, &weights[usize::from(mode)]),
                     _ => scaled_rows(simd, layers, COMPENSATED + usize::from(mode - DIFFERENCE), rows),

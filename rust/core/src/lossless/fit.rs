@@ -29,6 +29,8 @@ pub struct Equations {
     side: usize,
     /// Only the lower triangle is valid.
     matrix: Vec<f32>,
+    /// The sum of the weights of the samples in the matrix.
+    mass: f32,
 }
 
 /// A block to learn from, wholly inside the plane: its index in the layer stack, and its mean error.
@@ -57,11 +59,12 @@ fn robust_weight(error: f32, mean_error: f32) -> f32 {
 impl Equations {
     pub fn new(pairs: &[Pair]) -> Self {
         let side = (2 * pairs.len()).next_multiple_of(TILE.0);
-        Self { side, matrix: vec![0.0; side * side] }
+        Self { side, matrix: vec![0.0; side * side], mass: 0.0 }
     }
 
     pub fn decay(&mut self, factor: f32) {
         self.matrix.iter_mut().for_each(|sum| *sum *= factor);
+        self.mass *= factor;
     }
 
     /// Adds blocks that `predictor` predicts at present.
@@ -131,6 +134,7 @@ impl Equations {
                 }
                 let error: f32 = errors.iter().sum();
                 let scale = (worth * robust_weight(error, mean_error)).sqrt();
+                self.mass += scale * scale;
                 row[1] += if with_errors { 0.0 } else { error };
                 row.iter_mut().for_each(|value| *value *= scale);
             }
@@ -160,9 +164,16 @@ impl Equations {
     }
 
     /// Returns the predictor that fits best, or `old` if the change would cost more bits than it saves.
-    pub fn solve(&self, pairs: &[Pair], mut old: Predictor) -> Predictor {
+    pub fn solve(&self, pairs: &[Pair], mut old: Predictor, step: i32) -> Predictor {
         let count = 2 * pairs.len() - 1;
-        let entry = |a: usize, b: usize| f64::from(self.matrix[a.max(b) * self.side + a.min(b)]);
+        // The taps in the plane itself were taken from the source, but will read quantised samples. Their noise
+        // adds to the diagonal and, through the left sample that was subtracted, to every product of samples.
+        let noise = self.mass * ((step as f32).powi(2) - 1.0) / 12.0;
+        let entry = |a: usize, b: usize| {
+            let (first, second) = (pairs[a / 2].layer, pairs[b / 2].layer);
+            let noisy = u8::from(first.max(second) < RESIDUAL) + u8::from(a == b && first == CURRENT);
+            f64::from(self.matrix[a.max(b) * self.side + a.min(b)] + noise * f32::from(noisy))
+        };
         let column = |tap: usize| tap + usize::from(tap > 0);
         let mut matrix = vec![0.0; count * count];
         for (a, row) in matrix.chunks_exact_mut(count).enumerate() {

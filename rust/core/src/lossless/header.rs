@@ -1,40 +1,63 @@
-//! The first five bytes of a picture: its tools and the checksum of its samples.
+//! The start of a picture: its tools, the checksum of its samples, and its grids.
 
+use super::grid::Grid;
 use super::taps::SHAPES;
-use crate::{Error, Plane, Result};
+use crate::{Error, Layout, Plane, Result};
 
-pub const HEADER_BYTES: usize = 5;
+/// A picture that starts with this byte goes on with the flags of tools that format 1 lacks.
+const WITH_TOOLS: u8 = 0xFE;
+/// The flag of the tools for noisy and bounded data: direct coding, grids and offsets.
+pub const EXTENDED: u8 = 1;
 
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Header {
     pub references: usize,
     /// A row of [`SHAPES`].
     pub shape: usize,
     pub dp: bool,
-
     /// Whether the samples follow as they are, because coding would have made them larger.
     pub stored: bool,
+    /// Only a picture without references carries this flag. Others inherit it from the nearest.
+    pub extended: bool,
+    /// One for each plane if the samples are indices of a grid, and otherwise none.
+    pub grids: Vec<Grid>,
     pub checksum: u32,
 }
 
 impl Header {
-    pub fn before(self, body: &[u8]) -> Vec<u8> {
-        let flags = u8::from(self.dp) << 4 | u8::from(self.stored) << 5;
-        [&[self.references as u8 | (self.shape as u8) << 2 | flags][..], &self.checksum.to_le_bytes(), body]
-            .concat()
+    pub fn before(&self, body: &[u8]) -> Vec<u8> {
+        let mut data =
+            if self.extended && self.references == 0 { vec![WITH_TOOLS, EXTENDED] } else { Vec::new() };
+        let flags =
+            u8::from(self.dp) << 4 | u8::from(self.stored) << 5 | u8::from(!self.grids.is_empty()) << 6;
+        data.push(self.references as u8 | (self.shape as u8) << 2 | flags);
+        data.extend(self.checksum.to_le_bytes());
+        data.extend(self.grids.iter().flat_map(|grid| grid.to_bytes()));
+        data.extend(body);
+        data
     }
 
-    /// Returns the header and the rest of a picture.
-    pub fn read(data: &[u8]) -> Result<(Self, &[u8])> {
-        let (&[tools, checksum @ ..], body) = data
-            .split_first_chunk::<HEADER_BYTES>()
-            .ok_or(Error::corrupt("length of a lossless picture", data.len()))?;
+    /// Returns the header and the rest of a picture. `inherited` says whether the nearest reference is extended.
+    pub fn read(data: &[u8], layout: Layout, max_error: u16, inherited: bool) -> Result<(Self, &[u8])> {
+        let too_short = || Error::corrupt("length of a lossless picture", data.len());
+        let flagged = data.strip_prefix(&[WITH_TOOLS, EXTENDED]);
+        let (&[tools, checksum @ ..], body) =
+            flagged.unwrap_or(data).split_first_chunk::<5>().ok_or_else(too_short)?;
         let (flag, shape) = (|bit: u8| tools >> bit & 1 == 1, usize::from(tools >> 2 & 3));
-        if flag(6) || flag(7) || shape >= SHAPES.len() {
+        let (references, checksum) = (usize::from(tools & 3), u32::from_le_bytes(checksum));
+        let extended = if references == 0 { flagged.is_some() } else { inherited };
+        if flag(6) && !extended || flag(7) || shape >= SHAPES.len() {
             return Err(Error::corrupt("set of lossless tools", tools));
         }
-        let (references, checksum) = (usize::from(tools & 3), u32::from_le_bytes(checksum));
-        Ok((Self { references, shape, dp: flag(4), stored: flag(5), checksum }, body))
+        let grid_bytes = usize::from(flag(6)) * layout.planes * Grid::BYTES;
+        let (grids, body) = body.split_at_checked(grid_bytes).ok_or_else(too_short)?;
+        let grids = grids
+            .as_chunks()
+            .0
+            .iter()
+            .map(|&bytes| Grid::from_bytes(bytes, max_error))
+            .collect::<Result<_>>()?;
+        Ok((Self { references, shape, dp: flag(4), stored: flag(5), extended, grids, checksum }, body))
     }
 }
 

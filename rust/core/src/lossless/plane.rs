@@ -4,7 +4,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::accounting::{Accounting, Kind};
+use super::binning::{Counts, choose_limits};
 use super::design::Designer;
+use super::direct::DirectModel;
 use super::guide::Guide;
 use super::layers::LayerStack;
 use super::levels::Levels;
@@ -14,11 +16,19 @@ use super::residual::ResidualModel;
 use super::samples::{Output, PlaneCoder, middle};
 use super::scale::{Available, ScaleModel};
 use super::taps::{self, CHANGE, COMPENSATED, RESIDUAL, SHAPES};
-use super::wavefront::{EARLIER_MAGNITUDE, Input, SOURCE, Wavefront};
-use crate::entropy::Coder;
+use super::wavefront::{EARLIER_MAGNITUDE, Input, SOURCE};
 use crate::entropy::rans::TokenCoder;
+use crate::entropy::{Coder, Signed};
 use crate::simd::dispatch;
 use crate::{Plane, Result};
+
+/// Direct coding is tried on one picture in this many, and again on the first that has a reference.
+const DIRECT_TRIAL_EVERY: usize = 16;
+
+/// It is not tried where the plain histogram takes this many more bits a sample than the residuals.
+const DIRECT_TRIAL_BITS: f32 = 1.0;
+/// A plane counts as noise if this share of its samples is coded directly.
+const NOISE_SHARE: f32 = 0.9;
 
 /// One plane of a stripe, and what it is predicted from.
 pub struct PlaneJob<'a> {
@@ -64,7 +74,13 @@ pub struct PlaneState {
     residual: ResidualModel,
     /// The magnitudes of the last picture's errors.
     magnitudes: Option<Arc<Plane<i16>>>,
+    direct: DirectModel,
+    offset: Signed<2>,
     designer: Designer,
+    /// The encoder counts the pictures since direct coding last started afresh.
+    age: usize,
+    /// The share of the samples that the encoder expects to code directly.
+    direct_share: f32,
 }
 
 impl PlaneState {
@@ -76,7 +92,11 @@ impl PlaneState {
             scale: ScaleModel::default(),
             residual: ResidualModel::default(),
             magnitudes: None,
+            direct: DirectModel::default(),
+            offset: Signed::default(),
             designer: Designer::default(),
+            age: 0,
+            direct_share: 0.0,
         }
     }
 
@@ -87,7 +107,8 @@ impl PlaneState {
         side: &mut Accounting<impl Coder>,
         tokens: &mut impl TokenCoder,
     ) -> Result<(Plane<u16>, Option<Guide>)> {
-        let Picture { layout, header, max_error, .. } = job.picture;
+        let Picture { layout, header, .. } = job.picture;
+        let max_error = if header.grids.is_empty() { job.picture.max_error } else { 0 };
         let (width, height) = (layout.plane_size(job.plane).0, job.rows.len());
         let (peak, step, mut source) = (layout.peak(), 2 * i32::from(max_error) + 1, job.source());
 
@@ -98,6 +119,9 @@ impl PlaneState {
         levels.code(side.of(Kind::Levels), &self.levels, peak)?;
         levels.to_ranks(job.compensated.iter_mut().chain(&mut source), peak);
         let (top, step) = levels.top().map_or((peak, step), |top| (top, 1));
+        if levels != self.levels || step != 1 {
+            (self.direct, self.direct_share, self.age) = Default::default();
+        }
         self.levels = levels;
 
         let (references, guides, last) = (job.compensated.len(), job.guides.len(), self.magnitudes.take());
@@ -110,7 +134,13 @@ impl PlaneState {
             Some(source) => {
                 let layers =
                     dispatch!(|simd| LayerStack::new(simd, (width, height), &inputs, &pairs, references));
-                self.designer.design(&layers, &self.predictors, source.effort, step)
+                self.designer.design(
+                    &layers,
+                    &self.predictors,
+                    source.effort,
+                    step,
+                    self.direct_share > NOISE_SHARE,
+                )
             }
             None => self.predictors.clone(),
         };
@@ -118,6 +148,11 @@ impl PlaneState {
         predictors.code_weights(side.of(Kind::Predictors), &mut self.syntax, &self.predictors, &pairs);
         self.predictors = predictors;
 
+        let mut offset = 0;
+        if header.extended && step != 1 {
+            let wanted = job.picture.source.map_or(0, |source| source.offsets[job.plane]);
+            offset = self.offset.code(side.of(Kind::Predictors), wanted.into()).clamp(-127, 127) as i8;
+        }
         let mut coder = PlaneCoder {
             inputs: &inputs,
             available: Available { references, guides, last_magnitudes: last.is_some() },
@@ -127,11 +162,31 @@ impl PlaneState {
             residual: &mut self.residual,
             top,
             step,
+            offset,
+            direct: &mut self.direct,
+            observations: None,
         };
         let errors = job.guided_shift.map(|_| Plane::new(width, height));
         let samples = (source.is_none() || step != 1).then(|| Plane::new(width, height));
         let mut output = Output { samples, magnitudes: Plane::new(width, height), errors };
-        Wavefront::with(|wavefront| dispatch!(|simd| coder.code(simd, tokens, wavefront, &mut output)));
+        if header.extended && step == 1 {
+            let mut bins = coder.direct.bins().to_vec();
+            let is_due = self.age.is_multiple_of(DIRECT_TRIAL_EVERY) || self.age == 1 && !bins.is_empty();
+            if let Some(source) = source.as_ref().filter(|_| is_due) {
+                let counts = Counts::new(source);
+                (bins, self.direct_share) = if counts.bits_per_sample()
+                    < self.designer.sample_bits + DIRECT_TRIAL_BITS
+                {
+                    let observations = coder.observe(tokens, &mut output);
+                    choose_limits(if self.age == 1 { bins } else { counts.bins() }, &counts, &observations)
+                } else {
+                    Default::default()
+                };
+            }
+            coder.direct.code_bins(side.of(Kind::Levels), &bins);
+        }
+        coder.code(tokens, &mut output);
+        self.age += usize::from(step == 1);
 
         let mut samples =
             output.samples.take().or(source).expect("samples are decoded unless they are given");

@@ -14,11 +14,12 @@ use crate::simd::{LANES, Simd, Sums, Words};
 /// The number of fractional bits in a scale when it is classified.
 const SCALE_BITS: i32 = 6;
 /// There are four classes of scale to the octave, up to 2^14 levels.
-const SCALE_CLASSES: usize = 72;
+pub const SCALE_CLASSES: usize = 72;
 /// Each class has four histograms by the distance of the prediction from a whole level, and one for
 /// predictions that are a reference's own samples.
 const KINDS: usize = 5;
 const UNFILTERED: usize = 4;
+pub const CONTEXTS: usize = SCALE_CLASSES * KINDS;
 /// How many residuals the starting distribution counts for.
 const PRIOR_WEIGHT: u64 = 48;
 
@@ -82,8 +83,7 @@ fn prior(scale_class: usize, kind: usize) -> Histogram {
 
 /// The parameters of the distributions of sixteen residuals.
 pub struct Distribution<S: Simd> {
-    /// The weighted sums of the features, in the order of [`Words::interleave_halves`].
-    pub scales: [S::Sums; 2],
+    pub scale_classes: S::Words,
     /// The prediction minus the nearest level, in 256ths.
     pub remainder: S::Words,
     /// All ones where the prediction is a reference's own sample.
@@ -96,17 +96,83 @@ pub struct ResidualModel(Vec<Histogram>);
 
 impl Default for ResidualModel {
     fn default() -> Self {
-        static PRIORS: LazyLock<ResidualModel> = LazyLock::new(|| {
-            ResidualModel((0..SCALE_CLASSES * KINDS).map(|n| prior(n / KINDS, n % KINDS)).collect())
-        });
+        static PRIORS: LazyLock<ResidualModel> =
+            LazyLock::new(|| ResidualModel((0..CONTEXTS).map(|n| prior(n / KINDS, n % KINDS)).collect()));
         PRIORS.clone()
     }
 }
 
+/// Classifies the weighted sums of the features, which are in the order of [`Words::interleave_halves`].
 #[inline(always)]
-fn scale_classes<S: Simd>(simd: S, scales: S::Sums) -> S::Sums {
-    (scales.shr(WEIGHT_BITS + MAGNITUDE_BITS - SCALE_BITS) + simd.splat_sums(4)).quarter_octaves()
-        - simd.splat_sums(8)
+pub fn scale_classes<S: Simd>(simd: S, [low, high]: [S::Sums; 2]) -> S::Words {
+    let (shift, four) = (WEIGHT_BITS + MAGNITUDE_BITS - SCALE_BITS, simd.splat_sums(4));
+    let classes =
+        (low.shr(shift) + four).quarter_octaves().narrow_halves((high.shr(shift) + four).quarter_octaves());
+    (classes - simd.splat(8)).min(simd.splat(SCALE_CLASSES as i16 - 1))
+}
+
+impl<S: Simd> Distribution<S> {
+    /// Returns each lane's context, and all ones where its sign is flipped. Signs are flipped so that the exact
+    /// prediction lies on the side of the odd ranks.
+    #[inline(always)]
+    fn contexts(&self, simd: S) -> ([i16; LANES], S::Words) {
+        let (flip, mut contexts) = (self.remainder.shr(15), [0; LANES]);
+        let kinds = self.remainder.xor(flip).shr(5).max(self.unfiltered & simd.splat(UNFILTERED as i16));
+        (self.scale_classes * simd.splat(KINDS as i16) + kinds).store(&mut contexts);
+        (contexts, flip)
+    }
+
+    /// Records how the residuals of the lanes in a mask would be coded, without coding them.
+    #[inline(always)]
+    pub fn observe(
+        &self,
+        simd: S,
+        mask: u32,
+        [levels, predictions]: [S::Words; 2],
+        observations: &mut Vec<Observation>,
+    ) {
+        let ((contexts, flip), mut lanes) = (self.contexts(simd), [[0; LANES]; 4]);
+        for (lanes, vector) in
+            lanes.iter_mut().zip([ranks(levels - predictions, flip), levels, predictions, self.remainder])
+        {
+            vector.store(lanes);
+        }
+        for lane in lanes_of(mask) {
+            let ([rank, level, prediction, remainder], context) =
+                (lanes.map(|lanes| lanes[lane] as u16), contexts[lane] as u16);
+            let scale_class = usize::from(context) / KINDS;
+            let token = TOKEN_OF[usize::from(rank >> bypass_bits(scale_class)).min(1024)];
+            let bypass_bits = (BINS[usize::from(token)].1 + bypass_bits(scale_class)).min(16) as u8;
+            let (remainder, scale_class) = (remainder as i16, scale_class as u8);
+            observations.push(Observation {
+                level,
+                prediction,
+                remainder,
+                scale_class,
+                context,
+                token,
+                bypass_bits,
+            });
+        }
+    }
+}
+
+#[inline(always)]
+fn ranks<W: Words>(residuals: W, flip: W) -> W {
+    let turned = flip - residuals.xor(flip);
+    turned.shl(1).xor(turned.shr(15))
+}
+
+/// How a trial pass coded one sample by its residual.
+#[derive(Debug, Clone, Copy)]
+pub struct Observation {
+    pub level: u16,
+    pub prediction: u16,
+    pub remainder: i16,
+    pub scale_class: u8,
+    pub context: u16,
+    pub token: u8,
+    pub bypass_bits: u8,
 }
 
 impl ResidualModel {
@@ -120,19 +186,8 @@ impl ResidualModel {
         mask: u32,
         residuals: S::Words,
     ) -> S::Words {
-        let scale_classes = scale_classes(simd, distribution.scales[0])
-            .narrow_halves(scale_classes(simd, distribution.scales[1]))
-            .min(simd.splat(SCALE_CLASSES as i16 - 1));
-        // Signs are flipped so that the exact prediction lies on the side of the odd ranks.
-        let flip = distribution.remainder.shr(15);
-        let kinds = distribution
-            .remainder
-            .xor(flip)
-            .shr(5)
-            .max(distribution.unfiltered & simd.splat(UNFILTERED as i16));
-        let (mut contexts, mut tokens) = ([0; LANES], [0; LANES]);
-        (scale_classes * simd.splat(KINDS as i16) + kinds).store(&mut contexts);
-        let shifted = scale_classes.greater(simd.splat(FIRST_SHIFTED as i16 - 1));
+        let ((contexts, flip), mut tokens) = (distribution.contexts(simd), [0; LANES]);
+        let shifted = distribution.scale_classes.greater(simd.splat(FIRST_SHIFTED as i16 - 1));
         let shift = |lane: usize| bypass_bits(contexts[lane] as usize / KINDS);
 
         if C::READS {
@@ -144,8 +199,7 @@ impl ResidualModel {
             let ranks = simd.load(&tokens);
             (flip - (ranks.shr(1) & simd.splat(i16::MAX)).xor(ranks.shl(15).shr(15))).xor(flip)
         } else {
-            let turned = flip - residuals.xor(flip);
-            let ranks = turned.shl(1).xor(turned.shr(15));
+            let ranks = ranks(residuals, flip);
             ranks.store(&mut tokens);
             for lane in lanes_of(with_bypass_bits(simd, ranks, shifted) & mask) {
                 let (rank, shift) = (u32::from(tokens[lane] as u16), shift(lane));

@@ -3,14 +3,15 @@
 //! It goes diagonal by diagonal (see [`super::wavefront`]), sixteen rows at a time. Each row has the
 //! weights of the block that it is passing through.
 
+use super::direct::DirectModel;
 use super::predictors::{BLOCK, CLASS, COPY, DIFFERENCE, Predictors, WEIGHT_BITS};
-use super::residual::{Distribution, ResidualModel};
+use super::residual::{Distribution, Observation, ResidualModel, scale_classes};
 use super::scale::{self, Available, FEATURES, MAGNITUDE_BITS, ScaleModel};
 use super::taps::{COMPENSATED, CURRENT, Pair};
 use super::wavefront::{ERROR, Input, MAGNITUDE, Neighbourhood, SOURCE, SWEEP, Wavefront, offset};
 use crate::Plane;
 use crate::entropy::rans::TokenCoder;
-use crate::simd::{LANES, Simd, Sums, Words};
+use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
 /// The largest residual whose magnitude is told apart from larger ones.
 const LARGEST_RESIDUAL: i16 = 4000;
@@ -73,11 +74,29 @@ pub struct PlaneCoder<'a> {
     pub top: u16,
     /// The step of the residual's quantiser; 1 is lossless.
     pub step: i32,
+    /// What is added to every prediction, in 256ths of a level.
+    pub offset: i8,
+    pub direct: &'a mut DirectModel,
+    /// If this is given, the encoder only records here how the samples  would be coded.
+    pub observations: Option<Vec<Observation>>,
 }
 
 impl PlaneCoder<'_> {
+    pub fn code(&mut self, coder: &mut impl TokenCoder, output: &mut Output) {
+        Wavefront::with(|wavefront| dispatch!(|simd| self.code_diagonals(simd, coder, wavefront, output)));
+    }
+
+    /// Returns how the encoder would code the samples by their residuals. It writes nothing and changes no model.
+    pub fn observe(&mut self, coder: &mut impl TokenCoder, output: &mut Output) -> Vec<Observation> {
+        let scale = self.scale.clone();
+        self.observations = Some(Vec::new());
+        self.code(coder, output);
+        *self.scale = scale;
+        self.observations.take().unwrap_or_default()
+    }
+
     #[inline(always)]
-    pub fn code<S: Simd>(
+    fn code_diagonals<S: Simd>(
         &mut self,
         simd: S,
         coder: &mut impl TokenCoder,
@@ -164,7 +183,7 @@ impl PlaneCoder<'_> {
             return copy(near, modes, self.available.references);
         }
 
-        let mut means = [simd.splat_sums(1 << (WEIGHT_BITS - 1)); 2];
+        let mut means = [simd.splat_sums((1 << (WEIGHT_BITS - 1)) + i32::from(self.offset)); 2];
         for (weights, &offset) in band.taps.iter().zip(offsets) {
             weights.add_products(simd, &mut means, near.pair(offset));
         }
@@ -173,11 +192,12 @@ impl PlaneCoder<'_> {
             weights.add_products(simd, &mut scales, pair);
         }
         let (centre, remainder) = self.round(simd, means);
-        let distribution =
-            Distribution { scales, remainder, unfiltered: simd.splat(CLASS.into()).greater(modes) };
+        let unfiltered = simd.splat(CLASS.into()).greater(modes);
+        let distribution = Distribution { scale_classes: scale_classes(simd, scales), remainder, unfiltered };
 
         let wanted = if C::READS { zero } else { self.quantise(simd, near.get(SOURCE, 0, 0), centre) };
-        let residuals = self.residual.code(simd, coder, &distribution, coded, wanted) & has_residual;
+        let residuals =
+            self.code_residuals(simd, coder, &distribution, coded, [centre, wanted]) & has_residual;
         let samples = self.reconstruct(simd, centre, residuals);
         let limited = residuals.min(simd.splat(LARGEST_RESIDUAL)).max(simd.splat(-LARGEST_RESIDUAL));
         let fraction =
@@ -189,6 +209,43 @@ impl PlaneCoder<'_> {
         if coded >> training_lane & 1 == 1 {
             self.scale.learn(simd, band.modes[training_lane] as u8, &features, magnitudes, training_lane);
         }
+    }
+
+    /// Codes the lanes in a mask, each directly or by its residual, and returns the residuals.
+    #[inline(always)]
+    fn code_residuals<S: Simd, C: TokenCoder>(
+        &mut self,
+        simd: S,
+        coder: &mut C,
+        distribution: &Distribution<S>,
+        mut mask: u32,
+        [centre, wanted]: [S::Words; 2],
+    ) -> S::Words {
+        let (predictions, zero) = (centre + simd.splat(middle(self.top)), simd.splat(0));
+        if !C::READS
+            && let Some(observations) = &mut self.observations
+        {
+            distribution.observe(simd, mask, [predictions + wanted, predictions], observations);
+            return wanted;
+        }
+        let (mut is_direct, mut direct) = (zero, zero);
+        if !self.direct.bins().is_empty() {
+            let [contexts, limits] = self.direct.contexts(simd, predictions, distribution.remainder);
+            is_direct = limits.greater(distribution.scale_classes);
+            let lanes = is_direct.sign_mask(zero) & mask;
+            if lanes != 0 {
+                let [mut levels, mut histograms] = [[0; LANES]; 2];
+                contexts.store(&mut histograms);
+                (predictions + wanted).store(&mut levels);
+                self.direct.code(simd, coder, &histograms, lanes, &mut levels);
+                (direct, mask) = (simd.load(&levels) - predictions, mask ^ lanes);
+            }
+        }
+        if mask == 0 {
+            return direct;
+        }
+        let residuals = self.residual.code(simd, coder, distribution, mask, wanted);
+        residuals + ((direct - residuals) & is_direct)
     }
 
     /// Returns the sample nearest to each prediction, and the fraction of a level from there to the

@@ -36,6 +36,11 @@ pub struct Effort {
 }
 
 impl Effort {
+    /// Works only hard enough to compare two ways of coding a key picture.
+    pub(super) fn for_trial(self) -> Self {
+        Self { shape: 1, classes: 1, rounds: 0, assign_rows: 2, matrix_every: 64, gradient_every: 4, ..self }
+    }
+
     /// Works harder on a key picture, which has far fewer taps and no predictors to start from.
     pub(super) fn for_key_picture(self) -> Self {
         Self {

@@ -2,6 +2,7 @@
 //!
 //! One routine serves both directions. Given a [`Source`] it makes each choice before coding it.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use super::accounting::{Accounting, Kind};
@@ -41,16 +42,27 @@ fn plane_rows(layout: Layout, rows: &Range<usize>, plane: usize) -> Range<usize>
     rows.start >> shift..rows.end.div_ceil(1 << shift)
 }
 
+/// The encoder's last comparison of coding a stripe with motion and without. In a stack of slices or of noisy
+/// frames the vectors only fit noise, and they break the alignment that filters over several references need.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct MotionTrial {
+    pub is_still: bool,
+    /// The size that won, and the number of pictures until the next comparison.
+    pub bytes: usize,
+    pub wait: usize,
+}
+
 /// What a stripe hands on to the next picture.
 #[derive(Debug, Clone)]
 pub struct Stripe {
     pub rows: Range<usize>,
     /// The motion to the nearest reference.
-    field: Field,
+    pub field: Field,
     motion: [MotionModel; MAX_REFERENCES],
     pub paths: Option<Plane<Displacement>>,
     path_model: PathModel,
     planes: Vec<PlaneState>,
+    pub motion_trial: MotionTrial,
 }
 
 impl Stripe {
@@ -64,6 +76,7 @@ impl Stripe {
             paths: None,
             path_model: PathModel::default(),
             planes: (0..layout.planes).map(plane).collect(),
+            motion_trial: MotionTrial::default(),
             rows,
         }
     }
@@ -84,7 +97,7 @@ impl Stripe {
         self.paths = None;
         for (turn, &plane) in order[..layout.planes].iter().enumerate() {
             let (rows, shift) = (plane_rows(layout, &self.rows, plane), layout.plane_shift(plane));
-            let compensate = |(field, reference): (&Field, &&[Reference])| {
+            let compensate = |(field, reference): (&Field, &Cow<[Reference]>)| {
                 field.compensate(&reference[plane], shift, rows.start, rows.len())
             };
             let mut compensated: Vec<_> = fields.iter().zip(picture.references).map(compensate).collect();
@@ -124,6 +137,7 @@ impl Stripe {
         for (reference, model) in picture.references.iter().zip(&mut self.motion) {
             let temporal = fields.last().map_or_else(|| self.field.clone(), |last| last.extended(&fields[0]));
             let mut field = match picture.source {
+                Some(_) if self.motion_trial.is_still => Field::still(picture.layout.width, self.rows.len()),
                 Some(source) => search(
                     &source.planes[plane],
                     &reference[plane],

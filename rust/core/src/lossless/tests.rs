@@ -2,8 +2,11 @@
 
 use fastrand::Rng;
 
+use super::binning::Counts;
+use super::decoded::stored_bytes;
 use super::*;
 use crate::simd::same_everywhere;
+use crate::{Layout, Plane};
 
 type Clip = Vec<Vec<Plane<u16>>>;
 
@@ -32,6 +35,15 @@ fn pan(layout: Layout, pictures: usize) -> Clip {
     let mut random = Rng::with_seed(1);
     clip(layout, pictures, |picture, plane, x, y| {
         texture(x + ((2 * picture) >> layout.plane_shift(plane).0), y) + random.u16(..3)
+    })
+}
+
+/// Returns a narrow dark peak with a long tail of photons, a little brighter to the right.
+fn dark_counts(layout: Layout, pictures: usize) -> Clip {
+    let mut random = Rng::with_seed(5);
+    clip(layout, pictures, |_, _, x, _| {
+        let photons = if random.usize(..400) < 100 + x { -40.0 * (1.0 - random.f32()).ln() } else { 0.0 };
+        20 + random.u16(..4) + random.u16(..4) + photons as u16
     })
 }
 
@@ -107,7 +119,7 @@ fn noise_grows_only_by_the_header() {
         let layout = Layout::grey(64, 64, depth);
         let noise = clip(layout, 2, |_, _, _, _| random.u16(..));
         let largest = sizes(layout, &noise, settings("medium")).into_iter().max();
-        assert!(largest <= Some(stored_bytes(layout) + HEADER_BYTES));
+        assert!(largest <= Some(stored_bytes(layout) + 7));
     }
 }
 
@@ -146,7 +158,8 @@ fn damaged_payloads_are_refused_or_change_nothing() {
             ..settings(PRESETS[usize::from(case) % 3])
         };
         let mut pictures = Vec::new();
-        for data in round_trip(layout, &pan(layout, 4), settings) {
+        let clip = if case % 3 == 0 { dark_counts(layout, 4) } else { pan(layout, 4) };
+        for data in round_trip(layout, &clip, settings) {
             let references = nearest_first(&pictures);
             let whole = decode(layout, settings.max_error, &data, &references).unwrap();
             for _ in 0..25 {
@@ -162,6 +175,54 @@ fn damaged_payloads_are_refused_or_change_nothing() {
                 }
             }
             pictures.push(whole);
+        }
+    }
+}
+
+#[test]
+fn skewed_noise_takes_no_more_than_its_histogram() {
+    let layout = Layout::grey(256, 96, 16);
+    let clip = dark_counts(layout, 8);
+    let all = Plane::from_fn(256, 8 * 96, |x, y| clip[y / 96][0].row(y % 96)[x]);
+    let histogram = Counts::new(&all).bits_per_sample() * (256 * 96) as f32;
+    let bytes = same_everywhere(|| sizes(layout, &clip, settings("medium"))).iter().sum::<usize>();
+    assert!((bytes as f32) < histogram, "{bytes} against {histogram}");
+}
+
+#[test]
+fn a_bounded_error_has_no_mean_and_beats_rounding_first() {
+    let (layout, mut random) = (Layout::grey(128, 96, 16), Rng::with_seed(6));
+    let wave = |x: usize, y: usize| 300.0 * (x as f32 / 19.0).sin() * (y as f32 / 23.0).cos();
+    let clips = [
+        dark_counts(layout, 4),
+        clip(layout, 1, |_, _, x, y| if x + y < 150 { 1003 } else { 900 + texture(x, y) }),
+        clip(layout, 4, |picture, _, x, y| (1000.0 + wave(x + 3 * picture, y)) as u16),
+        clip(layout, 12, |picture, _, x, y| 8 * texture(x, y) + 100 - picture as u16),
+        clip(layout, 4, |_, _, _, _| 500 + (0..4).map(|_| random.u16(..8)).sum::<u16>()),
+    ];
+    for (case, source) in clips.iter().enumerate() {
+        for max_error in [2, 9] {
+            let payloads = round_trip(layout, source, Settings { max_error, ..settings("medium") });
+            let (mut decoded, mut sum) = (Vec::new(), 0);
+            for (data, planes) in payloads.iter().zip(source) {
+                let back = decode(layout, max_error, data, &nearest_first(&decoded)).unwrap();
+                let errors =
+                    back.planes().next().unwrap().zip_map(&planes[0], |a, b| i32::from(a) - i32::from(b));
+                sum += errors.data().iter().sum::<i32>();
+                decoded.push(back);
+            }
+            let mean = sum as f32 / (128 * 96 * source.len()) as f32 / f32::from(max_error);
+            assert!(mean.abs() < 0.02, "case {case}, bound {max_error}: {mean}");
+            let round = |picture: usize, _, x: usize, y| {
+                (source[picture][0].row(y)[x] + max_error) / (2 * max_error + 1)
+            };
+            let rounded: usize =
+                sizes(layout, &clip(layout, source.len(), round), settings("medium")).iter().sum();
+            let bytes = payloads.concat().len();
+            assert!(
+                bytes <= rounded + rounded / 50 + 4 * source.len(),
+                "case {case}, bound {max_error}: {bytes} against {rounded}"
+            );
         }
     }
 }

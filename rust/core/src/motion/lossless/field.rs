@@ -31,6 +31,10 @@ impl Field {
         Self(Plane::new(2 * width.div_ceil(2 * CELL), 2 * height.div_ceil(2 * CELL)))
     }
 
+    pub fn is_still(&self) -> bool {
+        self.0.data().iter().all(|&vector| vector == Vector::ZERO)
+    }
+
     /// Extrapolates `self` by the motion `nearest`, to predict the motion to the next older reference.
     pub fn extended(&self, nearest: &Self) -> Self {
         Self(self.0.zip_map(&nearest.0, |vector, step| vector + step))
@@ -99,6 +103,13 @@ impl Field {
         height: usize,
     ) -> Plane<u16> {
         let mut plane = Plane::new(reference.samples().width(), height);
+        if self.is_still() {
+            plane
+                .rows_mut()
+                .zip(reference.samples().rows().skip(top))
+                .for_each(|(row, samples)| row.copy_from_slice(samples));
+            return plane;
+        }
         let (stride, cell_width, cell_height) = (plane.stride(), CELL >> shift.0, CELL >> shift.1);
         // Every run is written at full length, from left to right, and the next one covers its excess.
         let out: &mut [i16] = bytemuck::cast_slice_mut(plane.data_mut());

@@ -4,6 +4,7 @@
 //! subsampled ones. Footage that was once H.264 then repeats many of its blocks exactly.
 
 use std::array::from_fn;
+use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
@@ -17,11 +18,12 @@ const BAND: usize = 32;
 /// How far to the right of a block the samples of later ones are fetched into the cache.
 const PREFETCH_DISTANCE: usize = 64;
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Reference {
-    /// The samples; then, unless the plane is subsampled, those half a sample to the right, half a
-    /// sample down, and both.
-    phases: Vec<Plane<u16>>,
+    samples: Plane<u16>,
+    /// The planes half a sample to the right, half a sample down, and both. A subsampled plane has none.
+    halves: OnceLock<[Plane<u16>; 3]>,
+    peak: u16,
     shift: (u32, u32),
 }
 
@@ -50,14 +52,16 @@ fn for_rows<const RUN: usize>(
 }
 
 impl Reference {
-    pub fn new(mut samples: Plane<u16>, shift: (u32, u32), peak: u16) -> Self {
+    /// Half samples are interpolated now, in parallel, if `moves` says that they are likely to be read.
+    pub fn new(mut samples: Plane<u16>, shift: (u32, u32), peak: u16, moves: bool) -> Self {
         samples.extend_edges();
-        let halves = if shift == (0, 0) { half_samples(&samples, peak).into() } else { Vec::new() };
-        Self { phases: std::iter::once(samples).chain(halves).collect(), shift }
+        let halves =
+            if moves && shift == (0, 0) { half_samples(&samples, peak, 1).into() } else { OnceLock::new() };
+        Self { samples, halves, peak, shift }
     }
 
     pub fn samples(&self) -> &Plane<u16> {
-        &self.phases[0]
+        &self.samples
     }
 
     /// Clamps a column into the margin, beyond which every run of samples is the same.
@@ -82,7 +86,14 @@ impl Reference {
         // On a diagonal, take the two corners that are half a sample off in one direction only.
         let (y0, y1) = if (left + top) & 1 == 0 { (bottom, top) } else { (top, bottom) };
         let half = |x: isize, y: isize| {
-            (&self.phases[(x & 1 | (y & 1) << 1) as usize], self.near_column(x >> 1), y >> 1)
+            let plane = match (x & 1 | (y & 1) << 1) as usize {
+                0 => &self.samples,
+                // One thread does it all, because one that waited for others might come back here meanwhile.
+                phase => {
+                    &self.halves.get_or_init(|| half_samples(&self.samples, self.peak, usize::MAX))[phase - 1]
+                }
+            };
+            (plane, self.near_column(x >> 1), y >> 1)
         };
         for_rows::<LANES>(
             [half(left, y0), half(right, y1)],
@@ -164,12 +175,12 @@ fn round_into(row: &mut [u16], sums: &[i32], bits: u32, peak: u16) {
     right.fill(samples[sums.len() - 1]);
 }
 
-fn half_samples(samples: &Plane<u16>, peak: u16) -> [Plane<u16>; 3] {
+fn half_samples(samples: &Plane<u16>, peak: u16, bands_per_task: usize) -> [Plane<u16>; 3] {
     let ((width, height), stride) = (samples.size(), samples.stride());
     let mut halves = from_fn(|_| Plane::new(width, height));
     let [right, down, both] = &mut halves;
     let bands = (right.par_bands_mut(BAND), down.par_bands_mut(BAND), both.par_bands_mut(BAND));
-    bands.into_par_iter().for_each(|((top, right), (_, down), (_, both))| {
+    bands.into_par_iter().with_min_len(bands_per_task).for_each(|((top, right), (_, down), (_, both))| {
         let (mut sums, mut columns) = (vec![0; width], vec![0; width + 5]);
         dispatch!(|_| for (y, start) in (top as isize..).zip((0..right.len()).step_by(stride)) {
             six_taps(&mut sums, from_fn(|n| samples.at(n as isize - 2, y)));
