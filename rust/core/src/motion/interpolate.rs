@@ -92,9 +92,9 @@ impl<const N: usize> Filter<N> {
         let taps = self.taps(simd, phase);
         for (n, out) in strip.iter_mut().enumerate() {
             simd.prefetch(row(n), PREFETCH_DISTANCE);
-            let mut sum = simd.load(row(n)).scale(taps[0]);
+            let mut sum = simd.load(row(n)).weigh(taps[0]);
             for (offset, &tap) in taps.iter().enumerate().skip(1) {
-                sum = sum + simd.load(&row(n)[offset..]).scale(tap);
+                sum = sum + simd.load(&row(n)[offset..]).weigh(tap);
             }
             sum.store(out);
         }
@@ -167,9 +167,9 @@ impl Interpolator {
         filter.across_clamped(simd, plane, (column, (y >> 4) - Filter::<N>::BEFORE), across, rows);
         let taps = filter.taps(simd, down);
         for (out, rows) in strip.iter_mut().zip(rows.windows(N)) {
-            let mut sum = simd.load(&rows[0]).scale(taps[0]);
+            let mut sum = simd.load(&rows[0]).weigh(taps[0]);
             for tap in 1..N {
-                sum = sum + simd.load(&rows[tap]).scale(taps[tap]);
+                sum = sum + simd.load(&rows[tap]).weigh(taps[tap]);
             }
             sum.store(out);
         }

@@ -164,7 +164,7 @@ impl Band<'_> {
         }
         for row in self.samples.chunks_exact_mut(self.stride) {
             for samples in row.chunks_exact_mut(LANES) {
-                let rounded = simd.load(samples).scale(simd.splat(1 << (15 - EXTRA_BITS)));
+                let rounded = simd.load(samples).weigh(simd.splat(1 << (15 - EXTRA_BITS)));
                 rounded.max(simd.splat(SAMPLE_MIN)).min(simd.splat(SAMPLE_MAX)).store(samples);
             }
             extend_row(row, self.size.0);
@@ -207,7 +207,7 @@ impl Band<'_> {
                 let sum = &mut sums[row * self.stride..row * self.stride + LANES];
                 let pair = (simd.load(&first[row]) + simd.load(&second[row])).shl(EXTRA_BITS);
                 simd.prefetch(sum, PREFETCH_DISTANCE);
-                (simd.load(sum) + pair.scale(across * simd.splat(weights[row]))).store(sum);
+                (simd.load(sum) + pair.weigh(across * simd.splat(weights[row]))).store(sum);
             }
         }
     }

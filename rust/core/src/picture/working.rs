@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN, WORKING_DEPTH};
-use crate::simd::dispatch;
+use crate::simd::{LANES, Simd, Words, dispatch};
 use crate::{Layout, Plane};
 
 /// Converts planes to the working range and extends their edges.
@@ -34,10 +34,17 @@ pub fn to_samples<T: Copy + Default + Send>(
         planes
     });
     let convert = |plane: &Plane<i16>| {
-        let (mut samples, depth) = (vec![T::default(); plane.width() * plane.height()], layout.depth);
-        dispatch!(|_| for (y, row) in samples.chunks_exact_mut(plane.width()).enumerate() {
-            for (out, &working) in row.iter_mut().zip(plane.row(y)) {
-                *out = narrow(to_sample(working, depth));
+        let mut samples = vec![T::default(); plane.width() * plane.height()];
+        dispatch!(|simd| {
+            let (depth, mut lanes) = (layout.depth as i32, [0; LANES]);
+            for (y, row) in samples.chunks_exact_mut(plane.width()).enumerate() {
+                let (working, (whole, rest)) = (plane.at(0, y as isize), row.as_chunks_mut::<LANES>());
+                for (out, working) in whole.iter_mut().zip(working.as_chunks::<LANES>().0) {
+                    to_depth(simd, working, depth).store(&mut lanes);
+                    out.iter_mut().zip(lanes).for_each(|(out, lane)| *out = narrow(lane as u16));
+                }
+                to_depth(simd, &working[whole.len() * LANES..], depth).store(&mut lanes);
+                rest.iter_mut().zip(lanes).for_each(|(out, lane)| *out = narrow(lane as u16));
             }
         });
         samples
@@ -52,13 +59,12 @@ fn from_sample(sample: u16, depth: u32) -> i16 {
 
 /// Rounds to a lesser depth; for a greater one repeats the high bits, so that the peak stays the peak.
 #[inline(always)]
-fn to_sample(working: i16, depth: u32) -> u16 {
-    let level = (working - SAMPLE_MIN) as u16;
-    if depth < WORKING_DEPTH {
-        let dropped = WORKING_DEPTH - depth;
-        (level + (1 << (dropped - 1))).min((1 << WORKING_DEPTH) - 1) >> dropped
+fn to_depth<S: Simd>(simd: S, working: &[i16], depth: i32) -> S::Words {
+    let (level, gained) = (simd.load(working) - simd.splat(SAMPLE_MIN), depth - WORKING_DEPTH as i32);
+    if gained < 0 {
+        (level + simd.splat(1 << (-gained - 1))).min(simd.splat(SAMPLE_MAX - SAMPLE_MIN)).shr(-gained)
     } else {
-        (level << 4 | level >> 8) >> (16 - depth)
+        level.shl(gained) + level.shr(WORKING_DEPTH as i32 - gained)
     }
 }
 

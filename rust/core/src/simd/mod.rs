@@ -57,6 +57,11 @@ pub trait Words:
     fn store(self, values: &mut [i16]);
     /// Multiplies by fractions of 2^15 and rounds: `(a * b + 2^14) >> 15`, wrapping.
     fn scale(self, fraction: Self) -> Self;
+    /// Does what [`Self::scale`] does, for weights other than -32768. At some levels that is faster.
+    #[inline(always)]
+    fn weigh(self, weight: Self) -> Self {
+        self.scale(weight)
+    }
     fn saturating_add(self, other: Self) -> Self;
     /// Returns the magnitude; -32768 stays as it is.
     fn abs(self) -> Self;
@@ -218,6 +223,7 @@ mod tests {
             a * b,
             a & b,
             a.scale(b),
+            a.weigh(b.max(simd.splat(-i16::MAX))),
             a.saturating_add(b),
             a.abs(),
             a.min(b),

@@ -145,7 +145,7 @@ impl Words for Simd128Words {
     type Sums = Simd128Sums;
 
     binary!(scale: scale, saturating_add: i16x8_add_sat, min: i16x8_min, max: i16x8_max, greater: i16x8_gt);
-    binary!(xor: v128_xor, unsigned_mean: u16x8_avgr);
+    binary!(xor: v128_xor, unsigned_mean: u16x8_avgr, weigh: i16x8_q15mulr_sat);
     shifts!(shl: i16x8_shl, shr: i16x8_shr);
 
     #[inline(always)]
