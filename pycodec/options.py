@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from pycodec.kernels.dictionary import Dictionary
     from pycodec.video_info import VideoInfo
 
-Preset = Literal["fast", "medium", "slow"]
+Preset = Literal["realtime", "fast", "medium", "slow"]
 MotionTool = Literal["block", "mvq", "lmvq", "ga", "dp", "block16", "lmvq-paper", "ga-plain", "ga-paper"]
 ResidualTool = Literal["auto", "mp", "dwt"]
 Role = Literal["key", "anchor", "between"]

@@ -84,7 +84,7 @@ def _wavelet_model(options: Options) -> tuple[str, bytes | None]:
 
 
 def _lossy_jobs(frames: Iterable[SourceFrame], options: Options, control: "Control | None") -> Iterator[_Job]:
-    preset = "fast" if control and control.is_draft else options.preset
+    preset = "fast" if control and control.is_draft and options.preset != "realtime" else options.preset
     wavelet_model, mixture = _wavelet_model(options)
     settings = _core.Settings(
         preset=preset,

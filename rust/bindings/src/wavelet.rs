@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use numpy::ndarray::Array2;
 use numpy::{IntoPyArray, PyArray2, PyReadonlyArray2};
-use pycodec_core::presets::PRESETS;
+use pycodec_core::presets::{FAST, MEDIUM, SLOW};
 use pycodec_core::quantiser::{Step, StepMap};
 use pycodec_core::wavelet::transform::{self, Decomposition};
 use pycodec_core::wavelet::{
@@ -84,7 +84,7 @@ impl WaveletCoder {
         planes: Vec<PyReadonlyArray2<i16>>,
         effort: usize,
     ) -> PyResult<(Vec<u8>, Vec<Array<'py, i16>>)> {
-        let effort = PRESETS[effort.min(2)].lossy.wavelet;
+        let effort = [FAST, MEDIUM, SLOW][effort.min(2)].lossy.wavelet;
         self.encode(py, &planes, Settings { effort, model: Model::Contextual })
     }
 
@@ -98,7 +98,7 @@ impl WaveletCoder {
     ) -> PyResult<(Vec<u8>, Vec<Array<'py, i16>>)> {
         let mixture = mixture.map(Mixture::from_bytes).transpose().map_err(raise)?.map(Arc::new);
         let model = Model::ClassifiedBy(mixture, Method { as_published, precision: precision.clamp(1, 16) });
-        self.encode(py, &planes, Settings { effort: PRESETS[2].lossy.wavelet, model })
+        self.encode(py, &planes, Settings { effort: SLOW.lossy.wavelet, model })
     }
 
     fn decode<'py>(&self, py: Python<'py>, data: &[u8]) -> PyResult<Vec<Array<'py, i16>>> {

@@ -27,85 +27,90 @@ pub struct Planning {
     pub temporal_filter_radii: &'static [usize],
 }
 
-pub const FAST: Preset = column(0);
-pub const MEDIUM: Preset = column(1);
-pub const SLOW: Preset = column(2);
-pub const PRESETS: [Preset; 3] = [FAST, MEDIUM, SLOW];
+pub const REALTIME: Preset = column(0);
+pub const FAST: Preset = column(1);
+pub const MEDIUM: Preset = column(2);
+pub const SLOW: Preset = column(3);
+pub const PRESETS: [Preset; 4] = [REALTIME, FAST, MEDIUM, SLOW];
 
-/// Each row lists one setting for fast, medium and slow. The fields are described where they are declared.
+/// Each row lists one setting for realtime, fast, medium and slow. The fields are described where they are declared.
 const fn column(n: usize) -> Preset {
     const ANY: usize = usize::MAX;
     let planning = Planning {
-        group: [16, 16, 16][n],
-        look_ahead: [16, 32, 32][n],
-        in_flight: [24, 34, 24][n],
-        analysis_samples: [110_000, 300_000, 300_000][n],
-        temporal_filter_radii: [[1].as_slice(), &[3, 2, 1], &[4, 3, 2, 1]][n],
+        group: [16, 16, 16, 16][n],
+        look_ahead: [16, 16, 32, 32][n],
+        in_flight: [24, 24, 34, 24][n],
+        analysis_samples: [110_000, 110_000, 300_000, 300_000][n],
+        temporal_filter_radii: [[1].as_slice(), &[1], &[3, 2, 1], &[4, 3, 2, 1]][n],
     };
     let lossy = picture::Effort {
-        tools: [Tools::NONE; 3][n],
-        intra_from: [8, 16, 8][n],
+        tools: [Tools::NONE; 4][n],
+        intra_from: [8, 8, 16, 8][n],
         motion: motion::search::Effort {
-            overlap: [0, 4, 4][n],
-            chroma_up_to: [0, 0, 1 << 20][n],
-            smallest: [16, 8, 4][n],
-            halves: [0, 5, 12][n],
-            candidates: [3, 4, 6][n],
-            references: [2, 3, 4][n],
-            match_rows: [8, 8, 16][n],
-            far_bits: [0.3, 0.1, 0.1][n],
-            wide_bits: [3.0, 0.8, 0.5][n],
-            refine: [0, 3, 6][n],
-            refine_bits: [f32::MAX, 400.0, 100.0][n],
-            early_exit_bits: [60.0, 70.0, 30.0][n],
-            no_split_bits: [300.0, 100.0, 100.0][n],
+            overlap: [0, 0, 4, 4][n],
+            chroma_up_to: [0, 0, 0, 1 << 20][n],
+            smallest: [16, 16, 8, 4][n],
+            halves: [0, 0, 5, 12][n],
+            candidates: [3, 3, 4, 6][n],
+            references: [2, 2, 3, 4][n],
+            match_rows: [8, 8, 8, 16][n],
+            far_bits: [0.3, 0.3, 0.1, 0.1][n],
+            wide_bits: [3.0, 3.0, 0.8, 0.5][n],
+            refine: [0, 0, 3, 6][n],
+            refine_bits: [f32::MAX, f32::MAX, 400.0, 100.0][n],
+            early_exit_bits: [60.0, 60.0, 70.0, 30.0][n],
+            no_split_bits: [300.0, 300.0, 100.0, 100.0][n],
         },
         pursuit: pursuit::Effort {
-            functions: [5, 32, 32][n],
-            prescreen: [5, 3, 8][n],
-            rd_candidates: [1, 2, 4][n],
-            rows: [3, 16, 32][n],
-            skip_bits: [130.0, 55.0, 30.0][n],
-            swaps: [0, 0, 2][n],
-            refit: [false, true, true][n],
+            functions: [5, 5, 32, 32][n],
+            prescreen: [5, 5, 3, 8][n],
+            rd_candidates: [1, 1, 2, 4][n],
+            rows: [3, 3, 16, 32][n],
+            skip_bits: [130.0, 130.0, 55.0, 30.0][n],
+            swaps: [0, 0, 0, 2][n],
+            refit: [false, false, true, true][n],
         },
         wavelet: wavelet::Effort {
-            trellis: [false, true, true][n],
-            beam: [6.0, 6.0, 12.0][n],
-            small_network_up_to: [1 << 15, 1 << 20, ANY][n],
-            large_network_up_to: [[0, 0], [1 << 15, 1 << 12], [1 << 20, 1 << 20]][n],
-            samples_per_bit: [[100.0, 100.0], [400.0, 50.0], [4000.0, 4000.0]][n],
+            trellis: [false, false, true, true][n],
+            beam: [6.0, 6.0, 6.0, 12.0][n],
+            small_network_up_to: [1 << 15, 1 << 15, 1 << 20, ANY][n],
+            large_network_up_to: [[0, 0], [0, 0], [1 << 15, 1 << 12], [1 << 20, 1 << 20]][n],
+            samples_per_bit: [[100.0, 100.0], [100.0, 100.0], [400.0, 50.0], [4000.0, 4000.0]][n],
         },
         restore: restore::Effort {
-            networks_up_to: [[1 << 17, 0], [1 << 22, 1 << 18], [ANY, 1 << 19]][n],
-            samples: [1 << 15, 1 << 16, 1 << 18][n],
-            clips: [1, 2, 4][n],
-            wide_luma_below: [0, 1 << 19, ANY][n],
-            cross_component: [false, true, true][n],
+            networks_up_to: [[1 << 17, 0], [1 << 17, 0], [1 << 22, 1 << 18], [ANY, 1 << 19]][n],
+            samples: [1 << 15, 1 << 15, 1 << 16, 1 << 18][n],
+            clips: [1, 1, 2, 4][n],
+            wide_luma_below: [0, 0, 1 << 19, ANY][n],
+            cross_component: [false, false, true, true][n],
         },
-        restore_from: [8, 4, 4][n],
-        atoms_after_wavelet: [false, true, true][n],
-        wavelet_from: [60.0, 55.0, 40.0][n],
-        pursuit_up_to: [60.0, 55.0, 80.0][n],
+        restore_from: [8, 8, 4, 4][n],
+        atoms_after_wavelet: [false, false, true, true][n],
+        wavelet_from: [60.0, 60.0, 55.0, 40.0][n],
+        pursuit_up_to: [60.0, 60.0, 55.0, 80.0][n],
     };
     let lossless = lossless::Effort {
-        references: [1, 3, 3][n],
-        shape: [0, 1, 2][n],
-        try_dp: [false, false, true][n],
-        classes: [1, 6, 16][n],
-        rounds: [1, 1, 2][n],
-        assign_rows: [2, 8, 8][n],
-        matrix_every: [128, 48, 6][n],
-        gradient_every: [8, 1, 1][n],
-        nearest_search: Search { step: [1, 16, 64][n], diagonal: [0, 1, 64][n], quarter: [0, 1, 2][n] },
-        older_search: Search { step: [0, 1, 8][n], diagonal: [0, 0, 1][n], quarter: [0, 0, 1][n] },
+        references: [1, 1, 3, 3][n],
+        shape: [0, 0, 1, 2][n],
+        try_dp: [false, false, false, true][n],
+        classes: [1, 1, 6, 16][n],
+        rounds: [1, 1, 1, 2][n],
+        assign_rows: [2, 2, 8, 8][n],
+        matrix_every: [128, 128, 48, 6][n],
+        gradient_every: [8, 8, 1, 1][n],
+        nearest_search: Search {
+            step: [1, 1, 16, 64][n],
+            diagonal: [0, 0, 1, 64][n],
+            quarter: [0, 0, 1, 2][n],
+        },
+        older_search: Search { step: [0, 0, 1, 8][n], diagonal: [0, 0, 0, 1][n], quarter: [0, 0, 0, 1][n] },
     };
-    Preset { name: ["fast", "medium", "slow"][n], planning, lossy, lossless }
+    Preset { name: ["realtime", "fast", "medium", "slow"][n], planning, lossy, lossless }
 }
 
 impl Preset {
     pub fn named(name: &str) -> Result<Self> {
         let found = PRESETS.into_iter().find(|preset| preset.name == name);
-        found.ok_or_else(|| Error::unknown("a preset", "fast, medium or slow", name))
+        found.ok_or_else(|| Error::unknown("a preset", "realtime, fast, medium or slow", name))
     }
 }
