@@ -4,8 +4,8 @@
 // Each seek has a number, `turn`, by which the page drops what was sent before the worker heard of it.
 
 const [PLAYING, PROBING] = [0, 1];
-// These many frames wait in the page, to smooth over those that take long to decode.
-const FRAMES_AHEAD = 8;
+// These many frames wait in the page, to cover a key frame and the pictures that its successor refers to.
+const FRAMES_AHEAD = 32;
 const BYTES_AHEAD = 128 << 20;
 // Packets are read this many seconds ahead, for their sound.
 const READ_AHEAD = 1.5;
