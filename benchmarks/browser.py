@@ -35,7 +35,9 @@ window.decodeAll = async (what, ...contrast) => {
 """
 PLAY = """
 const player = document.querySelector("pcv-player");
-while (!player.frames) await new Promise((done) => setTimeout(done, 100));
+const canvas = player.shadowRoot.querySelector("canvas");
+do await new Promise((done) => setTimeout(done, 1000));
+while (!canvas.width);
 const times = [];
 player.addEventListener("timeupdate", () => times.push(performance.now() / 1000));
 player.play();

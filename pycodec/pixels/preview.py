@@ -31,11 +31,22 @@ def automatic_window(form: PixelFormat, planes: Planes) -> Window | None:
     if not form.sample_type and form.family == "rgb" and values.max() >= form.peak / 4:
         return None
     if not values.size:
-        return 0, 1
+        return 0, 0
     least, low, high, most = np.quantile(values, [0, _OUTLIERS, 1 - _OUTLIERS, 1], method="nearest").tolist()
-    return (
-        (low, high) if low < high else (least, most) if least < most else (least, least + max(1, abs(least)))
-    )
+    return (low, high) if low < high else (least, most)
+
+
+class GrowingWindow:
+    """The automatic window of all the pictures so far, because a stack often starts dark."""
+
+    def __init__(self) -> None:
+        self._windows: dict[PixelFormat, Window | None] = {}
+
+    def including(self, form: PixelFormat, planes: Planes) -> Window | None:
+        known = self._windows.get(form, (np.inf, -np.inf))
+        own = known and automatic_window(form, planes)
+        self._windows[form] = (min(known[0], own[0]), max(known[1], own[1])) if known and own else None
+        return self._windows[form]
 
 
 def windowed(info: VideoInfo, planes: Planes, window: Window) -> tuple[VideoInfo, Planes]:
@@ -44,7 +55,7 @@ def windowed(info: VideoInfo, planes: Planes, window: Window) -> tuple[VideoInfo
 
     def scaled(plane: Plane, low: float, high: float) -> Plane:
         with np.errstate(all="ignore"):
-            shares = np.nan_to_num((plane.astype(np.float64) - low) / (high - low))
+            shares = np.nan_to_num((plane.astype(np.float64) - low) / (high - low or 1))
         result: Plane = np.rint(shares.clip(0, 1) * 255).astype(np.uint8)
         return result
 

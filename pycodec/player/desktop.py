@@ -17,7 +17,7 @@ from pycodec.media.mux import write_movie
 from pycodec.media.orientation import cropped, upright
 from pycodec.media.viewing import palette_of, viewable
 from pycodec.pixel_format import PixelFormat
-from pycodec.pixels.preview import automatic_window, windowed
+from pycodec.pixels.preview import GrowingWindow, windowed
 
 _NAME = "the player"
 _PLAYERS = ("mpv", "ffplay")
@@ -85,12 +85,11 @@ def _as_shown(frames: Iterable[Frame]) -> Iterator[Frame]:
 
 
 def _in_window(frames: Iterable[Frame]) -> Iterator[Frame]:
-    """Deep and scientific samples are scaled by the range that their first frame uses."""
-    for _, run in itertools.groupby(frames, lambda frame: frame.info.format):
-        first, items = peeked(run)
-        window = automatic_window(first.info.format, first.planes) if palette_of(first) is None else None
-        for frame in items:
-            yield Frame(*windowed(frame.info, frame.planes, window), frame.timing) if window else frame
+    """Scales deep and scientific samples to the range that they have used so far."""
+    windows = GrowingWindow()
+    for frame in frames:
+        window = windows.including(frame.info.format, frame.planes) if palette_of(frame) is None else None
+        yield Frame(*windowed(frame.info, frame.planes, window), frame.timing) if window else frame
 
 
 def _playable(form: PixelFormat) -> PixelFormat:

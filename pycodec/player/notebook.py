@@ -10,7 +10,7 @@ from pycodec.container.catalog import Catalog
 from pycodec.frame import Frame
 from pycodec.pixels import Plane
 from pycodec.pixels.orientation import upright_info
-from pycodec.pixels.preview import automatic_window, preview
+from pycodec.pixels.preview import GrowingWindow, preview
 from pycodec.player.web import has_player, page_parts, pieces_of
 
 # A notebook is saved with its outputs, so these keep each below about 3 MB.
@@ -61,11 +61,10 @@ def _slider_page(catalog: Catalog, frames_at: Callable[[Sequence[int]], Iterator
     choices = keys if 2 * len(keys) >= _SLIDER_FRAMES else [number for numbers in every for number in numbers]
     places = np.unique(np.linspace(0, len(choices) - 1, _SLIDER_FRAMES).round().astype(int))
     numbers = [choices[place] for place in places]
-    images, windows = [], {}
+    images, windows = [], GrowingWindow()
     for number, frame in zip(numbers, frames_at(numbers), strict=True):
-        if (form := frame.info.format) not in windows:
-            windows[form] = automatic_window(form, frame.planes)
-        picture = preview(frame.info, frame.planes, frame.timing.extras.display, windows[form], _SLIDER_SIDE)
+        window = windows.including(frame.info.format, frame.planes)
+        picture = preview(frame.info, frame.planes, frame.timing.extras.display, window, _SLIDER_SIDE)
         source = f"data:image/jpeg;base64,{base64.b64encode(_to_jpeg(picture)).decode()}"
         images.append(f'<img alt="frame {number} of {catalog.frames}, {frame.time:.2f} s" src="{source}">')
     return _SLIDER_PAGE.format(images="\n".join(images), last=len(images) - 1)

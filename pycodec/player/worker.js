@@ -225,21 +225,26 @@ class Run {
   }
 
   paint(type, frame) {
-    const { family, depth, isMapped } = frame.description;
-    const [peak, isDeep] = [2 ** depth - 1, isMapped || depth > 8];
-    if (isDeep && !contrast) {
-      const levels = this.cursor.decode("levels", frame.number);
-      // Colour that fills its bits is video, and is shown as it is.
-      const isData = isMapped || family === "gray" || (family === "rgb" && levels.most < peak / 4);
-      const whole = { least: 0, low: 0, high: peak, most: peak };
-      contrast = !isData ? whole : isMapped ? levels : { ...levels, least: 0, most: 2 ** Math.ceil(Math.log2(levels.most + 2)) - 1 };
-      if (contrast.high <= contrast.low) contrast = { ...contrast, low: contrast.least, high: contrast.most };
-      if (contrast.high <= contrast.low) contrast.high = contrast.most = contrast.low + 1;
-    }
-    const window = isDeep ? [contrast.low, contrast.high] : [0, peak];
+    const { depth, isMapped } = frame.description;
+    const isDeep = isMapped || depth > 8;
+    if (isDeep && !contrast?.isFixed) contrast = widened(contrast, this.fittedContrast(frame));
+    const { low, high } = isDeep ? contrast : { low: 0, high: 2 ** depth - 1 };
+    const window = [low, high === low ? low + Math.max(1, Math.abs(low)) : high];
     const image = this.cursor.decode("pixels", frame.number, ...window);
     this.frameBytes = image.pixels.length;
     this.post({ type, ...frame, ...image, contrast: isDeep ? contrast : null }, image.pixels.buffer);
+  }
+
+  /** Colour that fills its bits is video, and is shown as it is. */
+  fittedContrast({ number, description: { family, depth, isMapped } }) {
+    const peak = 2 ** depth - 1;
+    const whole = { least: 0, low: 0, high: peak, most: peak, isFixed: true };
+    if (family === "yuv" && !isMapped) return whole;
+    const levels = this.cursor.decode("levels", number);
+    const fitted = levels.low < levels.high ? levels : { ...levels, low: levels.least, high: levels.most };
+    if (isMapped) return fitted;
+    if (family === "rgb" && levels.most >= peak / 4) return whole;
+    return { ...fitted, least: 0, most: 2 ** Math.ceil(Math.log2(levels.most + 2)) - 1 };
   }
 
   shown({ number, clock }) {
@@ -263,6 +268,14 @@ let stream, run;
 /** The window of deep samples, and the range that it can be moved in. It is null until a frame has set it. */
 let contrast = null;
 
+/** Until the viewer sets it, the window grows to take in each frame, as a stack often starts dark. */
+function widened(known, next) {
+  if (!known) return next;
+  const [least, low] = ["least", "low"].map((end) => Math.min(known[end], next[end]));
+  const [high, most] = ["high", "most"].map((end) => Math.max(known[end], next[end]));
+  return { ...next, least, low, high, most };
+}
+
 function fail(error, turn) {
   const isKnown = error instanceof PlayerError;
   postMessage({ type: "error", turn, message: isKnown ? error.message : `The decoder failed: ${error.message}.` });
@@ -283,7 +296,7 @@ const handlers = {
   },
   /** Without a window, the shown frame sets one. */
   async contrast({ window }) {
-    contrast = window ? { ...contrast, ...window } : null;
+    contrast = window ? { ...contrast, ...window, isFixed: true } : null;
     await run.repaint();
   },
 };

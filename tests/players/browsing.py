@@ -54,6 +54,12 @@ def counting(count, times=None, **options):
     return coded(frames, **options)
 
 
+def brightening(dtype):
+    """A stack of ramps that starts black, and each ramp's shares of its own range."""
+    shares = np.linspace(0, 1, 48 * 64).reshape(48, 64)
+    return coded(np.stack([peak * shares for peak in (0, 500, 4000)]).astype(dtype), lossless=True), shares
+
+
 def sounding(codec, seconds, container="matroska"):
     """Numbered frames with a tone that steps up twice a second."""
     file = io.BytesIO()

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from browsing import coded
+from browsing import brightening, coded
 from makers import moving_frames
 
 import pycodec
@@ -122,3 +122,12 @@ def test_deep_samples_get_a_contrast_window(page, dtype, low, high, options):
     assert np.abs(page.canvas()[..., 0] - 255 * np.minimum(2 * shares[0], 1)).max() < 2
     page.part("#automatic").click()
     page.run("await until(() => player.contrast[1] > values[0])", low + 0.9 * (high - low))
+
+
+@pytest.mark.parametrize("dtype", ["uint16", "float32"])
+def test_the_window_grows_with_a_stack_that_starts_dark(page, dtype):
+    stream, shares = brightening(dtype)
+    page.load(stream)
+    assert not page.canvas()[..., 0].any()
+    page.seek(frame=2)
+    assert np.abs(page.canvas()[..., 0] - 255 * shares).max() < 2

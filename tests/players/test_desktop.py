@@ -10,7 +10,7 @@ from pathlib import Path
 import av
 import numpy as np
 import pytest
-from browsing import SAMPLE_RATE, coded, counting, number_in, pitch_at, sounding
+from browsing import SAMPLE_RATE, brightening, coded, counting, number_in, pitch_at, sounding
 from makers import moving_frames, start_command
 from PIL import Image
 
@@ -94,6 +94,13 @@ def test_wide_samples_and_faint_data(mpv):
         2
     ]
     assert pictures[0].shape == (48, 128, 3) and np.ptp(pictures[0]) > 240
+
+
+def test_a_stack_that_starts_dark_is_not_burnt_out(mpv):
+    stream, shares = brightening("uint16")
+    dark, *others = mpv(stream)[2]
+    assert not dark.any() and len(others) == 2
+    assert np.abs(np.stack(others)[..., 0] - 255 * shares).max() < 3
 
 
 def test_closing_the_player_is_no_error_and_damage_is_one(mpv):

@@ -79,10 +79,10 @@ impl Image {
                 self.values(channel, y, |_, value| values.extend(value.is_finite().then_some(value)));
             }
         }
-        values.sort_unstable_by(f64::total_cmp);
-        let last = values.len().saturating_sub(1) as f64;
-        [0.0, OUTLIERS, 1.0 - OUTLIERS, 1.0]
-            .map(|share| *values.get((last * share).round() as usize).unwrap_or(&0.0))
+        let Some(last) = values.len().checked_sub(1) else { return [0.0; 4] };
+        [0.0, OUTLIERS, 1.0 - OUTLIERS, 1.0].map(|share| {
+            *values.select_nth_unstable_by((last as f64 * share).round() as usize, f64::total_cmp).1
+        })
     }
 
     fn channels(&self) -> usize {
