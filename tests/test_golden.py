@@ -43,7 +43,7 @@ def digest(path):
     return found.hexdigest()[:32]
 
 
-@pytest.mark.parametrize("level", ["portable", "avx2"])
+@pytest.mark.parametrize("level", ["portable", "avx2", "neon"])
 def test_golden_streams_decode_to_their_hashes(level):
     environment = {**os.environ, "PYCODEC_SIMD": level, "PYTHONPATH": str(Path(pycodec.__file__).parents[1])}
     used, hashes = json.loads(subprocess.check_output([sys.executable, __file__], env=environment))

@@ -96,19 +96,10 @@ impl Simd for Avx2 {
 
 /// Methods that are one intrinsic on two vectors.
 macro_rules! binary {
-    ($($method:ident: $intrinsic:ident),*) => {$(
+    ($($method:ident: $intrinsic:expr),*) => {$(
         #[inline(always)]
         fn $method(self, other: Self) -> Self {
             Self(unsafe { $intrinsic(self.0, other.0) })
-        }
-    )*};
-}
-
-macro_rules! operators {
-    ($vector:ty: $($name:ident $method:ident $intrinsic:ident),*) => {$(
-        impl $name for $vector {
-            type Output = Self;
-            binary!($method: $intrinsic);
         }
     )*};
 }

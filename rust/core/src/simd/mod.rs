@@ -4,8 +4,20 @@
 //! [`dispatch!`]. Plain loops inside it are compiled for the chosen level too. Every level gives the
 //! same results. `PYCODEC_SIMD=portable` lowers the level.
 
+/// Implements operators for a level's vector, through the `binary!` macro of that level's module.
+macro_rules! operators {
+    ($vector:ty: $($name:ident $method:ident $operation:expr),*) => {$(
+        impl $name for $vector {
+            type Output = Self;
+            binary!($method: $operation);
+        }
+    )*};
+}
+
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+#[cfg(target_arch = "aarch64")]
+mod neon;
 mod portable;
 #[cfg(target_feature = "simd128")]
 mod wasm;
@@ -17,6 +29,8 @@ use std::sync::LazyLock;
 
 #[cfg(target_arch = "x86_64")]
 pub use avx2::Avx2;
+#[cfg(target_arch = "aarch64")]
+pub use neon::Neon;
 pub use portable::Portable;
 #[cfg(target_feature = "simd128")]
 pub use wasm::Simd128;
@@ -117,6 +131,8 @@ pub enum Level {
     Portable(Portable),
     #[cfg(target_arch = "x86_64")]
     Avx2(Avx2),
+    #[cfg(target_arch = "aarch64")]
+    Neon(Neon),
     #[cfg(target_feature = "simd128")]
     Simd128(Simd128),
 }
@@ -132,6 +148,8 @@ impl Level {
             Some(Self::Portable(Portable)),
             #[cfg(target_arch = "x86_64")]
             Avx2::detect().map(Self::Avx2),
+            #[cfg(target_arch = "aarch64")]
+            Some(Self::Neon(Neon)),
             #[cfg(target_feature = "simd128")]
             Some(Self::Simd128(Simd128)),
         ];
@@ -143,6 +161,8 @@ impl Level {
             Self::Portable(_) => "portable",
             #[cfg(target_arch = "x86_64")]
             Self::Avx2(_) => "avx2",
+            #[cfg(target_arch = "aarch64")]
+            Self::Neon(_) => "neon",
             #[cfg(target_feature = "simd128")]
             Self::Simd128(_) => "simd128",
         }
@@ -186,6 +206,11 @@ macro_rules! dispatch {
             ),
             #[cfg(target_arch = "x86_64")]
             $crate::simd::Level::Avx2(level) => level.run(
+                #[inline(always)]
+                |$simd| $body,
+            ),
+            #[cfg(target_arch = "aarch64")]
+            $crate::simd::Level::Neon(level) => level.run(
                 #[inline(always)]
                 |$simd| $body,
             ),

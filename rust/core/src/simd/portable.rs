@@ -1,5 +1,5 @@
 //! The portable level: loops over arrays, which the compiler vectorises for the baseline target
-//! (SSE2, NEON). It defines what every operation means.
+//! (such as SSE2). It defines what every operation means.
 
 use std::array::from_fn;
 use std::ops::{Add, BitAnd, Mul, Sub};
@@ -70,7 +70,7 @@ impl Simd for Portable {
 }
 
 /// Methods that combine two vectors lane by lane.
-macro_rules! lanewise {
+macro_rules! binary {
     ($($method:ident: $operation:expr),*) => {$(
         #[inline]
         fn $method(mut self, other: Self) -> Self {
@@ -78,15 +78,6 @@ macro_rules! lanewise {
                 *a = $operation(*a, b);
             }
             self
-        }
-    )*};
-}
-
-macro_rules! operators {
-    ($vector:ty: $($name:ident $method:ident $operation:expr),*) => {$(
-        impl $name for $vector {
-            type Output = Self;
-            lanewise!($method: $operation);
         }
     )*};
 }
@@ -99,7 +90,7 @@ operators!(PortableSums: Add add i32::wrapping_add, Sub sub i32::wrapping_sub, M
 impl Words for PortableWords {
     type Sums = PortableSums;
 
-    lanewise!(
+    binary!(
         scale: |a, b| ((i32::from(a) * i32::from(b) + (1 << 14)) >> 15) as i16,
         saturating_add: i16::saturating_add,
         min: i16::min,

@@ -112,7 +112,7 @@ impl Simd for Simd128 {
 
 /// Methods that apply one function to each half of two vectors.
 macro_rules! binary {
-    ($($method:ident: $function:ident),*) => {$(
+    ($($method:ident: $function:expr),*) => {$(
         #[inline(always)]
         fn $method(self, other: Self) -> Self {
             Self($function(self.0, other.0), $function(self.1, other.1))
@@ -125,15 +125,6 @@ macro_rules! shifts {
         #[inline(always)]
         fn $method(self, bits: i32) -> Self {
             Self($function(self.0, bits as u32), $function(self.1, bits as u32))
-        }
-    )*};
-}
-
-macro_rules! operators {
-    ($vector:ty: $($name:ident $method:ident $function:ident),*) => {$(
-        impl $name for $vector {
-            type Output = Self;
-            binary!($method: $function);
         }
     )*};
 }
