@@ -1,28 +1,43 @@
 """One picture with its description and time."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from typing import TYPE_CHECKING, Any
 
 from pycodec.errors import InvalidTypeError, InvalidValueError
+from pycodec.lazy import np
 from pycodec.pixel_format import SAMPLE_TYPES, PixelFormat
 from pycodec.pixels import Plane as Plane
 from pycodec.pixels.conversion import to_picture
 from pycodec.pixels.orientation import upright_display, upright_info
-from pycodec.pixels.preview import automatic_window, preview, to_png
 from pycodec.timing import Timing
 from pycodec.video_info import DEFAULT_RATE, MATRIX_RGB, UNSPECIFIED, Rate, VideoInfo, as_rate
+
+if TYPE_CHECKING:
+    from pycodec import _core
 
 _NOTEBOOK_SIDE = 1280
 _PILLOW_CODED_MODES = ("P", "PA", "CMYK", "YCbCr", "HSV", "LAB", "RGBX", "RGBa", "La")
 
 
+class _LazyPlanes:
+    """Makes the `planes` of a frame from `from_packed` when they are first asked for."""
+
+    __slots__ = ("_packed",)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            if name == "planes" and (packed := packed_of(self)):
+                object.__setattr__(self, name, packed.arrays())
+            return object.__getattribute__(self, name)
+
+
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
-class Frame:
+class Frame(_LazyPlanes):
     """A picture. `planes` holds the native samples; `numpy.asarray(frame)` is what a viewer sees.
 
     Planes are 2-D, in the order and of the type that `PixelFormat` gives.
@@ -45,7 +60,9 @@ class Frame:
                 raise InvalidValueError(f"plane {index} of {form} must have shape {shape}, not {plane.shape}")
 
     @classmethod
-    def from_array(cls, array: ArrayLike, *, depth: int | None = None, rate: Rate = DEFAULT_RATE) -> "Frame":
+    def from_array(
+        cls, array: np.typing.ArrayLike, *, depth: int | None = None, rate: Rate = DEFAULT_RATE
+    ) -> Frame:
         """A copy of a grey (h, w), RGB (h, w, 3) or RGBA (h, w, 4) picture.
 
         `depth` says how many bits of uint16 are in use; the default is all 16.
@@ -70,7 +87,9 @@ class Frame:
         planes = np.moveaxis(np.atleast_3d(picture), 2, 0)
         return cls(info, tuple(_own_plane(plane, form) for plane in planes))
 
-    def replace(self, picture: ArrayLike | None = None, *, planes: Sequence[Plane] | None = None) -> "Frame":
+    def replace(
+        self, picture: np.typing.ArrayLike | None = None, *, planes: Sequence[Plane] | None = None
+    ) -> Frame:
         """This frame's time, sound and tags with a copy of other samples, which may be of another size.
 
         Give either a `picture` like `numpy.asarray(frame)` or `planes` like `frame.planes`.
@@ -123,7 +142,7 @@ class Frame:
         """When the frame is shown, in seconds."""
         return float(self.pts * self.info.time_base)
 
-    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+    def __array__(self, dtype: np.typing.DTypeLike | None = None, copy: bool | None = None) -> Plane:
         """The upright grey, RGB or RGBA picture, at the frame's own depth."""
         picture = to_picture(self.info, self.planes)
         if copy is False and not np.may_share_memory(picture, self.planes[0]):
@@ -132,6 +151,8 @@ class Frame:
 
     def _repr_png_(self) -> bytes:
         """What Jupyter shows. Deep and scientific samples are scaled to the range that they use."""
+        from pycodec.pixels.preview import automatic_window, preview, to_png
+
         window = automatic_window(self.info.format, self.planes)
         return to_png(preview(self.info, self.planes, self.timing.extras.display, window, _NOTEBOOK_SIDE))
 
@@ -139,7 +160,19 @@ class Frame:
         return f"<Frame {self.width}x{self.height} {self.info.format} at {self.time:.3f} s>"
 
 
-def as_samples(array: ArrayLike) -> NDArray[Any]:
+def from_packed(info: VideoInfo, packed: _core.Packed, timing: Timing) -> Frame:
+    """A frame whose samples stay with the core, so that a stage that only passes it on needs no NumPy."""
+    frame = object.__new__(Frame)
+    for name, value in (("info", info), ("timing", timing), ("_packed", packed)):
+        object.__setattr__(frame, name, value)
+    return frame
+
+
+def packed_of(frame: Frame) -> _core.Packed | None:
+    return getattr(frame, "_packed", None)
+
+
+def as_samples(array: np.typing.ArrayLike) -> Plane:
     """The array itself, if its type is one that the coding kernels take."""
     samples = _as_array(array)
     if samples.dtype.name in SAMPLE_TYPES:
@@ -147,7 +180,7 @@ def as_samples(array: ArrayLike) -> NDArray[Any]:
     return samples
 
 
-def _as_array(array: ArrayLike) -> NDArray[Any]:
+def _as_array(array: np.typing.ArrayLike) -> Plane:
     if not hasattr(array, "__array__") and not hasattr(array, "__array_interface__"):
         raise InvalidTypeError(f"expected a frame or an array, not {type(array).__name__}")
     samples = np.asarray(_as_colours(array))

@@ -1,13 +1,14 @@
 """The fields of `Options` as keywords, so that type checkers and editors know those of `encode`."""
 
 import os
-from concurrent.futures import Executor
 from typing import TYPE_CHECKING, TypedDict
 
 from pycodec.options import FramePlan, ImportanceMap, MotionEstimator, MotionTool, Preset, ResidualTool
 from pycodec.video_info import Rate
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from pycodec.kernels.dictionary import Dictionary
 
 
@@ -40,5 +41,5 @@ class OptionKeywords(TypedDict, total=False):
 
 class EncodeKeywords(OptionKeywords, total=False):
     rate: Rate | None
-    executor: Executor | None
+    executor: "Executor | None"
     in_flight: int

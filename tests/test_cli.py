@@ -154,8 +154,10 @@ def test_commands_load_only_what_they_need(frames):
     heavy = {"av", "matplotlib", "tifffile", "tqdm", "numpy"}
     for words in (["--help"], ["encode", "--help"], ["info", "a.pcv"]):
         assert not imported(*words) & heavy
-    assert imported("encode", "a.y4m", "b.pcv") & heavy == {"numpy"}
-    assert imported("decode", "b.pcv", "-") & heavy == {"numpy"}
+    for mode in ("--lossless", "--qp=30"):
+        assert not imported("encode", "a.y4m", "b.pcv", "--force", mode) & heavy
+        assert not imported("decode", "b.pcv", "-") & heavy
+    assert imported("decode", "b.pcv", "b.npy") & heavy >= {"numpy"}
 
 
 def test_pipes_both_ways(frames):

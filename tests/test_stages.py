@@ -1,7 +1,9 @@
 """The Python stages: what they accept, when they work, and what they leave behind."""
 
+import gc
 import itertools
 import multiprocessing
+import pickle
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
@@ -142,6 +144,40 @@ def test_threads_and_a_forked_child_get_the_same_bytes():
         assert list(threads.map(coded_bytes, range(3))) == [expected] * 3
     with multiprocessing.get_context("fork").Pool(1) as children:
         assert children.apply_async(coded_bytes).get(timeout=120) == expected
+
+
+def converted(_=None):
+    gc.collect()
+    return np.asarray(moving_frames(1)[0]).tobytes()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_child_does_not_wait_for_the_threads_of_ffmpeg():
+    expected = converted()
+    av.VideoFrame(64, 64, "rgb24").reformat(format="yuv420p", threads=2)
+    list(pycodec.scale(moving_frames(1), 8, 8))
+    with multiprocessing.get_context("fork").Pool(1) as children:
+        assert children.apply_async(converted).get(timeout=30) == expected
+
+
+@pytest.mark.parametrize("format", ["yuv420p", "gray16"])
+@pytest.mark.parametrize("source", ["a.y4m", "a.pcv"])
+def test_samples_that_the_core_holds_behave_as_arrays(source, format):
+    frames = moving_frames(1, format=format)
+    pycodec.write(frames, "a.y4m")
+    pycodec.transcode("a.y4m", "a.pcv", **EXACT)
+    assert samples([pickle.loads(pickle.dumps(next(pycodec.read(source))))]) == samples(frames)
+
+    def changed_afterwards():
+        for frame in pycodec.read(source):
+            yield frame
+            frame.planes[0][:] = 7
+            yield frame
+
+    pycodec.write(changed_afterwards(), "b.y4m")
+    changed = frames[0].replace(planes=[np.full_like(frames[0].planes[0], 7), *frames[0].planes[1:]])
+    for found in (pycodec.read("b.y4m"), pycodec.decode(pycodec.encode(changed_afterwards(), **EXACT))):
+        assert samples(found) == samples([frames[0], changed])
 
 
 def test_transcode_never_replaces_its_source():

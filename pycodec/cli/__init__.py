@@ -5,6 +5,7 @@ Each command is a module of this package with `add_arguments(parser)` and `run(a
 """
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -30,11 +31,14 @@ COMMANDS = {
     "inspect": "draw what a .pcv file is made of, as a web page",
 }
 FAILED, MISUSED, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
+# The garbage collector waits for this many new objects. Imports make many, and none of them is garbage.
+_YOUNG_OBJECTS = 20_000
 
 
 def main() -> NoReturn:
     # NumPy's BLAS would start a thread for each core as it loads, and nothing here has a use for them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_YOUNG_OBJECTS)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # The terminal may lack the letters of a name.
     status = INTERRUPTED

@@ -1,12 +1,13 @@
 """Frames to other sizes and formats, and to and from PyAV."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from numpy.typing import NDArray
-
 from pycodec.frame import Frame
+from pycodec.lazy import np
 from pycodec.pixel_format import PixelFormat
 from pycodec.pixels import conversion
 from pycodec.pixels.conversion import picture_format as picture_format
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 _FULL_RANGE = {number: value for value, number in conversion.AV_RANGES.items()}
 
 
-def to_picture(frame: Frame) -> NDArray[Any]:
+def to_picture(frame: Frame) -> np.typing.NDArray[Any]:
     """The upright grey, RGB or RGBA array."""
     return conversion.to_picture(frame.info, frame.planes)
 
@@ -37,9 +38,7 @@ def convert(
     return frame if planes is frame.planes else Frame(info, planes, frame.timing)
 
 
-def to_av(
-    frame: Frame, name: str | None = None, side_data: dict[str, bytes] | None = None
-) -> "av.VideoFrame":
+def to_av(frame: Frame, name: str | None = None, side_data: dict[str, bytes] | None = None) -> av.VideoFrame:
     """A PyAV frame. `name` chooses among FFmpeg's packings of the frame's format."""
     from pycodec.media.side_data import frame_with
 
@@ -49,7 +48,7 @@ def to_av(
     return result
 
 
-def from_av(source: "av.VideoFrame", stream: VideoInfo, side_data: dict[str, bytes] | None = None) -> Frame:
+def from_av(source: av.VideoFrame, stream: VideoInfo, side_data: dict[str, bytes] | None = None) -> Frame:
     """`stream` gives what a PyAV frame does not hold: rate, time base, aspect and field order.
 
     A caller that has already read the frame's side data passes it on.
@@ -92,7 +91,9 @@ def demosaiced(frame: Frame) -> Frame:
     """A Bayer mosaic as RGB, and any other frame as it is."""
     if not (name := mosaic_name(frame)):
         return frame
-    colour = from_av(to_av(frame, name).reformat(format="rgb24", threads=1), frame.info)
+    from pycodec.pixels.packing import reformatted
+
+    colour = from_av(reformatted(to_av(frame, name), format="rgb24"), frame.info)
     info = replace(frame.info, format=colour.info.format, matrix=0, full_range=True, channel_axis=False)
     display = replace(frame.timing.extras.display, bayer_pattern=None)
     return Frame(info, colour.planes, frame.timing.with_display(display))

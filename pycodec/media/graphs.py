@@ -1,6 +1,8 @@
 """Runs an FFmpeg filter graph from its text. PyAV can link filters, but has no parser for the text."""
 
+import gc
 import itertools
+import os
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -27,6 +29,10 @@ _FILTER = re.compile(
 _Pad = tuple[FilterContext, int]
 # The sample aspect ratio of a graph's output is found to one part in this many.
 _ASPECT_STEPS = 1 << 16
+
+# Only the garbage collector frees a graph. In a forked child it would wait for the graph's lost threads.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=gc.collect)
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,5 +1,7 @@
 """Whatever `encode` and `write` accept, as frames whose times rise."""
 
+from __future__ import annotations
+
 import itertools
 import sys
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -8,10 +10,9 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
-from numpy.typing import NDArray
-
 from pycodec.errors import DamagedSourceError, InvalidTypeError, InvalidValueError, WarnOnce, warn
 from pycodec.frame import Frame
+from pycodec.lazy import np
 from pycodec.media.files import is_location
 from pycodec.media.pyav_frames import from_pyav
 from pycodec.media.stacks import array_frames, is_array, stacked_frames
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     import av
 
 T = TypeVar("T")
-Picture: TypeAlias = "Frame | av.VideoFrame | NDArray[Any]"
+Picture: TypeAlias = "Frame | av.VideoFrame | np.typing.NDArray[Any]"
 Pictures: TypeAlias = "Picture | Iterable[Picture]"
 Frames: TypeAlias = Generator[Frame, None, None]
 # On the way to a later start, this much is held undecoded in case a key frame makes it needless.

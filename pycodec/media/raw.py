@@ -2,18 +2,20 @@
 
 import itertools
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import BinaryIO
 
-import numpy as np
-
+from pycodec import _core
 from pycodec.errors import DamagedSourceError, InvalidValueError
-from pycodec.frame import Frame, Plane
-from pycodec.media.files import Input, Output, read_into
+from pycodec.frame import Frame, from_packed, packed_of
+from pycodec.lazy import np
+from pycodec.media.files import Input, Output
 from pycodec.media.fitting import like_the_first, noting_losses
 from pycodec.media.inputs import Frames
 from pycodec.media.orientation import upright
 from pycodec.media.viewing import noting_tiff_tags
 from pycodec.pixel_format import PixelFormat
+from pycodec.pixels import Planes
 from pycodec.timing import Timing
 from pycodec.video_info import MATRIX_RGB, UNSPECIFIED, VideoInfo
 
@@ -40,21 +42,26 @@ def frame_bytes(info: VideoInfo) -> int:
     return sum(rows * columns for rows, columns in info.plane_shapes) * (1 if info.format.depth == 8 else 2)
 
 
-def read_planes(stream: BinaryIO, info: VideoInfo) -> tuple[tuple[Plane, ...], int]:
-    """One frame's little-endian planes, and how many of their bytes the stream still had."""
-    buffer = np.empty(frame_bytes(info), np.uint8)
-    filled = read_into(stream, buffer.data)
-    samples = buffer if info.format.depth == 8 else buffer.view("<u2").astype(np.uint16, copy=False)
-    planes, start = [], 0
-    for rows, columns in info.plane_shapes:
-        planes.append(samples[start : start + rows * columns].reshape(rows, columns))
-        start += rows * columns
-    return tuple(planes), filled
+def read_frame(stream: BinaryIO, info: VideoInfo, number: int) -> tuple[Frame | None, int]:
+    """Reads little-endian planes. Returns their frame, unless the stream ends first, and the bytes read."""
+    packed, count = _core.Packed.read(info.layout, stream.read)
+    return packed and from_packed(info, packed, Timing(number)), count
 
 
-def write_planes(planes: Iterable[Plane], output: Output) -> None:
+def write_frame(frame: Frame, output: Output) -> None:
+    """Writes little-endian planes, with RGB in FFmpeg's order, which is green, blue and red."""
+    if frame.info.format.family == "rgb":
+        planes = _reordered(frame, (1, 2, 0))
+    elif (packed := packed_of(frame)) and packed.write(output.write):
+        return
+    else:
+        planes = frame.planes
     for plane in planes:
         output.write(np.ascontiguousarray(plane, plane.dtype.newbyteorder("<")).data.cast("B"))
+
+
+def _reordered(frame: Frame, order: tuple[int, int, int]) -> Planes:
+    return (*(frame.planes[index] for index in order), *frame.planes[3:])
 
 
 def ffmpeg_name(pixel_format: str) -> str:
@@ -78,16 +85,14 @@ def read_raw(source: Input, size: tuple[int, int], pixel_format: str) -> Frames:
     form = PixelFormat.parse(_CR_FIRST.get(name, name))
     info = VideoInfo(*size, form, matrix=MATRIX_RGB if form.family == "rgb" else UNSPECIFIED)
     for number in itertools.count():
-        planes, filled = read_planes(source.stream, info)
-        if filled == 0:
+        frame, count = read_frame(source.stream, info, number)
+        if count == 0:
             return
-        if filled < frame_bytes(info):
+        if frame is None:
             raise ends_inside(source, number, size, pixel_format)
-        if form.family == "rgb":
-            planes = (planes[2], planes[0], planes[1], *planes[3:])
-        elif name in _CR_FIRST:
-            planes = (planes[0], planes[2], planes[1])
-        yield Frame(info, planes, Timing(number))
+        if form.family == "rgb" or name in _CR_FIRST:
+            frame = replace(frame, planes=_reordered(frame, (0, 2, 1) if name in _CR_FIRST else (2, 0, 1)))
+        yield frame
 
 
 def ends_inside(source: Input, number: int, size: tuple[int, int], pixel_format: str) -> DamagedSourceError:
@@ -99,7 +104,4 @@ def ends_inside(source: Input, number: int, size: tuple[int, int], pixel_format:
 def write_raw(frames: Iterable[Frame], output: Output) -> None:
     frames = noting_losses(map(upright, noting_tiff_tags(frames, output.name)), output.name, kept=())
     for frame in like_the_first(frames, output.name):
-        planes = frame.planes
-        if frame.info.format.family == "rgb":
-            planes = (planes[1], planes[2], planes[0], *planes[3:])
-        write_planes(planes, output)
+        write_frame(frame, output)

@@ -1,17 +1,17 @@
 """Arrays of any number of axes as frames, and frames as the blocks of such an array."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from pycodec.arrays.layout import OPEN_ENDED, ArrayLayout
 from pycodec.errors import InvalidValueError, warn
 from pycodec.frame import Frame, check_dtype
+from pycodec.lazy import np
 from pycodec.timing import NO_EXTRAS, Extras, Timing
 
 
@@ -59,10 +59,12 @@ def block_frames(blocks: Iterable[Any], layout: ArrayLayout, extras: Extras | No
         yield Frame(info, frame.planes, Timing(number, extras=extras))
 
 
-def regrouped(parts: Iterable[NDArray[Any]], shape: tuple[int, ...]) -> Iterator[NDArray[Any]]:
+def regrouped(
+    parts: Iterable[np.typing.NDArray[Any]], shape: tuple[int, ...]
+) -> Iterator[np.typing.NDArray[Any]]:
     """The samples of `parts`, in C order, as arrays of `shape`."""
     size, count = math.prod(shape), 0
-    held: list[NDArray[Any]] = []
+    held: list[np.typing.NDArray[Any]] = []
     for part in parts:
         held.append(part.ravel())
         count += part.size
@@ -83,7 +85,7 @@ class Blocks:
         self.recorded = ArrayLayout.recorded(self._info, self._extras)
         self.block = (self.recorded or ArrayLayout.of(self._info, NO_EXTRAS, 1)).block
 
-    def __iter__(self) -> Iterator[NDArray[Any]]:
+    def __iter__(self) -> Iterator[np.typing.NDArray[Any]]:
         while frames := list(itertools.islice(self._frames, self.block.frames)):
             if len(frames) < self.block.frames:
                 raise InvalidValueError(

@@ -1,17 +1,17 @@
 """Scientific samples as pictures to look at, for the outputs that hold only unsigned grey and colour."""
 
-import base64
+from __future__ import annotations
+
+import binascii
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from pycodec.errors import WarnOnce
 from pycodec.frame import Frame
+from pycodec.lazy import np
 from pycodec.media import tiff_tags
 from pycodec.video_info import MATRIX_RGB
 
@@ -55,19 +55,19 @@ def noting_tiff_tags(frames: Iterable[Frame], name: str, but: Sequence[str] = ()
         yield frame
 
 
-def palette_of(frame: Frame) -> NDArray[np.uint16] | None:
+def palette_of(frame: Frame) -> np.typing.NDArray[np.uint16] | None:
     """The rows of red, green and blue that the frame's samples index, if they do."""
     form = frame.info.format
     with suppress(KeyError, ValueError):
         words = np.frombuffer(
-            base64.b64decode(dict(frame.timing.extras.video_tags)[tiff_tags.PALETTE]), "<u2"
+            binascii.a2b_base64(dict(frame.timing.extras.video_tags)[tiff_tags.PALETTE]), "<u2"
         )
         if words.size and form.planes == 1 and form.sample_type is None:
             return words.reshape(3, -1)
     return None
 
 
-def through_palette(frame: Frame, palette: NDArray[Any]) -> Frame:
+def through_palette(frame: Frame, palette: np.typing.NDArray[Any]) -> Frame:
     """TIFF's colours have 16 bits.
 
     Most are 8-bit ones that were scaled up, and some writers do not scale them.

@@ -12,9 +12,8 @@ from pycodec.media.files import Input, Output
 from pycodec.media.fitting import in_format, like_the_first, noting_losses
 from pycodec.media.inputs import Frames, in_rising_order
 from pycodec.media.orientation import upright
-from pycodec.media.raw import frame_bytes, read_planes, write_planes
+from pycodec.media.raw import frame_bytes, read_frame, write_frame
 from pycodec.pixel_format import PixelFormat
-from pycodec.timing import Timing
 from pycodec.video_info import DEFAULT_RATE, ChromaLocation, FieldOrder, VideoInfo
 
 MAGIC = b"YUV4MPEG2"
@@ -44,10 +43,10 @@ def _frames(source: Input) -> Frames:
             if b"FRAME".startswith(line):
                 raise DamagedSourceError(f"{source.name} is cut short inside frame {number}")
             raise DamagedSourceError(f"{source.name} is damaged: frame {number} does not start with FRAME")
-        planes, filled = read_planes(source.stream, info)
-        if filled < frame_bytes(info):
+        frame, _ = read_frame(source.stream, info, number)
+        if frame is None:
             raise DamagedSourceError(f"{source.name} is cut short inside frame {number}")
-        yield Frame(info, planes, Timing(number))
+        yield frame
 
 
 def _is_padding(start: bytes, source: Input, info: VideoInfo) -> bool:
@@ -108,7 +107,7 @@ def write_y4m(frames: Iterable[Frame], output: Output) -> None:
     frames = noting_losses(map(upright, frames), output.name, kept=("aspect", "fields"))
     for number, frame in enumerate(in_format(like_the_first(frames, output.name), output.name, _nearest)):
         output.write(b"FRAME\n" if number else _header(frame.info) + b"FRAME\n")
-        write_planes(frame.planes, output)
+        write_frame(frame, output)
         output.flush()
 
 

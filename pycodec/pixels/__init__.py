@@ -1,8 +1,8 @@
 """Operations on the planes of one picture. They know nothing of frames or files, so `Frame` can use them."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
-from numpy.typing import NDArray
+from pycodec.lazy import np
 
-Plane = NDArray[Any]
-Planes = tuple[Plane, ...]
+Plane: TypeAlias = "np.typing.NDArray[Any]"
+Planes: TypeAlias = tuple[Plane, ...]

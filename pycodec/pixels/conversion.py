@@ -3,9 +3,8 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from pycodec.errors import UnsupportedFormatError
+from pycodec.lazy import np
 from pycodec.pixel_format import PixelFormat
 from pycodec.pixels import Plane, Planes
 from pycodec.pixels.orientation import upright_planes
@@ -114,16 +113,16 @@ def _rescale(old: VideoInfo, planes: Planes, info: VideoInfo) -> Planes:
     source.color_range = AV_RANGES[_is_full_range(old)]
     from_rgb = old.format.family == "rgb" != info.format.family
     try:
-        result = source.reformat(
-            info.width,
-            info.height,
-            packing.av_name(between),
+        result = packing.reformatted(
+            source,
+            width=info.width,
+            height=info.height,
+            format=packing.av_name(between),
             dst_colorspace=_AV_MATRICES.get(info.matrix, "itu601") if from_rgb else None,
             dst_color_range=AV_RANGES[_is_full_range(info)]
             if info.format.family == "rgb" or from_rgb
             else None,
             interpolation=packing.ACCURATE,
-            threads=1,
         )
     except av.FFmpegError as error:
         raise UnsupportedFormatError(

@@ -2,9 +2,8 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from pycodec.display import BAYER_PATTERNS, BayerPattern, Crop, Display
+from pycodec.lazy import np
 from pycodec.pixel_format import CHROMA_SHIFTS
 from pycodec.pixels import Plane, Planes
 from pycodec.video_info import VideoInfo

@@ -2,6 +2,7 @@
 
 import re
 import sys
+import threading
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple, cast
 import av
 import numpy as np
 from av.video.plane import VideoPlane
-from av.video.reformatter import Interpolation
+from av.video.reformatter import Interpolation, VideoReformatter
 
 from pycodec.display import BAYER_PATTERNS, BayerPattern
 from pycodec.errors import InvalidValueError
@@ -25,6 +26,19 @@ ACCURATE = (
     | Interpolation.BITEXACT
 )
 _NATIVE = "le" if sys.byteorder == "little" else "be"
+
+
+class _Scalers(threading.local):
+    def __init__(self) -> None:
+        self.own = VideoReformatter()
+
+
+_SCALERS = _Scalers()
+
+
+def reformatted(frame: av.VideoFrame, **options: Any) -> av.VideoFrame:
+    """Like `frame.reformat`, whose shared scaler may have threads, and would then hang a forked child."""
+    return _SCALERS.own.reformat(frame, **options, threads=1)
 
 
 class Packing(NamedTuple):
@@ -110,7 +124,7 @@ def unpack(frame: av.VideoFrame) -> tuple[PixelFormat, tuple[Plane, ...], bool]:
         return PixelFormat.parse(planar), tuple((words >> s & 1023).astype(np.uint16) for s in shifts), True
     packing = _packing(stem)
     if packing is None:
-        nearest = frame.reformat(format=_nearest(frame.format), interpolation=ACCURATE)
+        nearest = reformatted(frame, format=_nearest(frame.format), interpolation=ACCURATE)
         return (*unpack(nearest)[:2], bool(_NARROW.fullmatch(stem)))
     form = PixelFormat.parse(packing.format)
     planes = []

@@ -1,10 +1,9 @@
 """`encode`, `decode` and `transcode`: the codec proper, behind checks of what it is given."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Executor
 from dataclasses import fields, replace
 from numbers import Integral
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 from pycodec import _core
 from pycodec.checks import check_number, check_threads
@@ -20,12 +19,15 @@ from pycodec.stages.sinks import write
 from pycodec.stages.sources import Reading, Request
 from pycodec.video_info import Rate
 
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
 
 def encode(
     frames: "Pictures | Callable[[], Pictures]",
     *,
     rate: Rate | None = None,
-    executor: Executor | None = None,
+    executor: "Executor | None" = None,
     in_flight: int = 4,
     **options: Unpack[OptionKeywords],
 ) -> Generator[Packet, None, None]:
@@ -85,7 +87,7 @@ def _encode_twice(
 
 
 def _encode_on(
-    executor: Executor, in_flight: int, frames: Frames, reading: Reading | None, options: Options
+    executor: "Executor", in_flight: int, frames: Frames, reading: Reading | None, options: Options
 ) -> Generator[Packet, None, None]:
     from pycodec.stages.segments import encode_segments
 

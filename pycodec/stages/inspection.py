@@ -42,7 +42,7 @@ class Inspection:
 
     @property
     def frame(self) -> Frame:
-        return decoded_frame(self.packet, self._picture.planes())
+        return decoded_frame(self.packet, self._picture.samples())
 
     @property
     def bits(self) -> dict[str, float]:

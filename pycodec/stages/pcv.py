@@ -38,7 +38,8 @@ def read_pcv(source: Input, *, recover: bool, threads: int, skip: Fraction) -> F
         if not reader.keys:
             raise UnsupportedFormatError(f"{source.name} holds no frame that can be recovered")
     else:
-        yield from _decoded(reader, _skipping(reader.packets(), skip) if skip else reader.packets(), threads)
+        packets = _skipping(reader.packets(), skip) if skip else reader.packets()
+        yield from _decoded(reader, packets, threads, stored=source.path is not None)
     _note_stop(reader)
 
 
@@ -66,10 +67,10 @@ def scan(reader: Reader, threads: int) -> Iterator[Frame | Damage]:
     yield from damages
 
 
-def _decoded(reader: Reader, packets: Iterable[Packet], threads: int) -> Frames:
+def _decoded(reader: Reader, packets: Iterable[Packet], threads: int, stored: bool = False) -> Frames:
     """Adds the file's name and the segment's place to the error of a picture."""
     try:
-        yield from decode_packets(packets, _core.Decoder(threads))
+        yield from decode_packets(packets, _core.Decoder(threads, stored=stored))
     except CorruptStreamError as error:
         if error.offset is not None or error.frame is None:
             raise

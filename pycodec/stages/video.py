@@ -119,7 +119,9 @@ class Video:
         number = 0
         while number < len(self):
             segment = _segment_of(self._catalog, number)
-            yield from decode_packets(self._catalog.packets(segment), _core.Decoder(self._threads))
+            yield from decode_packets(
+                self._catalog.packets(segment), _core.Decoder(self._threads, stored=True)
+            )
             number += segment.frames
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:

@@ -1,12 +1,12 @@
 """The stages that a script can replace: calls to its functions, and checks of what they return."""
 
-from typing import get_args
+from __future__ import annotations
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import get_args
 
 from pycodec.errors import InvalidTypeError, InvalidValueError
 from pycodec.frame import Frame
+from pycodec.lazy import np
 from pycodec.options import MotionEstimator, Options, Role
 
 # The side of the areas that each have a qp, in luma samples.
@@ -28,7 +28,7 @@ def role_of(frame: Frame, number: int, options: Options) -> Role | None:
     return role
 
 
-def importance_offsets(frame: Frame, number: int, options: Options) -> NDArray[np.float32] | float:
+def importance_offsets(frame: Frame, number: int, options: Options) -> np.typing.NDArray[np.float32] | float:
     """For each area, the qp to add for its weight."""
     given = options.importance(frame, number) if options.importance else None
     if given is None:
@@ -45,7 +45,7 @@ def importance_offsets(frame: Frame, number: int, options: Options) -> NDArray[n
     return np.asarray(-_QPS_PER_DOUBLING * np.log2(means.clip(1 / _WEIGHT_RANGE, _WEIGHT_RANGE)), np.float32)
 
 
-def _shares(side: int, cells: int) -> NDArray[np.float32]:
+def _shares(side: int, cells: int) -> np.typing.NDArray[np.float32]:
     """For each area along a side, the share of it that each of so many equal cells covers."""
     edges = np.minimum(np.arange(0, side + _AREA, _AREA), side)[:, None] * cells / side
     covered = np.diff((edges - np.arange(cells)).clip(0, 1), axis=0)
@@ -54,7 +54,7 @@ def _shares(side: int, cells: int) -> NDArray[np.float32]:
 
 def estimated_motion(
     frame: Frame, reference: Frame, estimator: MotionEstimator
-) -> NDArray[np.float32] | None:
+) -> np.typing.NDArray[np.float32] | None:
     if (given := estimator(frame, reference)) is None:
         return None
     vectors = _as_numbers(given, "motion")
@@ -65,7 +65,7 @@ def estimated_motion(
     return vectors
 
 
-def _as_numbers(value: object, name: str) -> NDArray[np.float32]:
+def _as_numbers(value: object, name: str) -> np.typing.NDArray[np.float32]:
     """A copy, as the function may reuse its array."""
     try:
         return np.asarray(value).astype(np.float32, casting="same_kind")

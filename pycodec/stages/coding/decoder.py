@@ -3,9 +3,8 @@
 from collections.abc import Generator, Iterable, Iterator
 
 from pycodec import _core
-from pycodec.arrays.planes import restored
 from pycodec.errors import CorruptStreamError
-from pycodec.frame import Frame, Plane
+from pycodec.frame import Frame, from_packed
 from pycodec.media.inputs import until_failure
 from pycodec.packet import Packet
 
@@ -32,8 +31,13 @@ def decode_packets(
         raise failures[0]
 
 
-def decoded_frame(packet: Packet, planes: list[Plane]) -> Frame:
-    return restored(Frame(packet.info, tuple(planes), packet.timing))
+def decoded_frame(packet: Packet, packed: _core.Packed) -> Frame:
+    frame = from_packed(packet.info, packed, packet.timing)
+    if frame.info.mapping is None:
+        return frame
+    from pycodec.arrays.planes import restored
+
+    return restored(frame)
 
 
 def following_keys(packets: Iterable[Packet]) -> Iterator[Packet]:

@@ -1,13 +1,13 @@
 """Frames into groups: where key frames fall, and the order and layers in which frames are coded."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
 from pycodec import _core
-from pycodec.frame import Frame
+from pycodec.frame import Frame, packed_of
+from pycodec.lazy import np
 from pycodec.options import Options, Role
 from pycodec.stages.coding.custom import importance_offsets, role_of
 from pycodec.timing import Timing
@@ -32,7 +32,7 @@ class SourceFrame:
     thumbnail: _core.Thumbnail | None
     role: Role | None
     """What the script's frame plan asked for."""
-    offsets: NDArray[np.float32] | float
+    offsets: np.typing.NDArray[np.float32] | float
     """The qp to add in each area for the script's importance map."""
 
 
@@ -55,7 +55,7 @@ def numbered(frames: Iterable[Frame], options: Options) -> Iterator[SourceFrame]
         role = role_of(frame, number, options)
         is_due = role == "key" or number - last_key >= options.keyint_for(frame.info)
         key = previous is None or frame.info != previous.info or is_due
-        source, thumbnail = _core.Source(frame.info.layout, frame.planes), None
+        source, thumbnail = _source_of(frame), None
         if options.error_bound is None:
             thumbnail = _core.Thumbnail(
                 source, _core.Planning(options.preset).analysis_samples, options.threads
@@ -70,6 +70,12 @@ def numbered(frames: Iterable[Frame], options: Options) -> Iterator[SourceFrame]
         )
         previous = SourceFrame(source, frame.info, frame.timing, kept, number, key, thumbnail, role, offsets)
         yield previous
+
+
+def _source_of(frame: Frame) -> _core.Source:
+    """Arrays are copied, because their owner may change them while the encoder looks ahead."""
+    packed = packed_of(frame)
+    return (packed and packed.source()) or _core.Source(frame.info.layout, frame.planes)
 
 
 def groups(frames: Iterable[SourceFrame], length: int) -> Iterator[Group]:

@@ -4,9 +4,6 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
 from pycodec import _core
 from pycodec.options import Options
 from pycodec.stages.coding.groups import Group, SourceFrame
@@ -26,7 +23,7 @@ class Planned:
     layer: int
     closes_group: bool
     cost: _core.InterCost
-    offsets: NDArray[np.float32]
+    offsets: _core.Offsets
     """For each area of 32x32 samples, its qp less the stream's."""
     neighbours: Sequence[_core.Source]
     """The frames that the temporal filter blends it with."""

@@ -12,7 +12,7 @@ use crate::errors::raise;
 use crate::values::Object;
 
 /// About the most bytes that a source's copy and its look-ahead take for each sample.
-const SOURCE_BYTES: usize = 12;
+pub const SOURCE_BYTES: usize = 12;
 
 /// A plane of samples as Python hands it over, with any strides.
 #[derive(FromPyObject)]

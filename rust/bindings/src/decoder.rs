@@ -4,8 +4,8 @@ use pycodec_stream as stream;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
-use crate::arrays::from_samples;
 use crate::errors::{raise, raise_corrupt};
+use crate::packed::Packed;
 use crate::threads::{self, Process};
 use crate::values::{Object, header};
 
@@ -16,8 +16,11 @@ pub struct Decoder(stream::Decoder<Py<PyAny>>, Process);
 #[pymethods]
 impl Decoder {
     #[new]
-    fn new(py: Python<'_>, threads: usize) -> Self {
-        Self(stream::Decoder::new(threads::scheduler(py, threads)), Process::current())
+    #[pyo3(signature = (threads, *, stored = false))]
+    fn new(py: Python<'_>, threads: usize, stored: bool) -> Self {
+        let mut decoder = stream::Decoder::new(threads::scheduler(py, threads));
+        decoder.stored = stored;
+        Self(decoder, Process::current())
     }
 
     fn choose(&mut self, packets: Vec<Object>, wanted: Vec<u64>) -> PyResult<()> {
@@ -34,11 +37,11 @@ impl Decoder {
         self.0.push(header(&packet)?, || data.to_vec(), packet.unbind()).map_err(raise_corrupt)
     }
 
-    fn pull<'py>(&mut self, py: Python<'py>, drain: bool) -> PyResult<Option<(Py<PyAny>, Vec<Object<'py>>)>> {
+    fn pull(&mut self, py: Python<'_>, drain: bool) -> PyResult<Option<(Py<PyAny>, Packed)>> {
         while let Some(output) = self.0.pull(drain) {
             self.1.wait(py, &output)?;
             if let Some((packet, samples)) = output.take().map_err(raise)? {
-                return Ok(Some((packet, from_samples(py, samples))));
+                return Ok(Some((packet, samples.into())));
             }
         }
         Ok(None)

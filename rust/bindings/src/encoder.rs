@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use numpy::{PyReadonlyArray2, PyReadonlyArray3};
+use numpy::PyReadonlyArray3;
 use pycodec_core::motion::ExternalMotion;
 use pycodec_core::picture::{self, MotionTool, Residual};
 use pycodec_core::{Error, Plane, Preset, lossless, wavelet};
 use pycodec_stream::{self as stream, Coded, LossyPlan, RateLimit, Task};
 use pyo3::prelude::*;
 
-use crate::arrays::{Source, to_plane};
+use crate::arrays::Source;
 use crate::errors::{InvalidValueError, raise};
-use crate::lookahead::InterCost;
+use crate::lookahead::{InterCost, Offsets};
 use crate::pursuit::{DictionaryChoice, policy};
 use crate::threads::{self, Process};
 use crate::values::{Object, header};
@@ -112,7 +112,7 @@ impl Encoder {
         source: &Source,
         settings: &Settings,
         qp: f64,
-        offsets: PyReadonlyArray2<'_, f32>,
+        offsets: &Offsets,
         neighbours: Vec<Py<Source>>,
         cost: &InterCost,
         vectors: Vec<Option<PyReadonlyArray3<'_, f32>>>,
@@ -124,7 +124,7 @@ impl Encoder {
         let plan = LossyPlan {
             settings: settings.0.clone(),
             qp,
-            offsets: to_plane(&offsets.as_array()),
+            offsets: offsets.0.clone(),
             neighbours: neighbours.iter().map(|neighbour| neighbour.get().0.clone()).collect(),
             cost: Some(cost.cost.clone()),
             given: ExternalMotion { grids: grids.collect::<PyResult<_>>()?, refine },

@@ -12,8 +12,9 @@ use pycodec_stream::{self as stream, References};
 use pyo3::prelude::*;
 
 use crate::align::displacements;
-use crate::arrays::{Source, from_samples, to_array};
+use crate::arrays::{Source, to_array};
 use crate::errors::raise;
+use crate::packed::Packed;
 use crate::pursuit::{AtomRow, Dictionary, LEVEL, Levels, to_levels};
 use crate::threads;
 use crate::values::{Object, header};
@@ -59,8 +60,8 @@ impl Picture {
         self.references.iter().map(|reference| reference.0).collect()
     }
 
-    fn planes<'py>(&self, py: Python<'py>) -> PyResult<Vec<Object<'py>>> {
-        Ok(from_samples(py, self.run(py, |_| Ok(self.picture.samples()))?))
+    fn samples(&self, py: Python<'_>) -> PyResult<Packed> {
+        self.run(py, |_| Ok(self.picture.samples().into()))
     }
 
     fn bits(&self) -> Vec<(&'static str, f64)> {

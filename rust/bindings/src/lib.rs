@@ -11,6 +11,7 @@ mod inspect;
 mod layout;
 mod lookahead;
 mod motion;
+mod packed;
 mod pursuit;
 mod threads;
 mod values;
@@ -29,9 +30,11 @@ mod _core {
         encoder::{Encoder, Job, Planning, Settings},
         inspect::Picture,
         layout::Layout,
-        lookahead::{InterCost, Thumbnail, qp_offsets},
+        lookahead::{InterCost, Offsets, Thumbnail, qp_offsets},
         motion::Matching,
+        packed::Packed,
         pursuit::{Dictionary, learn_dictionary, pursue},
+        threads::record_tasks,
         wavelet::{WaveletCoder, built_in_mixture, train_mixture, wavelet_subbands, wavelet_taps},
     };
 

@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use numpy::{IntoPyArray, PyArray2};
+use numpy::{IntoPyArray, PyArray2, PyReadonlyArray2};
 use pycodec_core::lookahead::{self, Node};
 use pycodec_core::motion::flow::Pyramid;
 use pycodec_core::quantiser::Step;
-use pycodec_core::{Error, Layout, Result};
+use pycodec_core::{Error, Layout, Plane, Result};
 use pyo3::prelude::*;
+use pyo3::types::{PyFloat, PyInt};
 
-use crate::arrays::{Source, to_array};
+use crate::arrays::{Source, to_array, to_plane};
 use crate::errors::raise;
 use crate::threads;
 
@@ -77,14 +78,39 @@ impl InterCost {
     }
 }
 
+/// For each area of a picture, its qp less the stream's.
+#[pyclass(module = "pycodec._core")]
+pub struct Offsets(pub Plane<f32>);
+
+#[pymethods]
+impl Offsets {
+    fn __iadd__(&mut self, more: &Bound<'_, PyAny>) -> PyResult<()> {
+        if more.is_instance_of::<PyFloat>() || more.is_instance_of::<PyInt>() {
+            let more: f32 = more.extract()?;
+            self.0 = self.0.map(|offset| offset + more);
+            return Ok(());
+        }
+        let more: Plane<f32> = to_plane(&more.extract::<PyReadonlyArray2<f32>>()?.as_array());
+        if more.size() != self.0.size() {
+            return Err(raise(Error::PictureMismatch(vec![self.0.size()], vec![more.size()])));
+        }
+        self.0 = self.0.zip_map(&more, |offset, more| offset + more);
+        Ok(())
+    }
+
+    fn array<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray2<f32>> {
+        to_array(&self.0, |offset| offset).into_pyarray(py)
+    }
+}
+
 /// For the first `count` pictures of a window, the qp to add in each area.
 #[pyfunction]
-pub fn qp_offsets<'py>(
-    py: Python<'py>,
+pub fn qp_offsets(
+    py: Python<'_>,
     window: Vec<(Py<InterCost>, Vec<Option<usize>>)>,
     count: usize,
     qp: f32,
-) -> Vec<Bound<'py, PyArray2<f32>>> {
+) -> Vec<Offsets> {
     let thumbnails = window.iter().map(|(cost, _)| cost.get().thumbnail.get());
     let nodes: Vec<_> = (window.iter().zip(thumbnails.clone()))
         .map(|((cost, references), small)| Node {
@@ -93,10 +119,9 @@ pub fn qp_offsets<'py>(
             references,
         })
         .collect();
-    let offsets: Vec<_> = py.detach(|| {
+    py.detach(|| {
         let all = lookahead::propagate(&nodes, Step::from_qp(qp));
         let first = all.iter().zip(thumbnails).take(count);
-        first.map(|(importance, small)| to_array(&importance.offsets(small.size), |qp| qp)).collect()
-    });
-    offsets.into_iter().map(|array| array.into_pyarray(py)).collect()
+        first.map(|(importance, small)| Offsets(importance.offsets(small.size))).collect()
+    })
 }

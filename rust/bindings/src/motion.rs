@@ -90,8 +90,11 @@ impl Matching {
         threads::run(py, threads, || {
             let [current, reference] = views.map(|view| [view.to_plane()]);
             let layout = Layout::grey(current[0].width(), current[0].height(), depth).checked()?;
-            let working =
-                |planes| layout.check_planes(planes).map(|()| working::from_samples(&layout, planes));
+            let working = |planes: &[Plane<u16>]| {
+                layout
+                    .check_planes(planes)
+                    .map(|()| working::from_samples(&layout, |plane, y| planes[plane].row(y)))
+            };
             Ok(Self { layout, source: working(&current)?, reference: working(&reference)? })
         })
     }

@@ -1,25 +1,52 @@
 //! The process's schedulers, and waiting for them without the GIL.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use pycodec_stream::{Error, Scheduler, Task, on_this_thread};
+use pycodec_stream::{Error, Scheduler, Step, Task, on_this_thread};
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 
 use crate::errors::{InvalidValueError, raise};
 
 /// The longest that a wait keeps a signal from being handled.
 const SIGNAL_DELAY: Duration = Duration::from_millis(50);
 
-/// The scheduler with `threads` threads, or with one for each core if that is 0.
-pub fn scheduler(_: Python<'_>, threads: usize) -> Arc<Scheduler> {
-    // A forked child inherits no threads, so it makes its own. A fork holds the GIL, and so never this lock.
+/// The schedulers by process and count of threads. A forked child inherits no threads, so it makes its own.
+fn schedulers(_: Python<'_>) -> MutexGuard<'static, BTreeMap<(u32, usize), Arc<Scheduler>>> {
+    // A fork holds the GIL, and so never this lock.
     static ALL: Mutex<BTreeMap<(u32, usize), Arc<Scheduler>>> = Mutex::new(BTreeMap::new());
-    let mut all = ALL.lock().unwrap_or_else(PoisonError::into_inner);
-    all.entry((std::process::id(), threads))
-        .or_insert_with(|| Scheduler::with_threads(threads).into())
-        .clone()
+    ALL.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The scheduler with `threads` threads, or with one for each core if that is 0.
+pub fn scheduler(py: Python<'_>, threads: usize) -> Arc<Scheduler> {
+    let start = || Scheduler::with_threads(threads).into();
+    schedulers(py).entry((std::process::id(), threads)).or_insert_with(start).clone()
+}
+
+/// A step's kind, time and task, and then the tasks that it needs or else its work and critical path.
+type Noted = (&'static str, u64, usize, Vec<u64>);
+
+/// Calls `work`, with all that it codes on one thread running on the calling thread, and returns the steps.
+#[pyfunction]
+pub fn record_tasks(py: Python<'_>, work: &Bound<'_, PyAny>) -> PyResult<Vec<Noted>> {
+    fn clock() -> u64 {
+        static CLOCK: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+        Python::attach(|py| CLOCK.import(py, "time", "thread_time_ns")?.call0()?.extract()).unwrap_or(0)
+    }
+    let (key, recording) = ((std::process::id(), 1), Arc::new(Scheduler::recording(clock)));
+    let usual = schedulers(py).insert(key, recording.clone());
+    let result = work.call0();
+    schedulers(py).remove(&key);
+    schedulers(py).extend(usual.map(|usual| (key, usual)));
+    let noted = recording.take_steps().into_iter().map(|(time, step)| match step {
+        Step::Added { task, needs } => ("added", time, task, needs.into_iter().map(|n| n as u64).collect()),
+        Step::Ran { task, work, path } => ("ran", time, task, vec![work, path]),
+        Step::Awaited { task } => ("awaited", time, task, Vec::new()),
+    });
+    result.map(|_| noted.collect())
 }
 
 pub fn run<T: Send>(

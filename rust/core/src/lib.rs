@@ -14,6 +14,7 @@ pub mod lookahead;
 pub mod lossless;
 pub mod motion;
 mod neural;
+pub mod parts;
 pub mod picture;
 pub mod plane;
 pub mod pool;

@@ -28,6 +28,18 @@ impl<T: Element> Plane<T> {
         Self { width, height, stride, data: Buffer::zeroed(stride * height) }
     }
 
+    /// A plane with extended edges. `fill(y, row)` must write the whole of each row, which is not cleared first.
+    #[inline(always)]
+    pub fn extended(width: usize, height: usize, mut fill: impl FnMut(usize, &mut [T])) -> Self {
+        let stride = width.next_multiple_of(16) + 2 * MARGIN;
+        let mut data = Buffer::stale(stride * height);
+        for (y, row) in data.chunks_exact_mut(stride).enumerate() {
+            fill(y, &mut row[MARGIN..][..width]);
+            extend_row(row, width);
+        }
+        Self { width, height, stride, data }
+    }
+
     pub fn from_fn(width: usize, height: usize, mut sample: impl FnMut(usize, usize) -> T) -> Self {
         let mut plane = Self::new(width, height);
         for (y, row) in plane.rows_mut().enumerate() {

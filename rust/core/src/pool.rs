@@ -30,6 +30,11 @@ impl<T: Element> Buffer<T> {
         });
         Self(reused.unwrap_or_else(|| vec![T::default(); length]), release)
     }
+
+    /// Returns a buffer that may hold the items of its last user, for a caller that overwrites them all.
+    pub fn stale(length: usize) -> Self {
+        Self(reuse(length).unwrap_or_else(|| vec![T::default(); length]), release)
+    }
 }
 
 impl<T: Element> Clone for Buffer<T> {

@@ -36,12 +36,26 @@ pub struct Decoder<T> {
     kept: VecDeque<(u64, Pending)>,
     /// How many pictures have been given to the core.
     pub decoded: u64,
+    /// Set this if packets are never long in coming. A stream without reordering is then decoded ahead too.
+    pub stored: bool,
 }
 
 impl<T: Send + 'static> Decoder<T> {
     pub fn new(scheduler: Arc<Scheduler>) -> Self {
         let (references, previous, due, waiting, ready, ahead, chosen, kept, decoded) = Default::default();
-        Self { scheduler, references, previous, due, waiting, ready, ahead, chosen, kept, decoded }
+        Self {
+            scheduler,
+            references,
+            previous,
+            due,
+            waiting,
+            ready,
+            ahead,
+            chosen,
+            kept,
+            decoded,
+            stored: false,
+        }
     }
 
     /// Limits the work to the `wanted` frames and what they refer to. `headers` are those of the packets
@@ -94,7 +108,8 @@ impl<T: Send + 'static> Decoder<T> {
             self.due = self.due.wrapping_add(1);
         }
         // Groups of one frame are a live stream, whose next packet may be long in coming.
-        let is_live = closes_group && self.previous.is_none_or(|previous| previous.closes_group);
+        let is_live =
+            !self.stored && closes_group && self.previous.is_none_or(|previous| previous.closes_group);
         let ahead = if is_live { 0 } else { max_error.map_or(LOSSY_AHEAD, |_| LOSSLESS_AHEAD) };
         (self.ahead, self.previous) =
             (if self.chosen.is_some() { CHOSEN_AHEAD } else { ahead }, Some(header));

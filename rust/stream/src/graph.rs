@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Duration;
 
+use pycodec_core::parts::{self, Clock};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::error::{Error, Result};
@@ -20,6 +21,29 @@ pub type Done = Arc<AtomicBool>;
 /// Urgent tasks come first, and others in the order in which they were added.
 type Rank = (bool, u64);
 type Work<T> = Box<dyn FnOnce() -> Result<T> + Send>;
+
+/// What a recording scheduler notes. A task's number is its own for as long as anything refers to the task.
+#[derive(Debug, Clone)]
+pub enum Step {
+    Added {
+        task: usize,
+        needs: Vec<usize>,
+    },
+    /// The task has just finished, after this much work, with a critical path of this length among its parts.
+    Ran {
+        task: usize,
+        work: u64,
+        path: u64,
+    },
+    /// The caller has the task's result.
+    Awaited {
+        task: usize,
+    },
+}
+
+fn number(task: &Done) -> usize {
+    Arc::as_ptr(task).addr()
+}
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -33,6 +57,7 @@ struct Node<T> {
 
 trait Run: Send + Sync {
     fn run(&self);
+    fn done(&self) -> &Done;
 }
 
 impl<T: Send> Run for Node<T> {
@@ -41,6 +66,10 @@ impl<T: Send> Run for Node<T> {
         let result = catch_unwind(AssertUnwindSafe(work)).unwrap_or(Err(Error::Panic));
         *lock(&self.result) = Some(result);
         self.done.store(true, Ordering::Release);
+    }
+
+    fn done(&self) -> &Done {
+        &self.done
     }
 }
 
@@ -66,16 +95,31 @@ struct Graph {
     changed: Condvar,
     /// The calls of [`Scheduler::run`] that are under way.
     calls: AtomicUsize,
+    clock: Option<Clock>,
+    steps: Mutex<Vec<(u64, Step)>>,
 }
 
 impl Graph {
+    fn note(&self, step: impl FnOnce() -> Step) {
+        if let Some(now) = self.clock.map(|clock| clock()) {
+            lock(&self.steps).push((now, step()));
+        }
+    }
+
     /// Runs the first task that is ready, and returns whether there was one.
     fn run_one(&self, mut queue: MutexGuard<Queue>) -> bool {
         let Some((task, _)) = queue.first_ready().and_then(|key| queue.tasks.remove(&key)) else {
             return false;
         };
         drop(queue);
-        task.upgrade().inspect(|task| task.run());
+        match (task.upgrade(), self.clock) {
+            (Some(task), Some(clock)) => {
+                let ((), work, path) = parts::measure(clock, || task.run());
+                self.note(|| Step::Ran { task: number(task.done()), work, path });
+            }
+            (Some(task), None) => task.run(),
+            (None, _) => {}
+        }
         let _queue = lock(&self.queue);
         self.changed.notify_all();
         true
@@ -115,6 +159,16 @@ impl Scheduler {
         Self { graph, pool: Some(pool) }
     }
 
+    /// Makes a scheduler without threads that notes each [`Step`], for a model of a larger machine.
+    pub fn recording(clock: Clock) -> Self {
+        Self { graph: Arc::new(Graph { clock: Some(clock), ..Graph::default() }), pool: None }
+    }
+
+    /// Takes the steps that were noted, each with the time on the clock.
+    pub fn take_steps(&self) -> Vec<(u64, Step)> {
+        std::mem::take(&mut lock(&self.graph.steps))
+    }
+
     /// Adds a task. `work` must hold the tasks that it `needs`, or they may be dropped.
     pub fn spawn<T: Send + 'static>(
         &self,
@@ -124,9 +178,12 @@ impl Scheduler {
     ) -> Task<T> {
         let work: Work<T> = Box::new(work);
         let node = Arc::new(Node { work: Some(work).into(), result: None.into(), done: Done::default() });
+        let needs = Vec::from_iter(needs);
+        self.graph
+            .note(|| Step::Added { task: number(&node.done), needs: needs.iter().map(number).collect() });
         let mut queue = lock(&self.graph.queue);
         let (key, task) = ((!urgent, queue.count), Arc::downgrade(&node));
-        queue.tasks.insert(key, (task, needs.into_iter().collect()));
+        queue.tasks.insert(key, (task, needs));
         queue.count += 1;
         self.graph.changed.notify_all();
         Task { node, graph: self.graph.clone() }
@@ -178,14 +235,19 @@ impl<T> Task<T> {
 
     /// Returns whether the task is done, after at most one other task has finished or `patience` has passed.
     pub fn poll(&self, patience: Duration) -> bool {
-        let is_done = || self.node.done.load(Ordering::Acquire);
         let mut queue = lock(&self.graph.queue);
-        if !is_done() && !queue.has_workers && queue.first_ready().is_some() {
+        if self.is_done() {
+            drop(queue);
+        } else if !queue.has_workers && queue.first_ready().is_some() {
             on_this_thread(|| self.graph.run_one(queue));
-        } else if !is_done() {
+        } else {
             drop(self.graph.changed.wait_timeout(queue, patience));
         }
-        is_done()
+        self.is_done().then(|| self.graph.note(|| Step::Awaited { task: number(&self.node.done) })).is_some()
+    }
+
+    fn is_done(&self) -> bool {
+        self.node.done.load(Ordering::Acquire)
     }
 
     /// Waits for the result and moves it out. No other holder of the task may ask for it afterwards.
@@ -202,7 +264,7 @@ impl<T> Task<T> {
     }
 
     fn finished(&self) -> MutexGuard<'_, Option<Result<T>>> {
-        while !self.poll(Duration::from_secs(1)) {}
+        while !self.is_done() && !self.poll(Duration::from_secs(1)) {}
         lock(&self.node.result)
     }
 }

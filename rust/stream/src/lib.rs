@@ -18,6 +18,6 @@ pub use decoder::Decoder;
 pub use encoder::{Coded, Encoder, LossyPlan, RateLimit};
 pub use error::{Error, Result};
 pub use frames::{Frame, FrameReader};
-pub use graph::{Scheduler, Task, on_this_thread};
+pub use graph::{Scheduler, Step, Task, on_this_thread};
 pub use picture::{Picture, Planes, References, Samples, claim_memory};
 pub use references::ReferenceBuffer;

@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, LazyLock};
 
+use pycodec_core::parts::Parts;
 use pycodec_core::picture::{self, Reference, working};
 use pycodec_core::{Layout, Plane, lossless};
 use rayon::prelude::*;
@@ -26,32 +27,54 @@ pub struct Samples {
 }
 
 impl Samples {
-    /// The first planes, as many as `layout` has, checked against it.
+    /// Copies the first planes, as many as `layout` has.
     pub fn to_planes(&self, layout: &Layout) -> Result<Vec<Plane<u16>>> {
         fn widen<T: Copy + Into<u16> + Sync>(layout: &Layout, planes: &[Vec<T>]) -> Result<Vec<Plane<u16>>> {
-            let widened = planes.par_iter().take(layout.planes).enumerate().map(|(index, samples)| {
+            let widened = fitting(layout, planes)?.par_iter().enumerate().map_parts(|(index, samples)| {
                 let (width, height) = layout.plane_size(index);
-                require(samples.len() == width * height, "a plane is not of its picture's size")?;
                 let mut plane = Plane::new(width, height);
                 for (row, source) in plane.rows_mut().zip(samples.chunks(width)) {
                     row.iter_mut().zip(source).for_each(|(out, &sample)| *out = sample.into());
                 }
-                Ok(plane)
+                plane
             });
-            widened.collect()
+            Ok(widened.collect())
         }
         match &self.planes {
-            Planes::Narrow(planes) => widen(&layout.checked()?, planes),
-            Planes::Wide(planes) => widen(&layout.checked()?, planes),
+            Planes::Narrow(planes) => widen(layout, planes),
+            Planes::Wide(planes) => widen(layout, planes),
         }
     }
 
-    /// The same in the working range of lossy coding.
+    /// Converts the same planes to the working range of lossy coding.
     pub fn to_working(&self, layout: &Layout) -> Result<Vec<Plane<i16>>> {
-        let planes = self.to_planes(layout)?;
-        layout.check_planes(&planes)?;
-        Ok(working::from_samples(layout, &planes))
+        fn convert<T: Copy + Into<u16> + Sync>(
+            layout: &Layout,
+            planes: &[Vec<T>],
+        ) -> Result<Vec<Plane<i16>>> {
+            let (planes, depth) = (fitting(layout, planes)?, layout.depth);
+            let unchecked = planes.iter().filter(|_| depth < 8 * size_of::<T>() as u32);
+            let peaks = unchecked.map(|plane| plane.iter().fold(0, |peak, &sample| sample.into().max(peak)));
+            if let Some(sample) = peaks.max().filter(|&sample| sample > layout.peak()) {
+                return Err(pycodec_core::Error::SampleTooLarge { sample, depth }.into());
+            }
+            Ok(working::from_samples(layout, |plane, y| &planes[plane][y * layout.plane_size(plane).0..]))
+        }
+        match &self.planes {
+            Planes::Narrow(planes) => convert(layout, planes),
+            Planes::Wide(planes) => convert(layout, planes),
+        }
     }
+}
+
+/// Returns the first planes, as many as `layout` has, if they are of its sizes.
+fn fitting<'a, T>(layout: &Layout, planes: &'a [Vec<T>]) -> Result<&'a [Vec<T>]> {
+    let areas = (0..layout.checked()?.planes).map(|plane| layout.plane_size(plane)).map(|(w, h)| w * h);
+    require(
+        areas.eq(planes.iter().take(layout.planes).map(Vec::len)),
+        "the planes are not of their picture's size",
+    )?;
+    Ok(&planes[..layout.planes])
 }
 
 #[derive(Debug)]

@@ -44,7 +44,7 @@ class Complexity:
         frame, info = planned.frame, planned.frame.info
         detail = _detail(frame)
         cost_ratio = 1.0 if frame.key else planned.cost.ratio + _LEAST_COST_RATIO
-        scale = float(np.exp2(-planned.offsets / HALVING).mean())
+        scale = float(np.exp2(-planned.offsets.array() / HALVING).mean())
         framing = _PICTURE_FRAMING + _CHUNK_FRAMING * planned.closes_group + _KEY_FRAMING * frame.key
         return cls(
             frame.number,

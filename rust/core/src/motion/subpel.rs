@@ -33,7 +33,7 @@ impl SubpelPlanes {
     pub fn new(plane: &Plane<i16>) -> Self {
         let stride = plane.width().next_multiple_of(LANES) + 2 * BORDER + LANES;
         let height = plane.height() + 2 * BORDER;
-        let mut samples = Buffer::zeroed(4 * stride * height);
+        let mut samples = Buffer::stale(4 * stride * height);
         let mut interpolator = Interpolator::default();
         let mut strip: [Row; BAND] = [[0; LANES]; BAND];
         for (phase, samples) in samples.chunks_exact_mut(stride * height).enumerate() {

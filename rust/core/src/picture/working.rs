@@ -2,21 +2,33 @@
 
 use rayon::prelude::*;
 
+use crate::parts::Parts;
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN, WORKING_DEPTH};
 use crate::simd::{LANES, Simd, Words, dispatch};
 use crate::{Layout, Plane};
 
-/// Converts planes to the working range and extends their edges.
-pub fn from_samples(layout: &Layout, samples: &[Plane<u16>]) -> Vec<Plane<i16>> {
-    let depth = layout.depth;
-    let mut planes: Vec<_> =
-        samples.par_iter().map(|plane| dispatch!(|_| plane.map(|s| from_sample(s, depth)))).collect();
+/// Converts samples to planes in the working range, with edges extended. `row(plane, y)` gives a row of them.
+pub fn from_samples<'a, T: Copy + Into<u16> + 'a>(
+    layout: &Layout,
+    row: impl Fn(usize, usize) -> &'a [T] + Sync,
+) -> Vec<Plane<i16>> {
+    let convert = |plane| {
+        let ((width, height), depth) = (layout.plane_size(plane), layout.depth);
+        dispatch!(|_| Plane::extended(
+            width,
+            height,
+            #[inline(always)]
+            |y, working| for (out, &sample) in working.iter_mut().zip(&row(plane, y)[..width]) {
+                *out = from_sample(sample.into(), depth);
+            }
+        ))
+    };
+    let mut planes: Vec<_> = (0..layout.planes).into_par_iter().map_parts(convert).collect();
     if layout.rgb {
         mix(&mut planes, |[red, green, blue]| {
             [(red + 2 * green + blue + 2) >> 2, (red - blue) >> 1, (2 * green - red - blue + 1) >> 2]
         });
     }
-    planes.iter_mut().for_each(Plane::extend_edges);
     planes
 }
 
@@ -49,7 +61,7 @@ pub fn to_samples<T: Copy + Default + Send>(
         });
         samples
     };
-    rgb.as_deref().unwrap_or(planes).par_iter().map(convert).collect()
+    rgb.as_deref().unwrap_or(planes).par_iter().map_parts(convert).collect()
 }
 
 #[inline(always)]
