@@ -8,7 +8,7 @@ RUST := Cargo.toml Cargo.lock $(shell find rust/core rust/stream rust/bindings -
 # The bindings are checked and tested against the environment's own Python.
 export PYO3_PYTHON := $(BIN)/python
 
-.PHONY: demo test web test-players lint format clean
+.PHONY: demo test test-arm web test-players lint format clean
 
 .DELETE_ON_ERROR:
 
@@ -19,6 +19,13 @@ demo: $(VENV)/demo.installed
 test: $(VENV)/dev.installed
 	cargo test --locked --workspace --exclude pycodec-bindings
 	$(BIN)/python -m pytest
+
+# Compares the NEON kernels with the portable ones, and decodes the golden streams, under emulation. It needs
+# `rustup target add aarch64-unknown-linux-gnu`, and Debian's qemu-user, gcc-aarch64-linux-gnu and its libc.
+test-arm: export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER := aarch64-linux-gnu-gcc
+test-arm: export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER := qemu-aarch64 -L /usr/aarch64-linux-gnu
+test-arm:
+	cargo test --locked --target aarch64-unknown-linux-gnu -p pycodec-core -p pycodec-stream --tests
 
 # The browser's decoder, and the one script that a web page needs. It needs Rust's WebAssembly target:
 # `rustup target add wasm32-unknown-unknown`.
