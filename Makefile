@@ -60,6 +60,7 @@ format: $(VENV)/dev.installed
 	cargo fmt --manifest-path rust/fuzz/Cargo.toml
 	$(BIN)/ruff check --fix-only
 	$(BIN)/ruff format
+	$(BIN)/python docs/make_api.py
 
 clean:
 	rm -rf $(VENV) target dist pycodec/_core.*.so pycodec/player/decoder.wasm

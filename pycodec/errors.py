@@ -28,15 +28,14 @@ class DamagedSourceError(PycodecError, ValueError):
 
 
 class CorruptStreamError(PycodecError, ValueError):
-    """A .pcv stream is truncated or corrupt.
-
-    Where they are known, `offset` is the first byte in doubt and `frame` the first frame lost.
-    """
+    """A .pcv stream is truncated or corrupt."""
 
     def __init__(self, message: str, offset: int | None = None, frame: int | None = None) -> None:
         super().__init__(message)
         self.offset = offset
+        """The position of the first byte in doubt, if it is known."""
         self.frame = frame
+        """The number of the first frame that is lost, if it is known."""
 
 
 class PycodecWarning(UserWarning):

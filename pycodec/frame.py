@@ -38,13 +38,16 @@ class _LazyPlanes:
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
 class Frame(_LazyPlanes):
-    """A picture. `planes` holds the native samples; `numpy.asarray(frame)` is what a viewer sees.
+    """One picture of a video, with its description and its time.
 
-    Planes are 2-D, in the order and of the type that `PixelFormat` gives.
+    `numpy.asarray(frame)` gives what a viewer sees: the upright grey, RGB or RGBA picture, at the frame's own
+    depth. In Jupyter, a frame shows as that picture.
     """
 
     info: VideoInfo
+    """The size, pixel format, rate, orientation and colour tags."""
     planes: tuple[Plane, ...]
+    """The stored samples as 2-D arrays: grey, YUV or RGB, and then alpha if there is one."""
     timing: Timing = dataclasses.field(default_factory=Timing)
 
     def __post_init__(self) -> None:
@@ -63,7 +66,7 @@ class Frame(_LazyPlanes):
     def from_array(
         cls, array: np.typing.ArrayLike, *, depth: int | None = None, rate: Rate = DEFAULT_RATE
     ) -> Frame:
-        """A copy of a grey (h, w), RGB (h, w, 3) or RGBA (h, w, 4) picture.
+        """Makes a frame from a copy of a grey (h, w), RGB (h, w, 3) or RGBA (h, w, 4) array.
 
         `depth` says how many bits of uint16 are in use; the default is all 16.
         """
@@ -90,9 +93,10 @@ class Frame(_LazyPlanes):
     def replace(
         self, picture: np.typing.ArrayLike | None = None, *, planes: Sequence[Plane] | None = None
     ) -> Frame:
-        """This frame's time, sound and tags with a copy of other samples, which may be of another size.
+        """Returns a frame with this one's time, sound and tags, and a copy of other samples.
 
-        Give either a `picture` like `numpy.asarray(frame)` or `planes` like `frame.planes`.
+        Give either a `picture` like `numpy.asarray(frame)` or `planes` like `frame.planes`. They may be of
+        another size.
         """
         if planes is not None and picture is None:
             owned = tuple(_own_plane(_as_array(plane), self.info.format) for plane in planes)
@@ -121,10 +125,12 @@ class Frame(_LazyPlanes):
 
     @property
     def width(self) -> int:
+        """The width of the first plane, before any rotation for display."""
         return self.info.width
 
     @property
     def height(self) -> int:
+        """The height of the first plane, before any rotation for display."""
         return self.info.height
 
     @property
@@ -134,7 +140,7 @@ class Frame(_LazyPlanes):
 
     @property
     def duration(self) -> int:
-        """How long it is shown, in the same ticks."""
+        """How long the frame is shown, in ticks of `info.time_base`."""
         return self.timing.duration
 
     @property

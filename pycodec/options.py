@@ -58,17 +58,23 @@ class _Default(int):
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """How to encode. At most one of `qp`, `bitrate`, `lossless` and the two bounds is given."""
+    """The settings that `encode` and `transcode` take as keywords.
+
+    Give at most one of `qp`, `bitrate`, `lossless`, `max_error` and `max_error_sigma`.
+    """
 
     qp: float | None = None
-    """0 (finest) to 63; the default is 27."""
+    """The quantiser of lossy coding, from 0 (best quality) to 63 (smallest file). The default is 27."""
     bitrate: float | str | None = None
-    """Bits a second, as `500_000` or `"500k"`, of the pictures and their framing. Sound comes on top."""
+    """The bits a second to aim for, as `500_000` or `"500k"`. Sound comes on top."""
     buffer: float | None = None
-    """Seconds of `bitrate` that the stream may get ahead by: 2, or 0.5 at low delay, or any in two passes."""
+    """How many seconds the stream may run ahead of `bitrate`. The default is 2, or 0.5 with `low_delay`, and
+    there is no limit with `two_pass`.
+    """
     two_pass: bool = False
     """Read the frames twice, to meet `bitrate` more closely and at a steadier quality."""
     lossless: bool = False
+    """Keep every sample exactly."""
     max_error: float | None = None
     """No sample is off by more than this. NaN and infinities stay as they are."""
     max_error_sigma: float | None = None
@@ -84,26 +90,31 @@ class Options:
     axes: str | None = None
     """A letter for each axis of an array, as in `"TZYX"`. Y and X span a picture, and S holds its colours."""
     preset: Preset = "medium"
+    """How hard the encoder searches. A slower preset makes a smaller file."""
     keyint: int = _Default(250)
     """The most frames from one key frame to the next. For an array that is not lossy, the default is 8."""
     low_delay: bool = False
     """Code each frame before asking for the next."""
     threads: int = 0
-    """0 is one for each core. The bytes do not depend on it."""
+    """How many threads code the video, where 0 is one for each core. The bytes do not depend on it."""
     motion: MotionTool = "block"
+    """The method that finds and codes motion."""
     residual: ResidualTool = "auto"
+    """What codes the error of the prediction: matching pursuit, the wavelet, or whichever costs less."""
     dictionary: "str | os.PathLike[str] | Dictionary" = "basic"
-    """One of `DICTIONARIES`, a file that holds a dictionary, or a `Dictionary`."""
+    """The dictionary of matching pursuit: `"basic"`, `"static"`, `"dynamic"`, `"dynamic-paper"`, the path of
+    a trained one, or a `Dictionary`.
+    """
     wavelet_model: str | os.PathLike[str] = "contextual"
-    """`"contextual"`, `"classified"`, or the file of a trained mixture, which the stream then carries."""
+    """The model of wavelet coefficients: `"contextual"`, `"classified"`, or the path of a trained mixture."""
     frame_plan: FramePlan | None = None
-    """Given a frame and its number, says its role, or None to leave that to the encoder."""
+    """A function of a frame and its number that returns `"key"`, `"anchor"`, `"between"` or None."""
     importance: ImportanceMap | None = None
-    """Given a frame and its number, says how much errors count across it; 1 is as usual."""
+    """A function of a frame and its number that returns how much errors count across it. The usual is 1."""
     motion_estimator: MotionEstimator | None = None
-    """Given a frame and a reference, says as (x, y) how far off each place lies in the reference."""
+    """A function of a frame and a reference that returns how far, as (x, y), each place has moved in it."""
     refine_motion: bool = False
-    """The estimator's vectors only seed the encoder's own search."""
+    """Use the vectors of `motion_estimator` only as starting points for the encoder's own search."""
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():

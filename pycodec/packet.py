@@ -13,13 +13,15 @@ class Packet:
     """A coded picture. Packets come in coding order, which is not the order of display."""
 
     data: bytes = field(repr=False)
+    """The coded bytes, without the container's framing."""
     info: VideoInfo = field(repr=False)
+    """The size, format and tags of the coded planes."""
     number: int
     """The frame's place in display order, from 0 at the start of the stream."""
     layer: int = 0
-    """Its depth in the hierarchy of references, 0 to 7."""
+    """The picture's depth in the hierarchy of references, from 0 to 7."""
     key: bool = False
-    """Decoding can start here."""
+    """Whether this is a key frame, at which decoding can start."""
     max_error: int | None = None
     """None if lossy, 0 if lossless, or else the most that a sample of the coded planes is off by."""
     timing: Timing = field(default=Timing(), repr=False)
@@ -38,5 +40,5 @@ class Packet:
 
     @property
     def end(self) -> Fraction:
-        """When its frame stops showing."""
+        """When its frame stops showing, in seconds."""
         return (self.timing.pts + self.timing.duration) * self.info.time_base

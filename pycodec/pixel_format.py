@@ -25,14 +25,18 @@ SAMPLE_TYPES = {
 
 @dataclass(frozen=True, slots=True)
 class PixelFormat:
-    """Planes are grey; Y, Cb, Cr; or R, G, B; and then alpha if there is one."""
+    """The layout and type of a frame's samples."""
 
     family: Literal["gray", "yuv", "rgb"]
+    """Whether the planes are grey; Y, Cb and Cr; or R, G and B."""
     depth: int = 8
+    """The bits in a sample."""
     alpha: bool = False
+    """Whether a plane of alpha follows the others."""
     chroma_shift: tuple[int, int] = (0, 0)
+    """How many times Cb and Cr are halved, across and down. 4:2:0 is (1, 1)."""
     sample_type: str | None = None
-    """NumPy's name for grey or RGB samples of one of `SAMPLE_TYPES`. None is unsigned, of 8 to 16 bits."""
+    """NumPy's name for signed, 32-bit, floating or boolean samples. None means unsigned, of 8 to 16 bits."""
 
     def __post_init__(self) -> None:
         if self.family not in ("gray", "yuv", "rgb"):
@@ -49,7 +53,7 @@ class PixelFormat:
 
     @classmethod
     def parse(cls, name: str) -> "PixelFormat":
-        """The format called, for example, `gray12`, `ya8`, `yuv420p`, `yuva444p10` or `gbrp`."""
+        """Returns the format with a name such as `gray12`, `ya8`, `yuv420p`, `yuva444p10` or `gbrp`."""
         match = _NAME.fullmatch(name)
         if not match or (match["subsampling"] or "444") not in CHROMA_SHIFTS:
             raise InvalidValueError(f"{name!r} is not a planar pixel format such as gray12, yuv420p or gbrp")
@@ -60,6 +64,7 @@ class PixelFormat:
 
     @property
     def name(self) -> str:
+        """The format's name in FFmpeg's style, such as `yuv420p10`."""
         bits = SAMPLE_TYPES[self.sample_type][1] if self.sample_type else str(self.depth)
         depth = "" if bits == "8" else bits
         alpha = "a" if self.alpha else ""
@@ -71,10 +76,12 @@ class PixelFormat:
 
     @property
     def planes(self) -> int:
+        """The number of planes, alpha included."""
         return (1 if self.family == "gray" else 3) + self.alpha
 
     @property
     def dtype(self) -> str:
+        """NumPy's name for the type of the planes."""
         return self.sample_type or ("uint8" if self.depth == 8 else "uint16")
 
     @property
@@ -83,7 +90,7 @@ class PixelFormat:
 
     @property
     def peak(self) -> int:
-        """The largest sample, if they are unsigned."""
+        """The largest value of an unsigned sample."""
         return (1 << self.depth) - 1
 
     def __str__(self) -> str:

@@ -32,21 +32,31 @@ class VideoInfo:
     """The size, format and tags of a frame. A change in any of them starts a key frame."""
 
     width: int
+    """The width of the first plane, before any rotation for display."""
     height: int
+    """The height of the first plane, before any rotation for display."""
     format: PixelFormat
+    """The layout and type of the samples."""
     rate: Fraction = DEFAULT_RATE
-    """Nominal frames a second; each frame has its own time."""
+    """The nominal frames a second. Each frame also has its own time."""
     time_base: Fraction = 1 / DEFAULT_RATE
     """The seconds in one tick of `pts` and `duration`."""
     sample_aspect_ratio: Fraction | None = None
+    """The width of a sample over its height, or None if that is unknown."""
     field_order: FieldOrder = "progressive"
+    """For interlaced video, the field that is coded first (top or bottom) and the one that is shown first."""
     orientation: int = 1
     """How to turn the planes for display, numbered 1 to 8 as in Exif; 1 is upright."""
     full_range: bool | None = None
+    """Whether samples use their whole range and not television's, or None if that is unknown."""
     matrix: int = UNSPECIFIED
+    """The colour matrix, numbered as in ITU-T H.273, where 2 means unknown."""
     primaries: int = UNSPECIFIED
+    """The colour primaries, numbered as in H.273."""
     transfer: int = UNSPECIFIED
+    """The transfer curve, numbered as in H.273."""
     chroma_location: ChromaLocation = "center"
+    """Where a subsampled chroma sample lies among the luma samples."""
     channel_axis: bool = False
     """Grey that came from an array of shape (height, width, 1), and goes back to one."""
     single_picture: bool = False
@@ -95,7 +105,7 @@ class VideoInfo:
 
     @property
     def plane_shapes(self) -> tuple[tuple[int, int], ...]:
-        """Rows and columns of each plane; subsampling rounds up."""
+        """The rows and columns of each plane. Subsampling rounds up."""
         x, y = self.format.chroma_shift
         whole, chroma = (self.height, self.width), (-(-self.height >> y), -(-self.width >> x))
         return (whole, chroma, chroma, whole)[: self.format.planes]

@@ -38,7 +38,9 @@ _ROW = 1024
 
 @dataclass(frozen=True, kw_only=True)
 class Pycodec(ArrayBytesCodec):
-    """Lossless unless a bound is given. The fields are those of `pycodec.Options`.
+    """The Zarr codec, which is lossless unless a bound is given.
+
+    It takes `preset`, `max_error`, `max_error_sigma`, `gain`, `offset` and `read_noise`, as `Options` does.
 
     Zarr codes a chunk again whenever a part of it is written. So that errors cannot add up, a bound rounds
     the samples to fixed values, and those are coded exactly.

@@ -24,8 +24,10 @@ _LARGEST = (1 << 31) - 1
 
 
 class Alignment(NamedTuple):
+    """What `match_lines` found."""
+
     paths: NDArray[np.int16]
-    """Of shape (height, width, 2): pixel (x, y) matches the reference at (x, y) + paths[y, x]."""
+    """An array of (height, width, 2). Pixel (x, y) matches the reference at `(x, y) + paths[y, x]`."""
     prediction: NDArray[Any]
     """The reference's pixels at those places."""
     costs: NDArray[np.uint32]
@@ -44,7 +46,7 @@ def match_lines(
     pinned: bool = True,
     threads: int = 0,
 ) -> Alignment:
-    """The cheapest path for each line of `current` through `reference`. The defaults are the paper's.
+    """Finds each line's cheapest path from `current` through `reference`. The defaults are the paper's.
 
     `window` is the paper's W, the largest horizontal displacement; None sets no limit.
     `vertical_window` lets a path wander that many lines up and down. `turn_cost` is charged, in sample

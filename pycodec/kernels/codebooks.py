@@ -19,19 +19,23 @@ __all__ = ["Matched", "Quantised", "match_blocks", "quantise"]
 
 
 class Matched(NamedTuple):
+    """What `match_blocks` found."""
+
     vectors: NDArray[np.float32]
-    """(rows, columns, 2): one for each block."""
+    """The vector of each block, in an array of (rows, columns, 2)."""
     prediction: NDArray[Any]
     """The reference moved block by block, without overlap."""
 
 
 class Quantised(NamedTuple):
+    """What `quantise` found."""
+
     vectors: NDArray[np.float32]
-    """(rows, columns, 2): one for each block."""
+    """The vector of each block, in an array of (rows, columns, 2)."""
     prediction: NDArray[Any]
     """The reference moved block by block, without overlap."""
     codebook: NDArray[np.float32]
-    """(codewords, 2): those that the last block chose from."""
+    """The vectors that the last block chose from, in an array of (codewords, 2)."""
     bits: float
     """What the range coder would spend on the indices, and on the codebook if it is sent."""
 
@@ -45,7 +49,7 @@ def match_blocks(
     half: bool = True,
     threads: int = 0,
 ) -> Matched:
-    """The vector of least squared error among all up to `window` each way, in half or whole samples."""
+    """Finds each block's vector of least squared error, up to `window` each way, in half or whole samples."""
     _check_blocks(block, window)
     pair = Pair(current, reference, threads)
     vectors, prediction = pair.core.exhaust(block, window, bool(half), threads)

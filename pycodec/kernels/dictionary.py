@@ -30,21 +30,27 @@ class Gabor(NamedTuple):
     """The function exp(-pi (t / scale)^2) cos(2 pi (frequency t + phase) / 16), at a norm of one."""
 
     scale: int
-    """0 to 31; up to 1 it is a single tap."""
+    """The width, from 0 to 31. Up to 1, the function is a single tap."""
     frequency: int = 0
-    """0 to 8."""
+    """The cycles in 16 samples, from 0 to 8."""
     phase: int = 0
-    """0 to 7; 4 makes an odd function."""
+    """The phase, from 0 to 7, where 4 makes an odd function."""
     slant: int = 0
-    """-4 to 4, for a vertical function only: half samples to the right for each row down."""
+    """The half samples to the right for each row down, from -4 to 4. Only vertical functions have one."""
 
 
 @dataclass(frozen=True, slots=True, init=False)
 class Dictionary:
-    """Its atoms are each horizontal function times each vertical one. A stream carries its own."""
+    """The shapes, or atoms, from which matching pursuit builds a residual.
+
+    Each atom is a horizontal function times a vertical one. Give 1 to 32 `Gabor` functions each way; without
+    `vertical`, both ways have the same. A stream carries the dictionary that it was coded with.
+    """
 
     horizontal: tuple[Gabor, ...]
+    """The functions along a row."""
     vertical: tuple[Gabor, ...]
+    """The functions down a column."""
 
     def __init__(self, horizontal: Iterable[Sequence[int]], vertical: Iterable[Sequence[int]] | None = None):
         """From 1 to 32 `Gabor`s or like tuples each way. Without `vertical`, both ways have the same."""
@@ -56,12 +62,12 @@ class Dictionary:
 
     @classmethod
     def basic(cls) -> "Dictionary":
-        """The one that every key frame starts from."""
+        """Returns the default dictionary, which every key frame starts from."""
         return cls(*_core.Dictionary.basic().functions())
 
     @classmethod
     def static(cls) -> "Dictionary":
-        """The basic one after training on general video."""
+        """Returns the basic dictionary as it is after training on general video."""
         return cls.load(_STATIC)
 
     @classmethod
@@ -77,6 +83,7 @@ class Dictionary:
             raise UnsupportedFormatError(f"{os.fspath(path)} is damaged: {error}") from None
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes the file that `load` and the option `dictionary` take."""
         records = b"".join(_RECORD.pack(*gabor) for gabor in self.horizontal + self.vertical)
         with open_output(path) as file:
             file.write(
@@ -84,7 +91,7 @@ class Dictionary:
             )
 
     def atom(self, horizontal: int, vertical: int) -> NDArray[np.float32]:
-        """The samples of one atom at amplitude one. Both sides are odd, and its position is the centre."""
+        """Returns one atom's samples at amplitude one. Both sides are odd, and its position is the centre."""
         check_number("horizontal", horizontal, Integral, 0, len(self.horizontal) - 1)
         check_number("vertical", vertical, Integral, 0, len(self.vertical) - 1)
         return to_core(self).shape(horizontal, vertical)

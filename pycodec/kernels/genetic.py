@@ -18,19 +18,24 @@ __all__ = ["Segmentation", "segment"]
 
 
 class Segmentation(NamedTuple):
+    """What `segment` found."""
+
     vectors: NDArray[np.float32]
-    """(rows, columns, 2): one for each cell. `ga` may give a cell a flat level (NaN) or a second vector."""
+    """The vector of each cell, in an array of (rows, columns, 2). `ga` may give a cell a flat level (NaN) or
+    a second vector.
+    """
     prediction: NDArray[Any]
     """The reference moved region by region, without overlap."""
     fitness: list[float]
-    """Of the elite in each generation: bits saved over 16x16 matching, or for `ga` over the quadtree
-    search, with distortion at its worth in bits."""
+    """The fitness of the best individual in each generation. It is the bits saved over 16x16 matching, or for
+    `ga` over the quadtree search, with distortion counted at its worth in bits.
+    """
     bits: float
     """What the range coder would spend on the vectors and the shapes."""
 
     @property
     def regions(self) -> NDArray[np.intp]:
-        """(rows, columns): a number that the cells with one vector share."""
+        """A number for each cell, which the cells with the same vector share."""
         vectors = np.nan_to_num(self.vectors, nan=np.inf).reshape(-1, 2)
         return np.unique(vectors, axis=0, return_inverse=True)[1].reshape(self.vectors.shape[:2])
 
@@ -55,7 +60,9 @@ def segment(
     seed: int = 0,
     threads: int = 0,
 ) -> Segmentation:
-    """The defaults are the paper's table 1; `qp` sets its k, the worth of distortion in bits.
+    """Evolves the regions of `current`, and their motion from `reference`.
+
+    The defaults are the paper's table 1. `qp` sets its k, the worth of distortion in bits.
 
     `ga-paper` evolves the whole picture as published. `ga-plain` evolves each square of 64 on its own, and
     mutates whole blocks. `ga` does so from the quadtree search, in quarter samples. In streams, those

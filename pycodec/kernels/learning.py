@@ -28,7 +28,7 @@ def train(
     iterations: int = DEFAULT_ITERATIONS,
     threads: int = 0,
 ) -> Dictionary:
-    """Static learning: rounds over every scale, frequency and phase, until nothing moves or `iterations`."""
+    """Does static learning over every scale, frequency and phase, until nothing moves or for `iterations`."""
     check_number("qp", qp, Real, 0, MAX_QP)
     check_number("iterations", iterations, Integral, 1, 1000)
     check_threads(threads)
@@ -43,7 +43,7 @@ def train(
 
 
 def adapt(residual: ArrayLike, dictionary: Dictionary | None = None, *, qp: float = DEFAULT_QP) -> Dictionary:
-    """Dynamic learning: one round on one picture, in which a scale or frequency moves by at most 1."""
+    """Does one round of dynamic learning on one picture. A scale or a frequency moves by at most 1."""
     check_number("qp", qp, Real, 0, MAX_QP)
     return Dictionary(
         *_core.learn_dictionary([as_residual(residual)], to_core(dictionary), qp, True, 1).functions()

@@ -26,21 +26,26 @@ class Atom(NamedTuple):
     """One term of the paper's equation 1."""
 
     x: int
+    """The column of the atom's centre."""
     y: int
+    """The row of the atom's centre."""
     horizontal: int
     """An index into the dictionary's horizontal functions."""
     vertical: int
+    """An index into the dictionary's vertical functions."""
     amplitude: float
-    """The inner product, quantised."""
+    """The quantised inner product of the atom and the residual."""
 
 
 class Decomposition(NamedTuple):
+    """What `pursue` found."""
+
     atoms: list[Atom]
-    """Strongest first."""
+    """The atoms, strongest first."""
     approximation: NDArray[np.float32]
-    """Their sum."""
+    """The sum of the atoms."""
     bits: float
-    """What the range coder would spend on them."""
+    """What the range coder would spend on the atoms."""
 
 
 def pursue(

@@ -33,13 +33,19 @@ _LEVEL = 16
 
 
 class Subbands(NamedTuple):
+    """A picture's wavelet transform."""
+
     lowest: NDArray[np.float32]
+    """The subband of the lowest frequencies."""
     details: list[list[NDArray[np.float32]]]
-    """For each level, finest first: HL, LH and HH."""
+    """The HL, LH and HH subbands of each level, finest first."""
 
 
 class Coded(NamedTuple):
+    """A picture that one of this module's coders has coded."""
+
     data: bytes
+    """The coded bytes."""
     picture: NDArray[Any]
     """What `data` decodes to."""
     classes: NDArray[np.uint8]
@@ -55,6 +61,7 @@ class Mixture:
 
     @classmethod
     def built_in(cls) -> "Mixture":
+        """Returns the mixture that comes with pycodec."""
         return cls(_core.built_in_mixture())
 
     @classmethod
@@ -83,6 +90,7 @@ class Mixture:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Mixture":
+        """Reads a file that `save` or `pycodec train mixture` wrote."""
         return cls(model_files.read("mixture", path))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -92,10 +100,11 @@ class Mixture:
 
     @property
     def classes(self) -> int:
+        """The number of classes."""
         return len(self._table) // (_RANGES * sum(_ZONES))
 
     def deviations(self, vector_type: int) -> NDArray[np.float64]:
-        """The standard deviations of type V0 to V3, by range of steps, class and zone."""
+        """Returns the standard deviations of a vector type, 0 to 3, by range of steps, class and zone."""
         check_number("vector_type", vector_type, Integral, 0, len(_ZONES) - 1)
         sets = np.frombuffer(self._table, np.uint8).reshape(_RANGES, -1)
         part = np.split(sets, self.classes * np.cumsum(_ZONES), axis=1)[vector_type]
@@ -106,7 +115,7 @@ class Mixture:
 
 
 def subbands(picture: ArrayLike, levels: int = 6) -> Subbands:
-    """The transform of a picture less mid-grey, scaled so that each band keeps its energy."""
+    """Transforms a picture less mid-grey. Each subband is scaled so that it keeps its energy."""
     check_number("levels", levels, Integral, 0, 6)
     lowest, details = _core.wavelet_subbands(_working(picture), levels)
     for band in (lowest, *(band for level in details for band in level)):
@@ -145,7 +154,7 @@ def encode_contextual(picture: ArrayLike, qp: float = DEFAULT_QP, *, trellis: bo
 def decode(
     data: bytes, shape: tuple[int, int], qp: float = DEFAULT_QP, *, deep: bool = False
 ) -> NDArray[Any]:
-    """The picture, as uint16 if `deep`. The data has no header or checksum: give its own shape and qp."""
+    """Decodes a picture, as uint16 if `deep`. The data has no header or checksum: give its shape and qp."""
     return _samples(_coder(shape, qp).decode(bytes(data))[0], np.dtype(np.uint16 if deep else np.uint8))
 
 

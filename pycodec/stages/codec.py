@@ -31,10 +31,10 @@ def encode(
     in_flight: int = 4,
     **options: Unpack[OptionKeywords],
 ) -> Generator[Packet, None, None]:
-    """Packets from frames, PyAV frames, arrays, or one array of them. `options` are those of `Options`.
+    """Codes frames, PyAV frames, arrays or one array of them as packets. `options` are those of `Options`.
 
     `rate` spaces the frames evenly, at so many a second; arrays otherwise get 25. `two_pass` needs frames
-    that can be had twice: a list, an array, a `Video`, or a function that gives them anew.
+    that can be read twice: a list, an array, a `Video`, or a function that gives them anew.
 
     With an `executor`, its workers code runs of `keyint` frames, at most `in_flight` of them at a time.
     """
@@ -114,7 +114,7 @@ def _checked(frames: Iterable[Frame], options: Options) -> Iterator[Frame]:
 
 
 def decode(packets: Iterable[Packet], *, threads: int = 0) -> Frames:
-    """Frames in display order from the packets of `encode` or `read_packets`."""
+    """Decodes the packets of `encode` or `read_packets`, and yields frames in display order."""
     if is_location(packets) or not isinstance(packets, Iterable):
         raise InvalidTypeError(f"expected packets, not {packets!r}; pycodec.read gives the frames of a file")
     check_threads(threads)
@@ -137,7 +137,7 @@ def as_packet(item: object) -> Packet:
 def transcode(
     source: Location, target: Location, *, format: str | None = None, **options: Unpack[EncodeKeywords]
 ) -> int:
-    """A whole file with its sound, to .pcv or from it. Returns the bytes written.
+    """Converts a whole file with its sound, to .pcv or from it, and returns the bytes written.
 
     The target is .pcv, coded with `options`, unless its extension or `format` names another format.
     """

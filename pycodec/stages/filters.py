@@ -18,13 +18,13 @@ from pycodec.video_info import MAX_SIDE, Rate, as_rate
 
 
 def filter_graph(frames: Pictures, graph: str) -> Frames:
-    """Any FFmpeg filter graph of one input and one output, such as `"yadif,scale=640:-2"`."""
+    """Applies an FFmpeg filter graph of one input and one output, such as `"yadif,scale=640:-2"`."""
     parse_graph(graph)
     return _filtered(as_frames(frames), graph)
 
 
 def crop(frames: Pictures, x: int, y: int, width: int, height: int) -> Frames:
-    """The rectangle whose top left corner is at column `x` and row `y`."""
+    """Keeps the rectangle of the upright picture whose top left corner is at column `x` and row `y`."""
     for name, value, least in (("x", x, 0), ("y", y, 0), ("width", width, 1), ("height", height, 1)):
         check_number(name, value, Integral, least, MAX_SIDE)
 
@@ -45,7 +45,7 @@ def crop(frames: Pictures, x: int, y: int, width: int, height: int) -> Frames:
 
 
 def scale(frames: Pictures, width: int, height: int) -> Frames:
-    """Bicubic scaling. Where the sample aspect ratio is known, it changes to keep the picture's shape."""
+    """Scales bicubically. A known sample aspect ratio changes so that the picture keeps its shape."""
     check_number("width", width, Integral, 1, MAX_SIDE)
     check_number("height", height, Integral, 1, MAX_SIDE)
     return filter_graph(frames, f"scale={width}:{height}:flags=bicubic+accurate_rnd+full_chroma_int")

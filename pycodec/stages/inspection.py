@@ -32,31 +32,40 @@ class Block(NamedTuple):
 
 
 class Inspection:
-    """One decoded picture. Each view is worked out when asked for, and is empty if it does not apply."""
+    """What one picture is made of. What the picture lacks is None or an empty list."""
 
     def __init__(self, packet: Packet, picture: _core.Picture) -> None:
         self.packet = packet
+        """The coded picture."""
         self.references = tuple(picture.references())
-        """The frames that it may be predicted from, nearest first."""
+        """The numbers of the frames that it may be predicted from, nearest first."""
         self._picture = picture
 
     @property
     def frame(self) -> Frame:
+        """The decoded picture."""
         return decoded_frame(self.packet, self._picture.samples())
 
     @property
     def bits(self) -> dict[str, float]:
-        """By kind. They add up to the packet's, give or take the few that end a range coder."""
+        """The bits that each kind of data takes, without the container's.
+
+        They add up to the packet's size, give or take the few bits that end a range coder. Lossless pictures
+        have kinds of their own.
+        """
         return {kind: max(bits, 0.0) for kind, bits in self._picture.bits()}
 
     @property
     def qps(self) -> NDArray[np.float32] | None:
-        """The qp of luma in each area of 32x32 samples."""
+        """The qp of luma in each area of 32x32 samples of a lossy picture."""
         return self._picture.qps()
 
     @property
     def blocks(self) -> list[Block]:
-        """Of a lossy picture. Neighbours with the same vectors form a region."""
+        """The motion blocks of a lossy picture, each with `x`, `y`, `width`, `height` and `vectors`.
+
+        A block has up to two vectors, as (reference, x, y). Neighbours with the same vectors form a region.
+        """
         return [
             Block(x, y, width, height, tuple((self.references[index], dx, dy) for index, dx, dy in moves))
             for x, y, width, height, moves in self._picture.blocks()
@@ -64,23 +73,26 @@ class Inspection:
 
     @property
     def atoms(self) -> list[Atom]:
-        """Those of luma, with amplitudes in levels of 8 bits."""
+        """The atoms of matching pursuit in luma, with amplitudes in levels of 8 bits."""
         return list(map(Atom._make, self._picture.atoms()))
 
     @property
     def dictionary(self) -> Dictionary | None:
-        """The one that the atoms are from."""
+        """The dictionary that the atoms are from."""
         dictionary = self._picture.dictionary()
         return dictionary and Dictionary(*dictionary.functions())
 
     @property
     def classes(self) -> NDArray[np.uint8] | None:
-        """The mixture class of each wavelet coefficient of luma: 1 (narrowest) to 64, or 0 if not coded."""
+        """The mixture class of each wavelet coefficient of luma, subband by subband.
+
+        It is from 1 (narrowest) to 64, or 0 if the coefficient was not coded.
+        """
         return self._picture.classes(self.packet.data)
 
     @property
     def paths(self) -> NDArray[np.float32] | None:
-        """(height, width, 2): how far, in samples and as (x, y), DP paths moved each sample's prediction."""
+        """How far DP paths moved each sample's prediction, as (x, y) in an array of (height, width, 2)."""
         paths, unit = self._picture.paths(), 0.5 if self.packet.max_error is None else 1.0
         return None if paths is None else np.asarray(paths * unit, np.float32)
 
@@ -89,7 +101,7 @@ class Inspection:
 
 
 def inspect(source: Location | Iterable[Packet], *, threads: int = 0) -> Generator[Inspection, None, None]:
-    """Each picture of a .pcv file, or of the packets of `encode`, in coding order."""
+    """Yields an `Inspection` of each picture of a .pcv file, or of some packets, in coding order."""
     check_threads(threads)
     packets = read_packets(source) if is_location(source) else source
     if not isinstance(packets, Iterable):

@@ -16,7 +16,7 @@ from pycodec.stages.coding.decoder import decode_packets
 
 
 def read_packets(source: Location) -> Generator[Packet, None, None]:
-    """The coded pictures of a .pcv stream, in coding order, without decoding them."""
+    """Yields the coded pictures of a .pcv stream, in coding order, without decoding them."""
     with open_input(source) as opened:
         reader = Reader(opened.stream, opened.name)
         yield from reader.packets()

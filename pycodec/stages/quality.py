@@ -29,25 +29,30 @@ _K1, _K2 = 0.01, 0.03
 
 @dataclass(frozen=True, slots=True)
 class Quality:
-    """Each figure has a value for each plane of `format`, over all the frames compared."""
+    """How close a video is to its reference. Each figure has a value for each plane."""
 
     frames: int
+    """The number of frames that were compared."""
     format: PixelFormat
+    """The pixel format in which they were compared."""
     mse: tuple[float, ...]
+    """The mean squared error."""
     ssim: tuple[float, ...]
+    """The structural similarity, which is 1 for equal planes."""
     max_error: tuple[float, ...]
+    """The largest error of any sample."""
     _peak: float = field(default=0, repr=False, compare=False)
     """For signed, wide and floating samples, the range of the reference stands in for the format's peak."""
 
     @property
     def psnr(self) -> tuple[float, ...]:
-        """In decibels, from the mean squared error of all the frames; infinite for equal planes."""
+        """The peak signal-to-noise ratio in decibels, from `mse`. It is infinite for equal planes."""
         peak = self._peak or self.format.peak
         return tuple(20 * math.log10(peak) - 10 * math.log10(mse) if mse else math.inf for mse in self.mse)
 
 
 def compare(reference: "Location | Pictures", test: "Location | Pictures") -> Quality:
-    """The quality of a whole video or file against another of the same length and size."""
+    """Measures a whole video or file against a reference of the same length and size."""
     total: Quality | None = None
     with consuming(compare_frames(reference, test)) as qualities:
         for quality in qualities:
@@ -60,7 +65,7 @@ def compare(reference: "Location | Pictures", test: "Location | Pictures") -> Qu
 def compare_frames(
     reference: "Location | Pictures", test: "Location | Pictures"
 ) -> Generator[Quality, None, None]:
-    """The quality of each frame. A test frame in another format is converted to the reference's."""
+    """Yields the quality of each frame. A test frame in another format is converted to the reference's."""
     warn_once = WarnOnce()
     with consuming(_frames(reference)) as references, consuming(_frames(test)) as tests:
         for a, b in paired(references, tests):

@@ -99,12 +99,12 @@ def read(
     axes: str | None = None,
     depth: int | None = None,
 ) -> Frames:
-    """The frames of a file, `-`, a file object or a sequence of pictures, read as they are needed.
+    """Yields the frames of a video, a picture, a stack or a sequence of pictures, as they are needed.
 
-    A sequence is a folder, a glob, or a pattern such as `%04d.png`.
-    `start` and `duration` are as in `trim`. `recover` goes on past damage, with a warning. `size`
-    (width, height) and `pixel_format` describe headerless video. `rate` spaces the frames evenly.
-    `axes` and `depth` are as in `Options`.
+    A sequence is a folder, a glob, or a pattern such as `%04d.png`. `start` and `duration` choose a range, as
+    in `trim`. `audio=False` leaves out the sound. `recover` goes on past damage, with a warning. `size`
+    (width, height) and `pixel_format` describe headerless video. `rate` spaces the frames evenly. `axes` and
+    `depth` are as in `Options`.
     """
     request = Request(start, duration, audio, recover, size, pixel_format, rate, threads, axes, depth)
     return read_requested(source, request)

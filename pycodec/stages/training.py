@@ -31,7 +31,7 @@ def train_dictionary(
     iterations: int = learning.DEFAULT_ITERATIONS,
     threads: int = 0,
 ) -> Dictionary:
-    """A dictionary for `encode`, fitted to what motion leaves of some clips when they are coded at `qp`."""
+    """Fits a dictionary for `encode` to the residuals of some clips, as they are when coded at `qp`."""
     if not clips:
         raise InvalidTypeError("train_dictionary needs at least one clip")
 

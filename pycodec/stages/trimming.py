@@ -54,7 +54,7 @@ def as_seconds(name: str, value: Seconds) -> Fraction:
 def trim(
     frames: Pictures, start: Seconds = 0, duration: Seconds | None = None, *, count: int | None = None
 ) -> Frames:
-    """The frames that begin from `start` seconds after the first, for `duration` seconds or `count` frames.
+    """Keeps the frames from `start` seconds after the first, for `duration` seconds or `count` frames.
 
     If `start` is not zero, the result begins at time zero.
     """

@@ -35,12 +35,16 @@ _BLOCK = 1 << 26
 
 
 def open(source: Location, *, threads: int = 0) -> "Video":
-    """A .pcv file as a sequence of frames. A missing index is rebuilt, with a warning."""
+    """Opens a .pcv file for random access. A missing index is rebuilt, with a warning."""
     return Video(source, threads=threads)
 
 
 class Video:
-    """Has a length, indices, slices and `at`. It may be shared by threads, used after a fork, and pickled."""
+    """A .pcv file as a sequence of frames, which `open` returns.
+
+    It has a length. An index gives a frame, and a slice gives a list of them. It may be shared by threads,
+    used after a fork, and pickled. In Jupyter, it shows as a player.
+    """
 
     def __init__(self, source: Location, *, threads: int = 0) -> None:
         check_threads(threads)
@@ -55,7 +59,7 @@ class Video:
 
     @property
     def info(self) -> VideoInfo:
-        """That of the first frame."""
+        """The size, format and tags of the first frame."""
         return self._catalog.first.info.decoded
 
     @property
@@ -74,7 +78,7 @@ class Video:
         return float(last.end - self._catalog.first.start)
 
     def at(self, seconds: float) -> Frame:
-        """The frame that shows at a time, on the scale of `Frame.time`."""
+        """Returns the frame that shows at a time, on the scale of `Frame.time`."""
         if not isinstance(seconds, Real) or not np.isfinite(float(seconds)):
             raise InvalidTypeError(f"a time is a finite number of seconds, not {seconds!r}")
         rounding = Fraction(abs(float(np.spacing(seconds)))) if isinstance(seconds, np.floating) else 0
@@ -91,6 +95,7 @@ class Video:
         return self[following - 1]
 
     def close(self) -> None:
+        """Closes the file and frees the decoder. Leaving a `with` block does the same."""
         self._opened = None
         self._idle.clear()
         self._resources.close()

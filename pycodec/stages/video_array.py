@@ -15,7 +15,10 @@ _Indices = NDArray[np.intp]
 
 
 class VideoArray:
-    """Indexing decodes each picture that it needs once, in parallel, and gives a NumPy array."""
+    """A video as a lazy NumPy-style array.
+
+    Indexing decodes each picture that it needs once, in parallel, and gives a NumPy array.
+    """
 
     def __init__(
         self,
@@ -25,14 +28,20 @@ class VideoArray:
         run: int,
     ) -> None:
         self.shape = layout.shape
+        """The shape of the array that was encoded."""
         self.dtype = np.dtype(dtype)
-        self.ndim, self.size = len(self.shape), math.prod(self.shape)
+        """The type of its samples."""
+        self.ndim = len(self.shape)
+        """The number of axes."""
+        self.size = math.prod(self.shape)
+        """The number of samples."""
         self.nbytes = self.size * self.dtype.itemsize
+        """The bytes that the whole array takes once it is decoded."""
         chunks = list(self.shape)
         for axis in reversed(layout.frame_axes):
             chunks[axis], run = min(run, chunks[axis]), max(1, run // chunks[axis])
         self.chunks = tuple(chunks)
-        """A block that is cheap to decode alone: whole pictures, from one key frame to the next."""
+        """The shape of a block that is cheap to decode: whole pictures, from one key frame to the next."""
         self._frames = frames
         self._layout = layout
 

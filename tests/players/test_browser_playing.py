@@ -1,6 +1,7 @@
 """Playing, seeking, sound and messages in the browser."""
 
 import io
+import re
 import zlib
 from dataclasses import replace
 from pathlib import Path
@@ -47,6 +48,17 @@ def test_seeking_lands_on_the_exact_frame(page, site, options, has_ranges):
     assert [page.seek(currentTime=time) for time in (1.16, 1.199, 3.2, 1.6, 0, 99)] == [29, 29, 80, 40, 0, 89]
     assert page.seek(frame=1000) == 89
     assert page.run("return player.duration") == pytest.approx(3.6)
+
+
+def test_the_manuals_snippet_plays(page, site, browser):
+    manual = (Path(__file__).parents[2] / "docs" / "playing.md").read_text()
+    site.files |= {
+        "": re.search(r"```html\n(.*?)```", manual, re.DOTALL)[1].encode(),
+        "clip.pcv": counting(5),
+    }
+    browser.refresh()
+    page.run("await until(() => player.frames); player.play(); await until(() => player.ended)")
+    assert number_in(page.canvas()) == 4
 
 
 def test_seeking_by_time_among_uneven_frames(page):
