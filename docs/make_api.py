@@ -100,7 +100,7 @@ def members(source: Source, body: list[Any]) -> Iterator[tuple[str, str, object]
                 yield node.name, source.signature(name, node), ast.get_docstring(node)
             continue
         docstring = getattr(after.value, "value", None) if isinstance(after, ast.Expr) else None
-        if isinstance(node, ast.Assign):
+        if isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Attribute):
             name = ast.unparse(node.targets[0]).removeprefix("self.")
             yield name, name, docstring
         elif isinstance(node, ast.AnnAssign):
