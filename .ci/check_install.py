@@ -1,18 +1,24 @@
 """Checks that a wheel, an sdist and a git URL each install into a clean environment and encode a file.
 
-Each route is a full build of the committed tree, so it needs git and Rust, and takes minutes.
+    python .ci/check_install.py --oldest python3.11 --newest python3.14
+
+The oldest Python gets the oldest PyAV that the project declares, and the newest gets the newest. pip installs
+an sdist or a git URL by building a wheel from it, and one wheel serves every Python, so the committed tree is
+built just twice. That needs git and Rust, and takes minutes.
 """
 
 import argparse
 import os
+import re
+import shutil
 import subprocess
 import sys
 import tempfile
-import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-ROUTES = ("wheel", "sdist", "git")
+PIP = ("-m", "pip", "--quiet", "--disable-pip-version-check")
+OLDEST_AV = "av==" + re.findall(r'"av>=([\d.]+)', (ROOT / "pyproject.toml").read_text())[0]
 
 PREPARE = """
 import importlib.resources, sys, numpy, pycodec
@@ -32,8 +38,9 @@ COMMANDS = (
     "inspect lossy.pcv -o report.html",
 )
 CHECK = """
-import pycodec
+import av, platform, pycodec
 assert (psnr := pycodec.compare("in.mkv", "back.y4m").psnr[0]) > 30, f"the picture came back at {psnr} dB"
+print("ok: Python", platform.python_version(), "and PyAV", av.__version__)
 """
 
 
@@ -43,52 +50,63 @@ def run(*command: str | Path, folder: Path) -> None:
         sys.exit(f"failed: {' '.join(map(str, command))}")
 
 
-def install(requirement: str | Path, folder: Path) -> Path:
-    """Makes an environment in `folder` with just that, and returns the folder of its programs."""
-    venv.create(folder / "environment", with_pip=True, symlinks=os.name != "nt")
+def install(python: str, folder: Path, *requirements: str | Path) -> Path:
+    """Makes an environment in `folder` with just those, and returns the folder of its programs."""
+    folder.mkdir(exist_ok=True)
+    run(python, "-m", "venv", "environment", folder=folder)
     programs = folder / "environment" / ("Scripts" if os.name == "nt" else "bin")
-    pip = ("-m", "pip", "install", "--quiet", "--disable-pip-version-check")
-    run(programs / "python", *pip, requirement, folder=folder)
+    run(programs / "python", *PIP, "install", *requirements, folder=folder)
     return programs
 
 
-def check(requirement: str | Path, has_web_player: bool = False) -> None:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name).resolve()
-        programs = install(requirement, folder)
-        run(programs / "python", "-c", PREPARE, folder=folder)
-        for words in (*COMMANDS, *["decode lossy.pcv page.html"] * has_web_player):
-            run(programs / "pycodec", *words.split(), "--quiet", folder=folder)
-        run(programs / "python", "-c", CHECK, folder=folder)
-    print(f"ok: {requirement}", flush=True)
+def check(file: Path, oldest: str | None, newest: str, has_web_player: bool) -> None:
+    for python, *pins in [(oldest, OLDEST_AV), (newest,)] if oldest else [(newest,)]:
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name).resolve()
+            programs = install(python, folder, file, *pins)
+            run(programs / "python", "-c", PREPARE, folder=folder)
+            for words in (*COMMANDS, *["decode lossy.pcv page.html"] * has_web_player):
+                run(programs / "pycodec", *words.split(), "--quiet", folder=folder)
+            run(programs / "python", "-c", CHECK, folder=folder)
 
 
-def check_route(route: str) -> None:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name).resolve()
-        clone = folder / "clone"
-        run("git", "clone", "--quiet", ROOT, clone, folder=folder)
-        if route == "git":
-            return check(f"git+{clone.as_uri()}")
-        run(install("build", folder) / "python", "-m", "build", f"--{route}", clone, folder=folder)
-        [built] = (clone / "dist").iterdir()
-        check(built)
+def build_and_check(oldest: str, newest: str, folder: Path) -> None:
+    """The oldest Python builds the sdist, and the newest builds the git URL."""
+    clone = folder / "clone"
+    run("git", "clone", "--quiet", ROOT, clone, folder=folder)
+    old, new = (install(python, folder / age, "build") for age, python in (("old", oldest), ("new", newest)))
+    run(old / "python", "-m", "build", "--sdist", clone, folder=folder)
+    [sdist] = (clone / "dist").iterdir()
+    for programs, source in (old, str(sdist)), (new, f"git+{clone.as_uri()}"):
+        print(f"building a wheel from {source}", flush=True)
+        wheels = programs.parent / "wheels"
+        run(programs / "python", *PIP, "wheel", "--no-deps", "--wheel-dir", wheels, source, folder=folder)
+        [wheel] = wheels.iterdir()
+        check(wheel, oldest, newest, has_web_player=False)
+
+
+def program(name: str) -> str:
+    return str(Path(shutil.which(name) or sys.exit(f"there is no program {name}")).absolute())
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    choice = parser.add_mutually_exclusive_group()
-    choice.add_argument("--routes", nargs="+", choices=ROUTES, default=ROUTES, help="default: all three")
-    choice.add_argument("--built", type=Path, metavar="FOLDER", help="check the release files in it")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument(
+        "--oldest", type=program, metavar="PYTHON", help="default: this one, or none with --built"
+    )
+    parser.add_argument(
+        "--newest", type=program, metavar="PYTHON", default=sys.executable, help="default: this one"
+    )
+    parser.add_argument("--built", type=Path, metavar="FOLDER", help="check the release files in it instead")
     arguments = parser.parse_args()
     if arguments.built is None:
-        for route in arguments.routes:
-            check_route(route)
-        return
+        with tempfile.TemporaryDirectory() as name:
+            return build_and_check(arguments.oldest or sys.executable, arguments.newest, Path(name).resolve())
     if not (files := [*arguments.built.glob("*.whl"), *arguments.built.glob("*.tar.gz")]):
         sys.exit(f"{arguments.built} holds no wheel or sdist")
     for file in files:
-        check(file.resolve(), has_web_player=True)
+        print(f"checking {file}", flush=True)
+        check(file.resolve(), arguments.oldest, arguments.newest, has_web_player=True)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,11 @@
-"""Turns the golden streams into a first corpus for the picture fuzzer.
+"""Turns the golden streams into a first corpus for each fuzzer, `pictures` and `streams`.
 
+cargo install cargo-fuzz
 python rust/fuzz/seed.py
-cargo +nightly fuzz run --fuzz-dir rust/fuzz --sanitizer none pictures -- -max_total_time=600
+cargo +nightly fuzz run --fuzz-dir rust/fuzz --sanitizer none streams -- -max_total_time=1200 -timeout=20
 """
 
+import shutil
 import struct
 from pathlib import Path
 
@@ -27,10 +29,12 @@ def as_input(packets: list[pycodec.Packet]) -> bytes:
 
 
 if __name__ == "__main__":
-    corpus = HERE / "corpus" / "pictures"
-    corpus.mkdir(parents=True, exist_ok=True)
+    pictures, streams = (HERE / "corpus" / name for name in ("pictures", "streams"))
+    for corpus in pictures, streams:
+        corpus.mkdir(parents=True, exist_ok=True)
     for path in (HERE.parents[1] / "tests" / "golden").glob("*.pcv"):
+        shutil.copy(path, streams)
         packets = list(pycodec.read_packets(path))[:PICTURES]
         info, bound = packets[0].info, packets[0].max_error or 0
         if max(info.width, info.height) <= SIDE and bound <= BOUND:
-            (corpus / path.stem).write_bytes(as_input(packets))
+            (pictures / path.stem).write_bytes(as_input(packets))
