@@ -36,12 +36,12 @@ pycodec/player/decoder.wasm: $(RUST) $(shell find rust/wasm .cargo -type f)
 	cargo build $(WASM) --profile web --target-dir target
 	cp target/wasm32-unknown-unknown/web/pycodec_wasm.wasm $@
 
-dist/pcv-player.js: pycodec/player/decoder.wasm $(wildcard pycodec/player/*.js) $(VENV)/players.installed
+dist/pcv-player.js: pycodec/player/decoder.wasm $(wildcard pycodec/player/*.js)
 	mkdir -p dist
-	$(BIN)/python -m pycodec.player > $@
+	$(PYTHON) -m pycodec.player > $@
 
 # These need Chromium with its driver, mpv and ffplay.
-test-players: web
+test-players: web $(VENV)/dev.installed
 	cargo clippy $(WASM) -- --deny warnings
 	$(BIN)/python -m pytest tests/players
 

@@ -16,7 +16,7 @@ import pytest
 
 import pycodec
 from pycodec import cli
-from pycodec.player.web import has_player
+from pycodec.player.script import has_player
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

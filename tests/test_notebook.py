@@ -13,7 +13,7 @@ from PIL import Image
 
 import pycodec
 from pycodec.display import Crop, Display
-from pycodec.player import web
+from pycodec.player import script
 
 
 def shown(frame):
@@ -60,8 +60,8 @@ def test_a_long_video_does_not_swell_the_notebook():
 def test_a_missing_player_is_one_line_that_says_what_to_install(command, folder, monkeypatch):
     pycodec.write(pycodec.encode(moving_frames(2)), "a.pcv")
     monkeypatch.setenv("PATH", str(folder))
-    monkeypatch.setattr(web, "_DECODER", folder / "decoder.wasm")
-    web.player_script.cache_clear()
+    monkeypatch.setattr(script, "_DECODER", folder / "decoder.wasm")
+    script.player_script.cache_clear()
     for words, advice in (["play", "a.pcv"], "install mpv"), (["decode", "a.pcv", "a.html"], "make web"):
         result = command(*words)
         assert result.status == 1 and advice in result.err and result.err.count("\n") == 1

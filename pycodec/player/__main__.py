@@ -3,7 +3,7 @@
 import sys
 
 from pycodec.errors import PycodecError
-from pycodec.player.web import player_script
+from pycodec.player.script import player_script
 
 try:
     sys.stdout.buffer.write(player_script().encode())

@@ -11,7 +11,8 @@ from pycodec.frame import Frame
 from pycodec.pixels import Plane
 from pycodec.pixels.orientation import upright_info
 from pycodec.pixels.preview import GrowingWindow, preview
-from pycodec.player.web import has_player, page_parts, pieces_of
+from pycodec.player.script import has_player
+from pycodec.player.web import page_parts, pieces_of
 
 # A notebook is saved with its outputs, so these keep each below about 3 MB.
 _MAX_STREAM_BYTES = 2 << 20

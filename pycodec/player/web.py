@@ -1,21 +1,14 @@
-"""Bundles the browser's player as one script, and a stream with that script as one page."""
+"""Bundles a stream and the browser's player as one page."""
 
 import base64
-import gzip
 import html
-import json
 from collections.abc import Iterable, Iterator
-from functools import cache
 from pathlib import Path
 
 from pycodec.container.catalog import Catalog, open_catalog
-from pycodec.errors import UnsupportedFormatError
 from pycodec.media.files import Location, open_output
+from pycodec.player.script import player_script
 
-_FOLDER = Path(__file__).parent
-_DECODER = _FOLDER / "decoder.wasm"
-_WORKER_SCRIPTS = ("decoder.js", "sources.js", "worker.js")
-_PAGE_SCRIPTS = ("sound.js", "view.js", "element.js")
 # A stream is embedded in pieces, because browsers limit the length of a string.
 _PIECE_BYTES = 3 << 20
 _PAGE_START = """<!doctype html>
@@ -42,27 +35,6 @@ if (window === top) player.focus();
 </script>
 </html>
 """
-
-
-def has_player() -> bool:
-    return _DECODER.is_file()
-
-
-@cache
-def player_script() -> str:
-    """JavaScript that defines `<pcv-player>`, with its worker and its decoder inside."""
-    if not has_player():
-        raise UnsupportedFormatError(
-            "this pycodec was built without its web player: install a release wheel, or run "
-            "`rustup target add wasm32-unknown-unknown && make web` in its source and install it again"
-        )
-    worker, page = (
-        "\n".join((_FOLDER / name).read_text("utf-8") for name in names)
-        for names in (_WORKER_SCRIPTS, _PAGE_SCRIPTS)
-    )
-    decoder = base64.b64encode(gzip.compress(_DECODER.read_bytes(), 6, mtime=0)).decode()
-    constants = f'const DECODER = "{decoder}";\nconst WORKER_SOURCE = {json.dumps(worker)};'
-    return f'(() => {{\n"use strict";\n{constants}\n{page}}})();\n'
 
 
 def page_parts(pieces: Iterable[bytes], title: str) -> Iterator[str]:

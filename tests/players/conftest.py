@@ -14,7 +14,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 
 from browsing import Page
 
-from pycodec.player.web import player_script
+from pycodec.player.script import player_script
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,8 @@ use pycodec_stream::{Decoder, Event, FrameReader};
 const SYNC: &[u8] = b"\x89PCV\x01";
 /// A stream whose pictures have more luma samples than this in all is read but not decoded, to stay fast.
 const MAX_SAMPLES: usize = 1 << 18;
+/// One input in this many is decoded. The picture decoders are slow beside the rest, and have their own fuzzer.
+const DECODED_ONE_IN: u32 = 16;
 /// Seeking is tried at this many segments.
 const MAX_SEEKS: usize = 3;
 
@@ -134,7 +136,8 @@ fuzz_target!(|data: &[u8]| {
     exercise_container(data);
     let bytes = repaired(data);
     let packets = exercise_container(&bytes);
-    if packets.iter().map(|packet| packet.info.width * packet.info.height).sum::<usize>() <= MAX_SAMPLES {
+    let samples: usize = packets.iter().map(|packet| packet.info.width * packet.info.height).sum();
+    if samples <= MAX_SAMPLES && crc32fast::hash(data).is_multiple_of(DECODED_ONE_IN) {
         decode_all(&bytes);
         decode_last(&packets);
     }
