@@ -16,6 +16,8 @@ MAX_AREA = 1 << 28
 # The terms of a rate, time base or aspect ratio fit FFmpeg's 32-bit rationals.
 MAX_TERM = (1 << 31) - 1
 DEFAULT_RATE = Fraction(25)
+# These are FFmpeg's names for rates.
+_NAMED_RATES = {"ntsc": "30000/1001", "pal": "25", "film": "24", "ntsc-film": "24000/1001"}
 # Code points of ITU-T H.273.
 MATRIX_RGB = 0
 UNSPECIFIED = 2
@@ -137,9 +139,10 @@ Rate = Fraction | float | str
 
 
 def as_rate(value: Rate) -> Fraction:
-    """Frames a second from `25`, `"30000/1001"`, `"30000:1001"` or `12.5`."""
+    """Frames a second from `25`, `"30000/1001"`, `"30000:1001"`, `"30fps"`, `"ntsc"` or `12.5`."""
+    text = str(value).strip().lower().removesuffix("fps").removesuffix("hz").removesuffix("p")
     try:
-        rate = Fraction(str(value).replace(":", "/")).limit_denominator(1_000_000)
+        rate = Fraction(_NAMED_RATES.get(text, text).replace(":", "/")).limit_denominator(1_000_000)
     except (ValueError, ZeroDivisionError):
         raise InvalidValueError(f"a rate is a number or a ratio such as 30000/1001, not {value!r}") from None
     _check_ratio("rate", rate)

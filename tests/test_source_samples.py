@@ -3,6 +3,8 @@
 import io
 import struct
 import sys
+import zlib
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -202,6 +204,50 @@ def test_a_file_that_lacks_only_its_index_is_whole(folder, name, index):
     assert samples(pycodec.read(io.BytesIO(data[: data.rindex(index) + 6]))) == samples(pycodec.read(name))
     with pytest.raises(pycodec.DamagedSourceError):
         list(pycodec.read(io.BytesIO(data[: data.rindex(index) - 400])))
+
+
+@pytest.mark.parametrize("name", ["a.ogv", "a.qoi"])
+def test_a_format_that_states_no_length_may_be_padded_but_not_cut(folder, name):
+    if name == "a.ogv":
+        make_movie(name, range(0, 4000, 40), codec="libvpx")
+    else:
+        Image.fromarray(np.asarray(moving_frames(1, format="gbrp")[0])).save(name)
+    data, whole = Path(name).read_bytes(), samples(pycodec.read(name))
+    assert samples(pycodec.read(io.BytesIO(data + bytes(99)))) == whole
+    with pytest.raises(pycodec.DamagedSourceError):
+        list(pycodec.read(io.BytesIO(data[:-20])))
+
+
+def test_an_icon_gives_its_largest_picture(folder):
+    Image.fromarray(RANDOM.integers(0, 256, (64, 64, 3), np.uint8)).save("a.ico", sizes=[(16, 16), (64, 64)])
+    with pytest.warns(pycodec.PycodecWarning, match="left out"):
+        assert [frame.width for frame in pycodec.read("a.ico")] == [64]
+
+
+@pytest.mark.parametrize("depth", [1, 2, 4])
+def test_samples_of_a_few_bits_are_not_scaled_in_silence(depth):
+    def chunk(data):
+        return (len(data) - 4).to_bytes(4) + data + zlib.crc32(data).to_bytes(4)
+
+    header = b"IHDR" + struct.pack(">IIBBBBB", 8 // depth, 1, depth, 0, 0, 0, 0)
+    data = b"\x89PNG\r\n\x1a\n" + b"".join(map(chunk, [header, b"IDAT" + zlib.compress(b"\0\xff"), b"IEND"]))
+    with pytest.warns(pycodec.PycodecWarning, match=f"{depth}-bit samples"):
+        assert np.asarray(next(pycodec.read(io.BytesIO(data)))).min() == 255
+
+
+@pytest.mark.filterwarnings("error")
+def test_lossy_coding_names_the_depth_that_deep_yuv_really_has():
+    [frame] = moving_frames(1, format="yuv444p10")
+    padded = replace(frame, info=replace(frame.info, format=pycodec.PixelFormat.parse("yuv444p16")))
+    with pytest.warns(pycodec.PycodecWarning, match="depth of 10"):
+        list(pycodec.encode([padded]))
+    assert [p.data for p in pycodec.encode([padded], depth=10)] == [p.data for p in pycodec.encode([frame])]
+
+
+def test_an_archive_is_not_called_damaged(folder):
+    np.savez("a.npz", np.zeros((2, 2)))
+    with pytest.raises(pycodec.UnsupportedFormatError, match="unpack"):
+        list(pycodec.read("a.npz"))
 
 
 def test_a_jpeg_with_more_pictures_gives_or_names_them(folder):

@@ -86,6 +86,32 @@ def test_joined_recordings_play_in_turn_with_their_sound(folder, suffix, codec, 
     assert samples(pycodec.read(f"all.{suffix}", start=2.3)) == samples(frames[58:])
 
 
+@pytest.mark.parametrize(
+    ("name", "options"), [("a.mp4", {}), ("a.mp4", {"movflags": "frag_keyframe+empty_moov"}), ("a.flv", {})]
+)
+def test_whole_files_that_are_joined_play_in_turn(folder, name, options):
+    make_movie("one.mkv", sound=["aac"], options={"bf": "0"})
+    with av.open("one.mkv") as source, av.open(name, "w", container_options=options) as target:
+        streams = [target.add_stream_from_template(stream) for stream in source.streams]
+        for packet in filter(lambda packet: packet.size, source.demux()):
+            packet.stream = streams[packet.stream_index]
+            target.mux(packet)
+    one = list(pycodec.read(name))
+    Path(name).write_bytes(3 * Path(name).read_bytes())
+    frames = list(pycodec.read(name))
+    assert samples(frames) == 3 * samples(one)
+    assert np.abs(times(frames) - np.arange(30) / 25).max() < 0.1
+    assert len(sound_times(frames)[0]) == 3 * len(sound_times(one)[0])
+    assert samples(pycodec.read(name, start=frames[25].time - frames[0].time)) == samples(frames[25:])
+
+
+@pytest.mark.parametrize(
+    ("text", "rate"), [("30fps", 30), ("50p", 50), ("12.5 Hz", 12.5), ("NTSC", Fraction(30000, 1001))]
+)
+def test_spellings_of_a_rate(text, rate):
+    assert next(pycodec.encode(moving_frames(1), rate=text)).info.rate == rate
+
+
 @pytest.mark.parametrize("name", ["a.ts", "a.mkv", "a.mp4"])
 def test_a_pause_is_kept_while_the_sound_goes_on(folder, name):
     make_movie(name, [0, 40, 80, 120, 12120, 12160, 12200], sound=["mp2"])

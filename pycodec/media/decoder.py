@@ -117,6 +117,8 @@ class Decoder:
                     self._rising_pts = None
                 else:
                     rising.append(pts)
+            if self._codec == "png" and (depth := stored_values.shallow_grey_png(packet)):
+                self._note_widening(depth)
             if self._codec in stored_values.CODECS:
                 packet, stored = stored_values.prepare(packet, self._codec, self._name, self._warn_once)
                 if self._codec == "mjpeg" and self._is_still and (more := appended_to_jpeg(bytes(packet))):
@@ -152,6 +154,12 @@ class Decoder:
             while stored and self._stored.popleft()[1] is not stored:
                 pass
             frame = stored.restore(frame) if stored else frame
+        if (
+            self.count == 0
+            and 0 < (depth := picture.format.components[0].bits) < 8
+            and not picture.format.is_bayer
+        ):
+            self._note_widening(depth)
         if side_data:
             self._note_losses(side_data)
         self._check_order(picture)
@@ -187,6 +195,9 @@ class Decoder:
                 premultiplied_alpha=display.premultiplied_alpha and frame.info.format.alpha,
             )
         return frame if display == stated else replace(frame, timing=frame.timing.with_display(display))
+
+    def _note_widening(self, depth: int) -> None:
+        self._warn_once(f"{self._name} has {depth}-bit samples, which are scaled to the range from 0 to 255")
 
     def _note_losses(self, side_data: dict[str, bytes]) -> None:
         lost = [what for kind, what in LOST_SIDE_DATA.items() if kind in side_data]

@@ -1,6 +1,6 @@
 """Frames from any file that FFmpeg reads, with their times, tags and sound."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from fractions import Fraction
@@ -18,6 +18,7 @@ from pycodec.media.files import Input, open_input
 from pycodec.media.inputs import Frames, in_rising_order, surviving
 from pycodec.media.integrity import Integrity
 from pycodec.media.interleave import Splitter
+from pycodec.media.joined import Joined
 from pycodec.media.opening import open_media
 from pycodec.media.pyav_io import GuardedPipe
 from pycodec.media.raw import ends_inside
@@ -41,12 +42,28 @@ def read_media(source: Input, *, audio: bool, recover: bool, threads: int, skip:
     elif webp.is_animated_webp(head):
         yield from surviving(webp.read_animated_webp(head + source.stream.read(), source.name), recover)
     else:
-        yield from _read_container(source, head, audio, recover, threads, skip)
+        yield from in_rising_order(_read_containers(source, head, audio, recover, threads, skip))
+
+
+def _read_containers(
+    source: Input, head: bytes, audio: bool, recover: bool, threads: int, skip: Fraction
+) -> Frames:
+    files = Joined(source)
+    for number, file in enumerate(files):
+        try:
+            files.reached = yield from _read_container(file, head, audio, recover, threads, skip)
+        except UnsupportedFormatError:
+            if number == 0:
+                raise
+            warn(f"left out of {source.name}: another file that is joined to it, which cannot be read")
+            files.reached = 0
+        skip = Fraction(0)
 
 
 def _read_container(
     source: Input, head: bytes, audio: bool, recover: bool, threads: int, skip: Fraction
-) -> Frames:
+) -> Generator[Frame, None, int]:
+    """Returns the position of the last packet in the file."""
     can_seek, warn_once = source.stream.seekable(), WarnOnce()
     if can_seek:
         source.stream.seek(0)
@@ -69,13 +86,14 @@ def _read_container(
         )
         decoder = Decoder(video, source.name, recover, threads)
         frames = decoder.frames(from_time(splitter.pictures(), video, skip) if skip else splitter.pictures())
-        yield from in_rising_order(_with_sound(frames, splitter))
+        yield from _with_sound(frames, splitter)
         if late := [stream for stream in opened.late_streams() if audio or " audio " not in stream]:
             warn(f"left out of {source.name}, as it begins part-way: {', '.join(late)}")
         if problem := integrity.problem():
             decoder.damaged(problem)
         if decoder.count == 0:
             raise UnsupportedFormatError(f"{source.name} holds no picture that can be decoded")
+        return integrity.reached
 
 
 def _with_sound(frames: Iterator[Frame], splitter: Splitter) -> Iterator[Frame]:

@@ -10,6 +10,8 @@ from pycodec.media.boxes import MATROSKA_CLUSTER, MATROSKA_SEGMENT, elements
 from pycodec.media.continuity import Coded
 
 _GIF_EXTENSION, _GIF_IMAGE, _GIF_TRAILER = b"!", b",", b";"
+_QOI_END = bytes(7) + b"\1"
+_OGG_PAGE, _OGG_HEADER_BYTES, _OGG_LONGEST_PAGE = b"OggS\0", 27, 65307
 
 
 class Integrity:
@@ -22,8 +24,13 @@ class Integrity:
         self._pictures = 0
         self._end = self._last = 0
         self._problem: str | None = None
+        self.reached = 0
+        """The position of the furthest packet so far, or zero if FFmpeg does not give it."""
 
     def count(self, packet: Coded) -> None:
+        self.reached = max(self.reached, packet.pos or 0)
+        if self._format == "qoi_pipe" and bytes(memoryview(packet)[-len(_QOI_END) :]) != _QOI_END:
+            self._problem = "a picture is cut short"
         if packet.stream_index == self._video.index:
             self._pictures += 1
             if self._format == "avi":  # Its empty frames, which FFmpeg skips, prolong the one before.
@@ -53,6 +60,8 @@ class Integrity:
         # A size field may be wrong, or only an index cut off, so there must also be frames missing.
         if self._format == "avi" and not 0 < self._video.frames <= self._end:
             declared = _avi_size(self._file)
+        elif self._format == "ogg":
+            declared = _ogg_size(self._file, size)
         elif self._format == "matroska":
             declared = self._matroska_size(self._file, size)
         return f"it should have {declared} bytes and has {size}" if declared > size else None
@@ -85,6 +94,16 @@ def _avi_size(file: BinaryIO) -> int:
             return 0
         end = file.seek(int.from_bytes(head[4:], "little"), os.SEEK_CUR)
     return end
+
+
+def _ogg_size(file: BinaryIO, size: int) -> int:
+    """Where the last page should end, or zero if none is near the end."""
+    start = file.seek(max(0, size - _OGG_LONGEST_PAGE))
+    before, found, page = file.read().rpartition(_OGG_PAGE)
+    page = found + page
+    count = int.from_bytes(page[_OGG_HEADER_BYTES - 1 : _OGG_HEADER_BYTES])
+    length = _OGG_HEADER_BYTES + count + sum(page[_OGG_HEADER_BYTES:][:count])
+    return start + len(before) + length if found else 0
 
 
 def _has_gif_trailer(file: BinaryIO) -> bool:

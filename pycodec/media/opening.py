@@ -34,11 +34,13 @@ class Opened:
     pipe: GuardedPipe | None
 
     def packets(self, integrity: Integrity) -> Iterator[Coded]:
+        is_pictures = self.container.format.name.endswith("_pipe")
         try:
             for packet in self.container.demux():
                 if self.pipe:
                     self.pipe.check()
-                if packet.size:
+                # After a picture, FFmpeg's parser takes padding for another.
+                if packet.size and (not is_pictures or any(memoryview(packet))):
                     integrity.count(packet)
                     yield packet
         except av.FFmpegError as error:
@@ -82,6 +84,10 @@ def open_media(source: Input, *, taken: bytes = b"", find_sound: bool = False) -
             raise UnsupportedFormatError(f"{source.name} has no video{cover}")
         best = container.streams.best("video")
         video = next((stream for stream in videos if best and stream.index == best.index), videos[0])
+        if container.format.name == "ico" or video.frames == 1:  # FFmpeg's choice may be a thumbnail.
+            video = max(
+                [video, *videos], key=lambda each: each.width * each.height if each.codec_context else 0
+            )
         if video.codec_context is None:
             raise UnsupportedFormatError(f"{source.name} holds video in a codec that PyAV cannot decode")
         yield Opened(container, video, pipe)

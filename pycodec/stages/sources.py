@@ -28,6 +28,8 @@ from pycodec.video_info import Rate, as_rate
 
 _NPY_MAGIC = b"\x93NUMPY"
 _TIFF_MAGICS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+# These start ZIP (and so .npz), gzip, xz and Zstandard files.
+_ARCHIVE_MAGICS = (b"PK\3\4", b"\x1f\x8b\x08", b"\xfd7zXZ\0", b"\x28\xb5\x2f\xfd")
 
 
 @dataclass(frozen=True, slots=True)
@@ -176,6 +178,8 @@ def _reader(source: Input, suffix: str, request: Request) -> Frames:
         return surviving(read_tiff(source, request.axes, in_sequence=request.in_sequence), request.recover)
     if suffix in raw.SUFFIXES:
         raise InvalidValueError(f"{source.name} has no header: give its size, and its pixel format and rate")
+    if source.head.startswith(_ARCHIVE_MAGICS):
+        raise UnsupportedFormatError(f"{source.name} is an archive or a compressed file; unpack it first")
     from pycodec.media.demux import read_media
 
     return read_media(

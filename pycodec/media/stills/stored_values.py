@@ -45,6 +45,12 @@ class Stored:
         return Frame(replace(frame.info, format=form), planes, frame.timing)
 
 
+def shallow_grey_png(packet: "av.Packet[Any]") -> int | None:
+    """The depth of a grey PNG of 2 or 4 bits, which FFmpeg gives as one of 8."""
+    head = bytes(memoryview(packet)[:26])
+    return head[24] if head[12:16] == b"IHDR" and head[24:] in (b"\2\0", b"\4\0") else None
+
+
 def prepare(
     packet: "av.Packet[Any]", codec: str, name: str, warn_once: WarnOnce
 ) -> tuple["av.Packet[Any]", Stored | None]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 
 from pycodec.bounds import NoiseBound
-from pycodec.errors import InvalidValueError
+from pycodec.errors import InvalidValueError, warn
 from pycodec.frame import Frame
 from pycodec.media.inputs import at_depth
 from pycodec.options import Options
@@ -25,8 +25,26 @@ def as_coded(frames: Iterable[Frame], options: Options) -> Iterator[Frame]:
             from pycodec.stages.coding.mapper import Mapper
 
             yield from Mapper(info, options).run(alike)
+        elif info.format.family == "yuv" and info.format.depth > 8 and options.error_bound is None:
+            yield from _noting_unused_bits(alike)
         else:
             yield from alike
+
+
+def _noting_unused_bits(frames: Iterator[Frame]) -> Iterator[Frame]:
+    """Chroma lies about the middle of its range, so even a dark picture leaves the lowest quarter."""
+    for first in frames:
+        depth, used = (
+            first.info.format.depth,
+            max(int(plane.max()) for plane in first.planes[:3]).bit_length(),
+        )
+        if 0 < used <= depth - 2:
+            warn(
+                f"the samples use {used} of their {depth} bits, and are coded too coarsely for that; "
+                f"give a depth of {max(used, 9)}"
+            )
+        yield first
+        yield from frames
 
 
 def coder_error(info: VideoInfo, options: Options) -> int:
