@@ -53,10 +53,12 @@ def _encode(
     failures: list[Exception] = []
     coded = as_coded(until_failure(frames, failures), options)
     sources = numbered(until_failure(coded, failures), options)
+    encoder = _core.Encoder(options.threads)
     if options.error_bound is None:
-        jobs, in_flight = _lossy_jobs(sources, options, control), _core.Planning(options.preset).in_flight
+        jobs = _lossy_jobs(encoder, sources, options, control)
+        in_flight = min(_core.Planning(options.preset).in_flight, encoder.useful_in_flight())
     else:
-        jobs, in_flight = _lossless_jobs(sources, options), _LOSSLESS_IN_FLIGHT
+        jobs, in_flight = _lossless_jobs(encoder, sources, options), _LOSSLESS_IN_FLIGHT
     window: deque[_Job] = deque()
     for job in jobs:
         window.append(job)
@@ -83,7 +85,9 @@ def _wavelet_model(options: Options) -> tuple[str, bytes | None]:
     return "classified", model_files.read("mixture", options.wavelet_model)
 
 
-def _lossy_jobs(frames: Iterable[SourceFrame], options: Options, control: "Control | None") -> Iterator[_Job]:
+def _lossy_jobs(
+    encoder: _core.Encoder, frames: Iterable[SourceFrame], options: Options, control: "Control | None"
+) -> Iterator[_Job]:
     preset = "fast" if control and control.is_draft and options.preset != "realtime" else options.preset
     wavelet_model, mixture = _wavelet_model(options)
     settings = _core.Settings(
@@ -124,7 +128,6 @@ def _lossy_jobs(frames: Iterable[SourceFrame], options: Options, control: "Contr
         scratch = _core.Encoder(options.threads)
         return [len(job.result()[0]) for _, job in [start(scratch, each, qp) for each in pictures]]
 
-    encoder = _core.Encoder(options.threads)
     in_order = options.low_delay or is_one_sided(options)
     grouped = groups(frames, 1 if in_order else _core.Planning(options.preset).group)
     if control is None:
@@ -134,8 +137,7 @@ def _lossy_jobs(frames: Iterable[SourceFrame], options: Options, control: "Contr
     return (start(encoder, planned, allocation.qp, allocation) for planned, allocation in allocated)
 
 
-def _lossless_jobs(frames: Iterable[SourceFrame], options: Options) -> Iterator[_Job]:
-    encoder = _core.Encoder(options.threads)
+def _lossless_jobs(encoder: _core.Encoder, frames: Iterable[SourceFrame], options: Options) -> Iterator[_Job]:
     for frame in frames:
         max_error = coder_error(frame.info, options)
         packet = _packet(frame, 0, max_error, options.low_delay or frame.number % _LOSSLESS_GROUP == 0)

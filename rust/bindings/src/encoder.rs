@@ -97,6 +97,10 @@ impl Encoder {
         Self(stream::Encoder::new(threads::scheduler(py, threads)), Process::current())
     }
 
+    fn useful_in_flight(&self) -> usize {
+        self.0.useful_in_flight()
+    }
+
     fn lossless(&mut self, packet: &Object, source: &Source, preset: &str, dp: bool) -> PyResult<Job> {
         self.1.check()?;
         let (header, effort) = (header(packet)?, Preset::named(preset).map_err(raise)?.lossless);

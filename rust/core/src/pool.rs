@@ -1,19 +1,67 @@
 //! The one pool of large buffers. Pictures are large and short-lived, and memory that has gone back to the
 //! system costs a page fault for every 4 KB when it is next used.
+//!
+//! Free buffers never raise the peak: with those in use they take no more than was once in use alone.
 
 use std::any::Any;
 use std::collections::VecDeque;
 use std::ops::{Deref, DerefMut};
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// The allocator reuses smaller buffers well enough by itself.
 const LEAST_BYTES: usize = 1 << 17;
-/// The pool keeps this many bytes, or a few buffers if they are larger. More saves faults and holds memory.
-const KEPT_BYTES: usize = 32 << 20;
-const KEPT_BUFFERS: usize = 8;
+/// The pool keeps at most this many bytes more than are in use, so an idle process holds little.
+const IDLE_BYTES: usize = 32 << 20;
 
-/// Free buffers with their bytes, oldest first. Nobody waits for this lock, so a fork cannot leave it stuck.
-static FREE: Mutex<VecDeque<(usize, Box<dyn Any + Send>)>> = Mutex::new(VecDeque::new());
+static POOL: Pool = Pool::new();
+
+struct Pool {
+    /// Free buffers with their bytes, oldest first. Nobody waits for this lock, so a fork cannot leave it stuck.
+    free: Mutex<VecDeque<(usize, Box<dyn Any + Send>)>>,
+    /// The bytes in use, and the most that have been.
+    used: AtomicUsize,
+    peak: AtomicUsize,
+}
+
+impl Pool {
+    const fn new() -> Self {
+        Self { free: Mutex::new(VecDeque::new()), used: AtomicUsize::new(0), peak: AtomicUsize::new(0) }
+    }
+
+    /// Counts a buffer as in use, and returns it if one is free. If not, it makes room for a new one.
+    fn take<T: Element>(&self, length: usize) -> Option<Vec<T>> {
+        let bytes = Some(length * size_of::<T>()).filter(|&bytes| bytes >= LEAST_BYTES)?;
+        let used = self.used.fetch_add(bytes, Ordering::Relaxed) + bytes;
+        let peak = self.peak.fetch_max(used, Ordering::Relaxed);
+        let mut free = self.free.try_lock().ok()?;
+        if let Some(place) = free.iter().rposition(|(size, items)| *size == bytes && items.is::<Vec<T>>()) {
+            return free.remove(place)?.1.downcast().ok().map(|items| *items);
+        }
+        let evicted = evict(&mut free, peak.saturating_sub(used));
+        drop((free, evicted));
+        None
+    }
+
+    fn give<T: Element>(&self, items: Vec<T>) {
+        let Some(bytes) = Some(size_of_val(&items[..])).filter(|&bytes| bytes >= LEAST_BYTES) else { return };
+        let used = self.used.fetch_sub(bytes, Ordering::Relaxed) - bytes;
+        let Ok(mut free) = self.free.try_lock() else { return };
+        free.push_back((bytes, Box::new(items)));
+        let evicted = evict(&mut free, used + IDLE_BYTES);
+        drop((free, evicted));
+    }
+}
+
+/// Takes out the oldest buffers until the rest fit in `room`. Freeing them is slow, so the caller unlocks first.
+fn evict<T>(free: &mut VecDeque<(usize, T)>, room: usize) -> Vec<(usize, T)> {
+    let mut total = 0;
+    let last = free.iter().rposition(|(bytes, _)| {
+        total += bytes;
+        total > room
+    });
+    free.drain(..last.map_or(0, |last| last + 1)).collect()
+}
 
 pub trait Element: Copy + Default + Send + 'static {}
 impl<T: Copy + Default + Send + 'static> Element for T {}
@@ -24,40 +72,28 @@ pub struct Buffer<T>(Vec<T>, fn(Vec<T>));
 
 impl<T: Element> Buffer<T> {
     pub fn zeroed(length: usize) -> Self {
-        let reused = reuse(length).map(|mut items| {
-            items.fill(T::default());
-            items
-        });
-        Self(reused.unwrap_or_else(|| vec![T::default(); length]), release)
+        Self::new(length, |items| items.fill(T::default()))
     }
 
     /// Returns a buffer that may hold the items of its last user, for a caller that overwrites them all.
     pub fn stale(length: usize) -> Self {
-        Self(reuse(length).unwrap_or_else(|| vec![T::default(); length]), release)
+        Self::new(length, |_| ())
+    }
+
+    fn new(length: usize, prepare_reused: impl FnOnce(&mut [T])) -> Self {
+        let mut reused = POOL.take(length);
+        if let Some(items) = &mut reused {
+            prepare_reused(items);
+        }
+        Self(reused.unwrap_or_else(|| vec![T::default(); length]), |items| POOL.give(items))
     }
 }
 
 impl<T: Element> Clone for Buffer<T> {
     fn clone(&self) -> Self {
-        let mut items = reuse(self.len()).unwrap_or_default();
+        let mut items = POOL.take(self.len()).unwrap_or_default();
         items.clone_from(&self.0);
-        Self(items, release)
-    }
-}
-
-fn reuse<T: Element>(length: usize) -> Option<Vec<T>> {
-    let bytes = Some(length * size_of::<T>()).filter(|&bytes| bytes >= LEAST_BYTES)?;
-    let mut free = FREE.try_lock().ok()?;
-    let place = free.iter().rposition(|(size, items)| *size == bytes && items.is::<Vec<T>>())?;
-    free.remove(place)?.1.downcast().ok().map(|items| *items)
-}
-
-fn release<T: Element>(items: Vec<T>) {
-    let bytes = size_of_val(&items[..]);
-    let Some(mut free) = (bytes >= LEAST_BYTES).then(|| FREE.try_lock().ok()).flatten() else { return };
-    free.push_back((bytes, Box::new(items)));
-    while free.len() > KEPT_BUFFERS && free.iter().map(|entry| entry.0).sum::<usize>() > KEPT_BYTES {
-        free.pop_front();
+        Self(items, self.1)
     }
 }
 
@@ -80,5 +116,25 @@ impl<T> DerefMut for Buffer<T> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [T] {
         &mut self.0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn free_buffers_are_reused_and_never_raise_the_peak() {
+        let pool = Pool::new();
+        let take = |units| pool.take(units * LEAST_BYTES).unwrap_or_else(|| vec![0u8; units * LEAST_BYTES]);
+        let free = || Vec::from_iter(pool.free.lock().unwrap().iter().map(|entry| entry.0 / LEAST_BYTES));
+        [1, 2, 4].map(take).into_iter().for_each(|items| pool.give(items));
+        let _reused = take(2);
+        assert_eq!(free(), [1, 4]);
+        let _first = take(1);
+        let _new = take(3);
+        assert_eq!(free(), []);
+        pool.give(take(1 + 2 * IDLE_BYTES / LEAST_BYTES));
+        assert_eq!(free(), []);
     }
 }

@@ -14,6 +14,8 @@ use crate::{Picture, ReferenceBuffer, Samples, Scheduler, Task};
 
 /// About the most bytes that encoding takes for each sample of a picture, beside its references.
 const ENCODING_BYTES: usize = 48;
+/// With this many pictures for each thread, the next anchor starts before a group runs out of work.
+const IN_FLIGHT_PER_THREAD: usize = 7;
 
 /// How to code one lossy picture.
 pub struct LossyPlan {
@@ -66,6 +68,11 @@ pub struct Encoder {
 impl Encoder {
     pub fn new(scheduler: Arc<Scheduler>) -> Self {
         Self { scheduler, references: ReferenceBuffer::default(), latest: None }
+    }
+
+    /// Returns how many lossy pictures in flight keep the threads busy. More would only take memory.
+    pub fn useful_in_flight(&self) -> usize {
+        self.scheduler.threads().saturating_mul(IN_FLIGHT_PER_THREAD)
     }
 
     pub fn lossless(

@@ -164,6 +164,11 @@ impl Scheduler {
         Self { graph: Arc::new(Graph { clock: Some(clock), ..Graph::default() }), pool: None }
     }
 
+    /// Returns how many tasks can run at once. A recording stands for a machine with any number of cores.
+    pub fn threads(&self) -> usize {
+        self.graph.clock.map_or(self.pool.as_ref().map_or(1, ThreadPool::current_num_threads), |_| usize::MAX)
+    }
+
     /// Takes the steps that were noted, each with the time on the clock.
     pub fn take_steps(&self) -> Vec<(u64, Step)> {
         std::mem::take(&mut lock(&self.graph.steps))
