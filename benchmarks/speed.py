@@ -4,10 +4,11 @@ import argparse
 import sys
 import tempfile
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 
 import clips
 from contenders import Contender, Ours, Theirs, preset
@@ -19,7 +20,6 @@ import pycodec
 # Each preset is timed against this codec.
 ANCHORS = {"fast": "x264-medium", "medium": "x264-veryslow", "slow": "x265-slow"}
 JOBS = ("Encode", "Decode")
-MANY_CORES = 16
 Size = tuple[int, int]
 
 
@@ -63,24 +63,26 @@ class Bench:
         return table("Time at qp 27 against a peer's at crf 25.", ["Preset", "Peer", *JOBS], rows)
 
     def threads(self) -> str:
-        rows = []
-        for job, one, two in zip(
-            JOBS, *self.costs([replace(self.ours, threads=n) for n in (1, 2)]), strict=True
-        ):
-            serial = min(max(2 * two.seconds / one.seconds - 1, 0), 1)
-            rows.append(
-                [
-                    job,
-                    *(f"{cost.seconds:.2f} s ({cost.cpu_seconds:.2f} s CPU)" for cost in (one, two)),
-                    f"{one.seconds / two.seconds:.2f}x",
-                    f"{serial:.0%}",
-                    f"{1 / (serial + (1 - serial) / MANY_CORES):.1f}x",
-                ]
-            )
-        head = ["", "One thread", "Two threads", "Speed-up", "Serial share", f"On {MANY_CORES} cores"]
-        return table(
-            "Threads. The last two columns are not measured, but follow by Amdahl's law.", head, rows
+        def side_by_side(name: str) -> list[Cost]:
+            (folder := self.folder / name).mkdir()
+            return replace(self, folder=folder).costs([replace(self.ours, threads=1)])[0]
+
+        ones, twos = map(self.working_seconds, self.costs([replace(self.ours, threads=n) for n in (1, 2)]))
+        with ThreadPoolExecutor(2) as pool:
+            pairs = zip(*map(self.working_seconds, pool.map(side_by_side, "ab")), strict=True)
+        rows = (
+            [
+                job,
+                f"{one:.2f} s",
+                f"{two:.2f} s",
+                f"{one / two:.2f}x",
+                f"{2 * one / pair:.2f}x",
+                f"{pair / 2 / two:.0%}",
+            ]
+            for job, one, two, pair in zip(JOBS, ones, twos, map(mean, pairs), strict=True)
         )
+        head = ["", "One thread", "Two threads", "Speed-up", "That of two processes", "Share of it"]
+        return table("Two threads against two one-thread processes at once, less start-up.", head, rows)
 
     def sizes(self) -> str:
         count = self.arguments.size_frames

@@ -5,6 +5,7 @@ import os
 import re
 import runpy
 import sys
+import threading
 import time
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -16,6 +17,7 @@ import pycodec
 from pycodec import cli
 
 ROOT = Path(__file__).parent.parent
+ONE_AT_A_TIME = threading.Lock()
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the benchmarks need wait4")
 
 
@@ -29,7 +31,7 @@ def in_this_process(command, output=Path(os.devnull)):
     from process import Cost
 
     words, started = [str(word) for word in command[1:]], time.perf_counter()
-    with output.open("w") as file, redirect_stdout(file), mock.patch("sys.argv", words):
+    with ONE_AT_A_TIME, output.open("w") as file, redirect_stdout(file), mock.patch("sys.argv", words):
         if words[0] == "-m":
             assert cli.run(words[2:]) == 0
         else:
@@ -85,3 +87,24 @@ def test_speed_prints_every_table(benchmark):
     report = benchmark("speed.py", f"--runs 1 --presets fast --preset fast {sizes}")
     assert report.count("| --- |") == 5
     assert re.search(r"\| fast \| x264-medium \| [\d.]+ s / [\d.]+ s = [\d.]+x", report)
+
+
+def test_the_critical_path_follows_needs_and_waits():
+    from task_graph import replay
+
+    steps = [
+        *(("added", 100, task, needs) for task, needs in ((1, []), (2, [1]), (3, [1]))),
+        ("ran", 140, 1, [40, 10]),
+        ("ran", 160, 2, [20, 20]),
+        ("awaited", 160, 2, []),
+        ("added", 167, 4, []),
+        ("ran", 172, 3, [5, 5]),
+        ("ran", 175, 4, [3, 3]),
+        ("awaited", 175, 4, []),
+    ]
+    assert replay(steps) == (75, 7, 30, 40)
+
+
+def test_the_task_graph_is_recorded_for_both_jobs(benchmark):
+    report = benchmark("task_graph.py", "--frames 9 --size 64x64 --presets fast")
+    assert re.findall(r"\| fast \| (\w+) .* \| [1-9][\d.]+ \| [1-9][\d.]+ \|", report) == ["Encode", "Decode"]

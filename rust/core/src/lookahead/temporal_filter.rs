@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use crate::motion::flow::{Flow, Pyramid, SIDE};
 use crate::motion::{CELL, Field, Hypothesis, Motion, compensate};
+use crate::parts::Parts;
 use crate::quantiser::Step;
 use crate::simd::dispatch;
 use crate::{Layout, Plane};
@@ -31,8 +32,8 @@ pub fn temporal_filter(
         });
         compensate(layout, &field, &[neighbour], SIDE / 2)
     };
-    let aligned: Vec<_> = neighbours.into_par_iter().map(align).collect();
-    source.par_iter_mut().enumerate().for_each(|(plane, samples)| {
+    let aligned: Vec<_> = neighbours.into_par_iter().map_parts(align).collect();
+    source.par_iter_mut().enumerate().for_each_part(|(plane, samples)| {
         let aligned: Vec<_> = aligned.iter().map(|planes| &planes[plane]).collect();
         let tolerance = step.samples() * TOLERANCES[plane.min(1)];
         *samples = dispatch!(|_| blend(samples, &aligned, tolerance));

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::{GROUP, Layer, Table};
 use crate::Plane;
 use crate::entropy::Coder;
+use crate::parts::Parts;
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
 /// The number of fractional bits in an output, whose unit is the step.
@@ -75,12 +76,13 @@ impl Network {
         let ((width, height), radius) = (inputs[0].size(), self.layers.len() - 1);
         let least = width.div_ceil(COLUMNS - 2 * radius);
         let span = width.div_ceil(least.next_multiple_of(rayon::current_num_threads().min(least)));
-        let mut outputs: Vec<_> = (0..count).into_par_iter().map(|_| Plane::new(width, height)).collect();
+        let mut outputs: Vec<_> =
+            (0..count).into_par_iter().map_parts(|_| Plane::new(width, height)).collect();
         let mut stripes: Vec<Vec<&mut [i16]>> = (0..width.div_ceil(span)).map(|_| Vec::new()).collect();
         for row in outputs.iter_mut().flat_map(Plane::rows_mut) {
             stripes.iter_mut().zip(row.chunks_mut(span)).for_each(|(stripe, part)| stripe.push(part));
         }
-        stripes.into_par_iter().enumerate().for_each(|(n, mut rows)| {
+        stripes.into_par_iter().enumerate().for_each_part(|(n, mut rows)| {
             let inverses = |y: usize| {
                 let column = |x: usize| (n * span + x).saturating_sub(radius).min(width - 1);
                 std::array::from_fn(|x| (1 << 23) / step(column(x), y).max(64))

@@ -38,7 +38,7 @@ impl Trial<'_> {
             return if by_wavelet { wavelet(self) } else { pursuit(self) };
         }
         let copy = self.clone();
-        let (wavelet, pursuit) = rayon::join(|| wavelet(copy), || pursuit(self));
+        let (wavelet, pursuit) = crate::parts::join(|| wavelet(copy), || pursuit(self));
         let (wavelet, pursuit) = (wavelet?, pursuit?);
         Ok(if wavelet.cost(source) < pursuit.cost(source) { wavelet } else { pursuit })
     }

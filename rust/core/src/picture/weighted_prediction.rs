@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::settings::Task;
 use crate::entropy::Coder;
 use crate::motion::{MAX_REFERENCES, PredictionWeight, Vector};
+use crate::parts::Parts;
 use crate::{Error, Layout, Plane, Result};
 
 /// The probability, in 65536ths, that a picture weights any reference.
@@ -53,7 +54,7 @@ impl WeightTable {
         for (planes, weight) in
             references.iter_mut().zip(self.0).filter(|pair| pair.1 != PredictionWeight::default())
         {
-            planes.to_mut()[..colours].par_iter_mut().enumerate().for_each(|(index, plane)| {
+            planes.to_mut()[..colours].par_iter_mut().enumerate().for_each_part(|(index, plane)| {
                 PredictionWeight { offset: if index == 0 { weight.offset } else { 0 }, ..weight }
                     .apply(plane);
             });

@@ -7,6 +7,7 @@ use super::classes::{CLASSES, Classifier};
 use super::wiener::{FilterBank, FilterInput, MAX_WEIGHT, Shape, TAPS, TILE, WEIGHT_BITS, Weights};
 use super::{Effort, Mode, WienerPlane, code_weight};
 use crate::entropy::{AdaptiveCounter, Counter};
+use crate::parts::Parts;
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 use crate::{Plane, linear};
 
@@ -105,7 +106,7 @@ impl Designer<'_> {
     fn covariance(&self, shape: Shape, stride: usize) -> [Covariance; CLASSES] {
         let bands = (0..self.source.height()).into_par_iter().step_by(4 * TILE);
         let measure = |top| dispatch!(|simd| self.band_covariance(simd, shape, stride, top));
-        let bands: Vec<_> = bands.map(measure).collect();
+        let bands: Vec<_> = bands.map_parts(measure).collect();
         let scale = 4.0 * stride as f64 / f64::from(self.input.steps.base.lambda());
         std::array::from_fn(|class| {
             let Covariance(upper) =
@@ -172,7 +173,7 @@ impl Designer<'_> {
     pub fn tile_gains(&self, changed: &Plane<i16>) -> Vec<f32> {
         let (Self { input, source, .. }, (columns, rows)) = (self, self.input.tiles());
         let mut gains = vec![0.0; columns * rows];
-        gains.par_chunks_mut(columns).enumerate().for_each(|(row, gains)| {
+        gains.par_chunks_mut(columns).enumerate().for_each_part(|(row, gains)| {
             dispatch!(|_| for y in row * TILE..source.height().min((row + 1) * TILE) {
                 let [wanted, old, new] =
                     [source, input.plane, changed].map(|plane| plane.row(y).chunks(TILE / 2));

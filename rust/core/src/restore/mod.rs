@@ -10,6 +10,7 @@ mod wiener;
 use rayon::prelude::*;
 
 use crate::entropy::{Bit, Coder};
+use crate::parts::Parts;
 use crate::quantiser::StepMap;
 use crate::{Layout, Plane};
 use design::Designer;
@@ -121,15 +122,17 @@ pub fn design(source: &[Plane<i16>], input: Input, inherited: &Filters, effort: 
     });
     let luma = (input.layout.is_chroma(1) && (key || effort.cross_component))
         .then(|| input.downsampled_luma(&network_output));
-    filters.wiener_planes.par_iter_mut().zip(source).enumerate().for_each(|(plane, (wiener, source))| {
-        let (filter_input, chroma) =
-            (input.filter_input(plane, &network_output, luma.as_ref()), input.layout.is_chroma(plane));
-        *wiener = Designer { input: filter_input, source, chroma }.design(
-            &inherited.wiener_planes[plane].bank,
-            key,
-            effort,
-        );
-    });
+    filters.wiener_planes.par_iter_mut().zip(source).enumerate().for_each_part(
+        |(plane, (wiener, source))| {
+            let (filter_input, chroma) =
+                (input.filter_input(plane, &network_output, luma.as_ref()), input.layout.is_chroma(plane));
+            *wiener = Designer { input: filter_input, source, chroma }.design(
+                &inherited.wiener_planes[plane].bank,
+                key,
+                effort,
+            );
+        },
+    );
     Filters { network_output: Some(network_output), ..filters }
 }
 
@@ -171,7 +174,7 @@ impl Filters {
             })
         };
         let filtered: Vec<_> =
-            self.wiener_planes[..input.layout.planes].par_iter().enumerate().map(filter).collect();
+            self.wiener_planes[..input.layout.planes].par_iter().enumerate().map_parts(filter).collect();
         filtered
             .into_iter()
             .zip(network_output)

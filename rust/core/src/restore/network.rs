@@ -12,6 +12,7 @@ use super::{Effort, Input, wiener};
 use crate::Plane;
 use crate::entropy::Coder;
 use crate::neural::{Network, OUTPUT_BITS, Size};
+use crate::parts::Parts;
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN, Step, StepMap};
 use crate::simd::{LANES, Simd, Words, dispatch};
 
@@ -89,7 +90,7 @@ impl NetworkPass {
         );
         outputs
             .par_chunks(4)
-            .map(|phases| join(phases, input.layout.plane_size(planes.start), step))
+            .map_parts(|phases| join(phases, input.layout.plane_size(planes.start), step))
             .collect()
     }
 
@@ -120,7 +121,7 @@ pub struct View<'a> {
 fn split(plane: &Plane<i16>) -> Vec<Plane<i16>> {
     (0..4)
         .into_par_iter()
-        .map(|phase| {
+        .map_parts(|phase| {
             let mut part = Plane::new(plane.width().div_ceil(2), plane.height().div_ceil(2));
             dispatch!(|_| for (y, row) in part.rows_mut().enumerate() {
                 let cells = plane.at(phase % 2, 2 * y as isize + phase / 2).as_chunks::<2>().0;

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use super::classes::{CLASSES, Classifier};
 use crate::Plane;
+use crate::parts::Parts;
 use crate::plane::MARGIN;
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN, Step, StepMap};
 use crate::simd::{LANES, Simd, Words, dispatch};
@@ -144,7 +145,7 @@ impl FilterBank {
         };
         let tables = &std::array::from_fn(|tap| std::array::from_fn(|class| weight(tap, class)));
         let (mut filtered, columns) = (filter_input.plane.clone(), filter_input.tiles().0);
-        filtered.par_bands_mut(TILE).for_each(|(top, band)| {
+        filtered.par_bands_mut(TILE).for_each_part(|(top, band)| {
             let on = |column: usize| on.get(top / TILE * columns + column).is_none_or(|&on| on);
             let spans: Vec<_> =
                 (0..filter_input.plane.width()).step_by(LANES).filter(|x| on(x / TILE)).collect();
@@ -192,7 +193,7 @@ impl FilterBank {
 /// Downsamples luma to chroma's size by averaging the corners of each cell, and extends the edges.
 pub fn downsample_luma(luma: &Plane<i16>, (across, down): (u32, u32)) -> Plane<i16> {
     let mut small = Plane::new(luma.width().div_ceil(1 << across), luma.height().div_ceil(1 << down));
-    small.rows_mut().collect::<Vec<_>>().into_par_iter().enumerate().with_min_len(TILE).for_each(
+    small.rows_mut().collect::<Vec<_>>().into_par_iter().enumerate().with_min_len(TILE).for_each_part(
         |(y, row)| {
             let [upper, lower] = [y << down, ((y + 1) << down) - 1].map(|y| luma.at(0, y as isize));
             dispatch!(|_| match across {

@@ -99,7 +99,7 @@ impl Simd for Neon {
 impl Words for NeonWords {
     type Sums = NeonSums;
 
-    binary!(saturating_add: vqaddq_s16, min: vminq_s16, max: vmaxq_s16, xor: veorq_s16);
+    binary!(weigh: vqrdmulhq_s16, saturating_add: vqaddq_s16, min: vminq_s16, max: vmaxq_s16, xor: veorq_s16);
 
     #[inline(always)]
     fn store(self, values: &mut [i16]) {

@@ -17,6 +17,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use crate::entropy::{Coder, Decoder, Encoder, substreams};
+use crate::parts::Parts;
 use crate::quantiser::StepMap;
 use crate::{Error, Layout, Plane, Result};
 pub use classified::{Method, Mixture};
@@ -117,7 +118,7 @@ pub fn encode(
 ) -> (Vec<u8>, Vec<Plane<i16>>) {
     state.begin(setup);
     let split = |(index, plane)| Decomposition::new(plane, setup.levels(index));
-    let planes = &signal.par_iter().enumerate().map(split).collect::<Vec<_>>();
+    let planes = &signal.par_iter().enumerate().map_parts(split).collect::<Vec<_>>();
     let classified = match &settings.model {
         Model::Contextual => None,
         Model::Classified(mixture) => Some((mixture.as_deref(), Method::default())),

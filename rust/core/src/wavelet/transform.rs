@@ -6,6 +6,7 @@
 use rayon::prelude::*;
 
 use crate::Plane;
+use crate::parts::Parts;
 use crate::plane::MARGIN;
 use crate::simd::dispatch;
 
@@ -126,7 +127,7 @@ pub fn analyse<T: Copy + Default + Sync>(
     let stripes = (0..height)
         .step_by(STRIPE)
         .map(|top| (top, outputs.each_mut().map(|rows| rows.take(STRIPE / 2).collect::<Vec<_>>())));
-    stripes.collect::<Vec<_>>().into_par_iter().for_each(|(top, mut outputs)| {
+    stripes.collect::<Vec<_>>().into_par_iter().for_each_part(|(top, mut outputs)| {
         let mut rows = Rows::new(width);
         let count = STRIPE.min(height - top);
         dispatch!(|_| for n in 0..count + 2 * RADIUS + 1 {
@@ -158,7 +159,7 @@ pub fn synthesise<T: crate::pool::Element>(
 ) -> Plane<T> {
     let mut plane = Plane::new(width, height);
     let (half, stride) = (width.div_ceil(2), plane.stride());
-    plane.par_bands_mut(STRIPE).for_each(|(top, output)| {
+    plane.par_bands_mut(STRIPE).for_each_part(|(top, output)| {
         let (mut rows, mut line) = (Rows::new(width), vec![0; width]);
         let mut busy_until = 0;
         dispatch!(|_| for n in 0..output.len() / stride + 2 * RADIUS {

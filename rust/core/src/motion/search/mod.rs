@@ -13,6 +13,7 @@ use super::matcher::{MAX_KNEE, Matcher};
 use super::syntax::{PARTITION_NONE, PARTITION_SPLIT};
 use super::{Block, Field, Leaf, MAX_REFERENCES, Motion, SUPERBLOCK, SubpelPlanes, Syntax, Vector};
 use crate::entropy::{AdaptiveCounter, Counter};
+use crate::parts::Parts;
 use crate::quantiser::StepMap;
 use crate::{Layout, Plane};
 
@@ -110,7 +111,7 @@ pub fn search<'a>(
     let (columns, rows) = (size.0.div_ceil(SUPERBLOCK), size.1.div_ceil(SUPERBLOCK));
     let bands = if is_anchor && start.is_none() { (rows / BAND_ROWS).max(1) } else { 1 };
     let mut parts: Vec<_> = (superblocks.par_chunks(columns * rows.div_ceil(bands)))
-        .map(|superblocks| search_superblocks(input, syntax, effort, start.clone(), superblocks))
+        .map_parts(|superblocks| search_superblocks(input, syntax, effort, start.clone(), superblocks))
         .collect();
     let mut field = parts.remove(0);
     parts.iter().flat_map(Field::leaves).for_each(|&leaf| field.push(leaf));

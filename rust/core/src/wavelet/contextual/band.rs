@@ -89,7 +89,7 @@ impl Band {
             });
             band
         };
-        rayon::join(|| gradient((1, 0)), || gradient((0, 1))).into()
+        crate::parts::join(|| gradient((1, 0)), || gradient((0, 1))).into()
     }
 
     /// Adds the coefficients of a row, whose values are `bits` finer than units, and says whether there were any.

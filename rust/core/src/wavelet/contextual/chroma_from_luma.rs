@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use super::super::transform::Details;
 use super::band::{Band, FINE_BITS};
 use crate::Plane;
+use crate::parts::Parts;
 use crate::simd::dispatch;
 
 /// This is added to the energy of each regressor, which shrinks the factors where gradients are faint.
@@ -52,7 +53,7 @@ pub fn predict(gradients: &[Band; 2], references: &[&ReferenceLevel]) -> Details
     let mut details = [(); 3].map(|_| Plane::new(width, height));
     let [across, down, both] = details.each_mut().map(Plane::rows_mut);
     let rows: Vec<_> = across.zip(down).zip(both).map(|((a, b), c)| [a, b, c]).collect();
-    rows.into_par_iter().enumerate().with_min_len(16).for_each(|(y, mut rows)| {
+    rows.into_par_iter().enumerate().with_min_len(16).for_each_part(|(y, mut rows)| {
         let (a, b) = (&first.gradients, &second.gradients);
         let [aa, ac] = [(a, a), (a, gradients)].map(|pair| products(pair, y));
         let others =

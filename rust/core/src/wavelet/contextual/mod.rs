@@ -24,6 +24,7 @@ use super::transform::{self, Decomposition, Details, pyramid};
 use super::{Effort, Setup};
 use crate::Plane;
 use crate::entropy::Coder;
+use crate::parts::Parts;
 use crate::simd::dispatch;
 use band::{Band, FINE_BITS};
 use chroma_from_luma::ReferenceLevel;
@@ -242,7 +243,7 @@ fn code_band<C: Coder + Clone + Send>(subband: &Subband, substreams: &mut [Subst
     let (rows, strides) =
         (band.values.height().div_ceil(substreams.len()), [band.values.stride(), band.activity.stride()]);
     let strips = band.values.par_bands_mut(rows).zip(band.activity.par_bands_mut(rows));
-    let any = strips.zip(substreams).map(|(((top, values), (_, activity)), substream)| {
+    let any = strips.zip(substreams).map_parts(|(((top, values), (_, activity)), substream)| {
         dispatch!(|simd| subband.code(simd, substream, Strip { top, values, activity, strides }))
     });
     any.reduce(|| false, |a, b| a | b).then_some(band)

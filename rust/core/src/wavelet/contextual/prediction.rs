@@ -15,6 +15,7 @@ use super::chroma_from_luma::{ReferenceLevel, predict};
 use crate::Plane;
 use crate::entropy::Coder;
 use crate::neural::{Network, OUTPUT_BITS, Size};
+use crate::parts::Parts;
 use crate::quantiser::{Step, StepMap};
 use crate::simd::dispatch;
 
@@ -83,7 +84,7 @@ impl Level<'_> {
         let deviation = |planes: &Vec<Plane<i16>>, n: usize| {
             Band::combine(self.ids[n].size, [&planes[3 + n]; 2], |deviation, _| i32::from(deviation).abs())
         };
-        let (values, deviations) = rayon::join(
+        let (values, deviations) = crate::parts::join(
             || (!parts.is_empty()).then(|| [0, 1, 2].map(mix)),
             || outputs.as_ref().map(|planes| [0, 1, 2].map(|n| deviation(planes, n))),
         );
@@ -104,7 +105,7 @@ impl Level<'_> {
         let step_shift = StepMap::AREA_SHIFT.saturating_sub(down);
         let mut outputs = NETWORKS[size as usize].apply(&[&input], 6, (step, step_shift));
         let factor = ((1 << (24 + FINE_BITS - OUTPUT_BITS)) / self.share) as i32;
-        outputs.par_iter_mut().for_each(|plane| {
+        outputs.par_iter_mut().for_each_part(|plane| {
             dispatch!(|_| plane
                 .data_mut()
                 .iter_mut()
