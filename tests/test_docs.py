@@ -19,7 +19,7 @@ from pycodec import cli
 from pycodec.player.script import has_player
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 # These commands set a machine up, or repeat a measurement or a training on clips that the reader supplies.
 NOT_RUN = re.compile(r"(make|pip|rustup|cargo|dask) |python (-m )?(benchmarks|training)|.* -o static\.model")
