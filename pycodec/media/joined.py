@@ -53,14 +53,15 @@ def _movie_ends(file: BinaryIO) -> list[int]:
     return [*ends, end]
 
 
-def _find(file: BinaryIO, signature: bytes, position: int) -> int | None:
+def _find(file: BinaryIO, signature: bytes, position: int) -> int:
+    """Returns zero if the signature is not there."""
     while True:
         file.seek(position)
         block = file.read(_BLOCK_BYTES)
         if (place := block.find(signature)) >= 0:
             return position + place
         if len(block) < _BLOCK_BYTES:
-            return None
+            return 0
         position += len(block) - len(signature)
 
 
