@@ -151,6 +151,7 @@ class Encoder:
         cost: InterCost,
         vectors: Sequence[NDArray[np.float32] | None],
         refine: bool,
+        is_still: bool,
         limit: Sequence[float] | None,
     ) -> Job:
         """`vectors` is a script's motion toward each of the first references, as in docs/scripting.md."""

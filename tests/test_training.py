@@ -33,7 +33,7 @@ def test_a_trainer_writes_a_whole_table_and_overwrites_only_when_forced(material
         train()
     assert Path("table").read_bytes() == b"kept"
     train("--force")
-    released, trained = (path.read_bytes() for path in (next(CORE.rglob("priors.bin")), Path("table")))
+    released, trained = (path.read_bytes() for path in (next(CORE.rglob("extended_priors.bin")), Path("table")))
     assert len(trained) == len(released) and trained != released
 
 

@@ -70,6 +70,11 @@ def flicker(frames):
     ]
 
 
+def with_cut(frames):
+    """The last frame is unlike the others, so that it is cheaper to code alone."""
+    return [*frames[:-1], frames[-1].replace(planes=[(255 - plane)[::-1] for plane in frames[-1].planes])]
+
+
 def large():
     """Large enough for several stripes and the small networks, and mostly flat so that it stays small."""
     edges = [((330, 330), (340, 340)), ((165, 165), (170, 170)), ((165, 165), (170, 170))]
@@ -151,6 +156,15 @@ def streams():
     )
     yield "long-groups", scene(52, 40, 36), {"qp": 32, "preset": "slow"}
     yield "lighting", flicker(scene(5, 72, 52, "yuva420p")), {}
+    for preset in ("realtime", "fast", "medium", "slow"):
+        yield f"optional-tools-{preset}", scene(7, 71, 53), {"preset": preset, "qp": 31}
+    yield "optional-tools-atoms", scene(7, 71, 53), {"residual": "mp", "qp": 24}
+    yield "optional-tools-alpha", scene(3, 35, 21, "yuva444p10"), {"residual": "mp"}
+    yield (
+        "optional-tools-intra",
+        with_cut(scene(10, 40, 36)),
+        {"preset": "slow", "frame_plan": lambda *_: "between"},
+    )
     yield "one-sample", scene(3, 1, 1), {}
     yield "size-change", scene(3, 30, 20) + scene(3, 17, 26, "gray10"), {}
     for name, array, options in typed():

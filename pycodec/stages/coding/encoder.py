@@ -118,6 +118,7 @@ def _lossy_jobs(
                 if estimator and frame.original and each.original
             ],
             refine=options.refine_motion,
+            is_still=planned.is_still,
             limit=allocation.limit if allocation else None,
         )
         if allocation:

@@ -29,6 +29,8 @@ class Planned:
     """The frames that the temporal filter blends it with."""
     references: Sequence[SourceFrame]
     """The sources of its nearest reference on each side."""
+    is_still: bool
+    """Whether it is the only frame of its scene."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,9 +108,8 @@ def _plan_first(
             offsets += UNUSED_OFFSET
         radius = radii[analysed.layer] if analysed.layer < len(radii) else 0
         neighbours = [other.source for other in around if 0 < abs(other.number - frame.number) <= radius]
+        is_last = analysed is group[-1]
         planned.append(
-            Planned(
-                frame, analysed.layer, analysed is group[-1], analysed.cost, offsets, neighbours, references
-            )
+            Planned(frame, analysed.layer, is_last, analysed.cost, offsets, neighbours, references, is_still)
         )
     return iter(planned)

@@ -108,7 +108,7 @@ impl Encoder {
         Ok(Job(self.0.lossless(header, source.0.clone(), settings), self.1))
     }
 
-    #[pyo3(signature = (packet, source, settings, *, qp, offsets, neighbours, cost, vectors, refine, limit))]
+    #[pyo3(signature = (packet, source, settings, *, qp, offsets, neighbours, cost, vectors, refine, is_still, limit))]
     #[expect(clippy::too_many_arguments, reason = "Python names them")]
     fn lossy(
         &mut self,
@@ -121,6 +121,7 @@ impl Encoder {
         cost: &InterCost,
         vectors: Vec<Option<PyReadonlyArray3<'_, f32>>>,
         refine: bool,
+        is_still: bool,
         limit: Option<[f64; 7]>,
     ) -> PyResult<Job> {
         self.1.check()?;
@@ -132,6 +133,7 @@ impl Encoder {
             neighbours: neighbours.iter().map(|neighbour| neighbour.get().0.clone()).collect(),
             cost: Some(cost.cost.clone()),
             given: ExternalMotion { grids: grids.collect::<PyResult<_>>()?, refine },
+            is_still,
             limit: limit.map(|[capacity, framing, drain, most, share, halving, highest_qp]| RateLimit {
                 capacity,
                 framing,

@@ -43,7 +43,7 @@ pub struct WaveletCoder {
 
 impl WaveletCoder {
     fn setup(&self) -> Setup<'_> {
-        Setup { layout: &self.layout, steps: &self.steps, key: self.key }
+        Setup { layout: &self.layout, steps: &self.steps, key: self.key, tilt: 0 }
     }
 
     fn encode<'py>(

@@ -81,8 +81,12 @@ fn main() {
         kernels::segment(&layout, [&source, &reference], step, &settings, false)
     });
 
-    let setup =
-        wavelet::Setup { layout: &layout, steps: &[StepMap::uniform(step, SIZE.0, SIZE.1)], key: true };
+    let setup = wavelet::Setup {
+        layout: &layout,
+        steps: &[StepMap::uniform(step, SIZE.0, SIZE.1)],
+        key: true,
+        tilt: 0,
+    };
     let settings =
         wavelet::Settings { effort: presets::MEDIUM.lossy.wavelet, model: wavelet::Model::Contextual };
     report("Wavelet quantisation", || wavelet::encode(&source, setup, &mut Default::default(), &settings));

@@ -25,8 +25,16 @@ fn with_input<T>(
     let Layout { width, height, .. } = Layout::grey(residual.width(), residual.height(), 8).checked()?;
     let (base, field) = (Plane::new(width, height), Field::new((width, height)));
     let steps = StepMap::uniform(step, width, height);
-    let context = AtomContext { dictionary, base: &base, shift: (0, 0), steps: &steps, field: &field };
-    let (models, effort) = (&Models::trained().pursuit[0], &MEDIUM.lossy.pursuit);
+    let context = AtomContext {
+        dictionary,
+        base: &base,
+        shift: (0, 0),
+        steps: &steps,
+        field: &field,
+        extended: false,
+        difference: None,
+    };
+    let (models, effort) = (&Models::trained(crate::picture::Tools::NONE).pursuit[0], &MEDIUM.lossy.pursuit);
     Ok(work(&PursuitInput { residual: residual.clone(), context, models, guide: None, effort }))
 }
 
@@ -79,7 +87,8 @@ pub fn segment(
     let (subpel, steps) = (effort.subpel(reference), StepMap::uniform(step, layout.width, layout.height));
     let input = SearchInput { layout, source, references: &[&subpel], flows: &[], steps: &steps, overlap: 0 };
     let temporal = TemporalContext { distances: &[1], collocated: None };
-    let mut syntax = Syntax { models: Models::trained().motion[0], temporal, planes: 1 };
+    let mut syntax =
+        Syntax { models: Models::trained(crate::picture::Tools::NONE).motion[0], temporal, planes: 1 };
     let start = seeded.then(|| search(input, &syntax, &effort, None));
     let evolution = genetic::evolve(input, &syntax, &settings.checked()?, start);
     let mut bits = AdaptiveCounter::default();

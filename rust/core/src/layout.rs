@@ -57,4 +57,9 @@ impl Layout {
             .map(|(width, height)| Plane::new(width, height))
             .collect()
     }
+
+    /// Returns 0 for a picture of up to 200,000 samples, and 1 for a larger one. Some settings come in such pairs.
+    pub fn size_class(&self) -> usize {
+        usize::from(self.width * self.height > 200_000)
+    }
 }

@@ -5,6 +5,7 @@
 //! decodes to the same samples everywhere. Floats appear only in the encoder's searches.
 
 pub mod align;
+mod distortion;
 pub mod entropy;
 pub mod error;
 pub mod kernels;

@@ -93,7 +93,7 @@ impl StepMap {
     /// above while that is near enough, which saves bits.
     pub fn fitted(layout: &Layout, qps: &Plane<f32>) -> Result<Self> {
         /// The tolerance, in units of offset. More saves bits of the map, and fits the importance less well.
-        const SLACK: f32 = 0.6;
+        const SLACK: f32 = 1.0;
         let [columns, rows] = [layout.width, layout.height].map(|side| side.div_ceil(1 << Self::AREA_SHIFT));
         if qps.size() != (columns, rows) {
             return Err(Error::StepMapSize { expected: (columns, rows), found: qps.size() });

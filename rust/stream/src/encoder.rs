@@ -28,6 +28,8 @@ pub struct LossyPlan {
     /// The look-ahead's rough motion toward the first references.
     pub cost: Option<Arc<InterCost>>,
     pub given: ExternalMotion,
+    /// Whether the picture stands alone, so that nothing is predicted from it.
+    pub is_still: bool,
     pub limit: Option<RateLimit>,
 }
 
@@ -172,6 +174,7 @@ impl LossyJob {
             steps: &StepMap::fitted(layout, &plan.offsets.map(|offset| offset + qp as f32))?,
             flows: &plan.cost.iter().flat_map(|cost| &cost.flows).collect::<Vec<_>>(),
             given: &plan.given,
+            is_still: plan.is_still,
         };
         let _claim = claim_memory(layout, ENCODING_BYTES)?;
         let (data, picture) = picture::encode(&task, &plan.settings)?;

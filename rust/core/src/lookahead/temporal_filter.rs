@@ -13,7 +13,7 @@ use crate::{Layout, Plane};
 /// The weight of a neighbour that matches exactly. More takes out more noise, and more detail.
 const STRENGTH: f32 = 0.4;
 /// A mean difference of this many steps cuts a weight to a third, in luma and in the other planes.
-const TOLERANCES: [f32; 2] = [0.42, 0.3];
+const TOLERANCES: [f32; 2] = [0.33, 0.3];
 
 /// Blends a source with its neighbours in time, all in the working range with edges extended.
 /// Differences that are large for `step` are taken for real change, and are kept.

@@ -10,6 +10,7 @@ use rayon::prelude::*;
 
 use super::interpolate::{Filter, Interpolator, MAX_ROWS, PREFETCH_DISTANCE, Rows, SHARP, SHORT, displaced};
 use super::{Block, Field, Leaf, Motion, SUPERBLOCK};
+use crate::parts::Parts;
 use crate::plane::{MARGIN, extend_row};
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN};
 use crate::simd::{LANES, Simd, Words, dispatch};
@@ -118,19 +119,49 @@ pub fn compensate(
     references: &[impl AsRef<[Plane<i16>]>],
     overlap: usize,
 ) -> Vec<Plane<i16>> {
+    predict_planes(layout, field, references, overlap, None)
+}
+
+/// Does what [`compensate`] does, and also returns half the difference between the two hypotheses of luma.
+/// The hypothesis whose reference has the greater distance counts as positive.
+pub fn compensate_with_difference(
+    layout: &Layout,
+    field: &Field,
+    references: &[impl AsRef<[Plane<i16>]>],
+    overlap: usize,
+    distances: &[i32],
+) -> (Vec<Plane<i16>>, Plane<i16>) {
+    let mut difference = Plane::new(layout.width, layout.height);
+    (predict_planes(layout, field, references, overlap, Some((&mut difference, distances))), difference)
+}
+
+fn predict_planes(
+    layout: &Layout,
+    field: &Field,
+    references: &[impl AsRef<[Plane<i16>]>],
+    overlap: usize,
+    difference: Option<(&mut Plane<i16>, &[i32])>,
+) -> Vec<Plane<i16>> {
     let references = &references.iter().map(AsRef::as_ref).collect::<Vec<_>>();
     let mut planes = layout.blank();
-    planes.par_iter_mut().enumerate().for_each(|(plane, prediction)| {
+    let mut differences = difference.into_iter().flat_map(|(plane, distances)| {
+        let length = BAND * plane.stride();
+        plane.data_mut().chunks_mut(length).map(move |samples| (samples, distances))
+    });
+    let mut bands = Vec::new();
+    for (plane, prediction) in planes.iter_mut().enumerate() {
         let (size, stride, shift) = (prediction.size(), prediction.stride(), layout.plane_shift(plane));
-        prediction.par_bands_mut(BAND).for_each(|(top, samples)| {
-            let rows = top..top + samples.len() / stride;
-            let mut band = Band { references, plane, size, shift, overlap, rows, stride, samples };
-            if shift == (0, 0) {
-                dispatch!(|simd| band.predict(simd, &SHARP, field.leaves()));
-            } else {
-                dispatch!(|simd| band.predict(simd, &SHORT, field.leaves()));
-            }
-        });
+        for (top, samples) in (0..).step_by(BAND).zip(prediction.data_mut().chunks_mut(BAND * stride)) {
+            let (rows, difference) = (top..top + samples.len() / stride, differences.next());
+            bands.push(Band { references, plane, size, shift, overlap, rows, stride, samples, difference });
+        }
+    }
+    bands.into_par_iter().for_each_part(|mut band| {
+        if band.shift == (0, 0) {
+            dispatch!(|simd| band.predict(simd, &SHARP, field.leaves()));
+        } else {
+            dispatch!(|simd| band.predict(simd, &SHORT, field.leaves()));
+        }
     });
     planes
 }
@@ -145,6 +176,8 @@ struct Band<'a> {
     rows: Range<usize>,
     stride: usize,
     samples: &'a mut [i16],
+    /// The same rows of the half difference, if that is wanted, and the distances of the references.
+    difference: Option<(&'a mut [i16], &'a [i32])>,
 }
 
 impl Band<'_> {
@@ -162,7 +195,9 @@ impl Band<'_> {
                 self.add(simd, filter, leaf, &mut interpolator, &mut strips);
             }
         }
-        for row in self.samples.chunks_exact_mut(self.stride) {
+        let differences = self.difference.as_mut().map_or(&mut [][..], |(samples, _)| samples);
+        for row in self.samples.chunks_exact_mut(self.stride).chain(differences.chunks_exact_mut(self.stride))
+        {
             for samples in row.chunks_exact_mut(LANES) {
                 let rounded = simd.load(samples).weigh(simd.splat(1 << (15 - EXTRA_BITS)));
                 rounded.max(simd.splat(SAMPLE_MIN)).min(simd.splat(SAMPLE_MAX)).store(samples);
@@ -202,12 +237,22 @@ impl Band<'_> {
             let across = window.across.strip(simd, strip);
             let (first, second) =
                 (&strips[0].0[..rows.len()], &strips[hypotheses.len().max(1) - 1].0[..rows.len()]);
-            let sums = &mut self.samples[(rows.start - self.rows.start) * self.stride + MARGIN + x..];
+            let start = (rows.start - self.rows.start) * self.stride + MARGIN + x;
+            let sums = &mut self.samples[start..];
             for row in 0..rows.len() {
                 let sum = &mut sums[row * self.stride..row * self.stride + LANES];
                 let pair = (simd.load(&first[row]) + simd.load(&second[row])).shl(EXTRA_BITS);
                 simd.prefetch(sum, PREFETCH_DISTANCE);
                 (simd.load(sum) + pair.weigh(across * simd.splat(weights[row]))).store(sum);
+            }
+            if let (Some((sums, distances)), [a, b]) = (&mut self.difference, hypotheses) {
+                let is_swapped = distances[usize::from(a.reference)] < distances[usize::from(b.reference)];
+                let (first, second) = if is_swapped { (second, first) } else { (first, second) };
+                for row in 0..rows.len() {
+                    let sum = &mut sums[start + row * self.stride..][..LANES];
+                    let pair = (simd.load(&first[row]) - simd.load(&second[row])).shl(EXTRA_BITS);
+                    (simd.load(sum) + pair.scale(across * simd.splat(weights[row]))).store(sum);
+                }
             }
         }
     }

@@ -1,61 +1,92 @@
 //! A reference plane interpolated once, so that a search reads any position with two loads.
 //!
 //! It holds the four half-sample planes, and takes a quarter position as the mean of two of them. That
-//! blurs a little, but searching on exact samples measures no better.
+//! blurs a little, but searching on exact samples measures no better. Samples are rounded to eight bits of the
+//! plane's own range, because a search waits mostly for memory.
 
-use super::interpolate::{Interpolator, PREFETCH_DISTANCE, Row, SHARP};
+use super::interpolate::PREFETCH_DISTANCE;
 use crate::Plane;
 use crate::pool::Buffer;
-use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN};
 use crate::simd::{LANES, Simd, Words, dispatch};
 
 /// The width of the border around the plane. A block further out is clamped to the border.
 const BORDER: usize = 64;
-/// The number of rows that are interpolated at a time.
-const BAND: usize = 64;
+/// The luma filter's taps for a half sample, from the middle outward, as fractions of 2^15.
+const TAPS: [i16; 4] = [162 << 7, -46 << 7, 20 << 7, -8 << 7];
+/// Half samples differ from the edge's own for this many rows past it.
+const REACH: usize = TAPS.len();
 
 #[derive(Debug, Clone)]
 pub struct SubpelPlanes {
     stride: usize,
     height: usize,
-    /// The four planes follow one another, with their borders. Every sample is doubled.
-    samples: Buffer<i16>,
+    /// The four planes follow one another, with their borders.
+    bytes: Buffer<i8>,
+    /// A sample is its byte times two to the power `shift`, plus `middle`.
+    shift: i32,
+    middle: i16,
 }
 
-/// A column of sixteen samples: the sum of two runs is four times the sample.
+/// A column of sixteen samples, each the mean of two runs.
 #[derive(Clone, Copy)]
 pub struct Strip<'a> {
-    pub runs: [&'a [i16]; 2],
-    pub stride: usize,
+    runs: [&'a [i8]; 2],
+    stride: usize,
+    scale: i16,
+    offset: i16,
 }
 
 impl SubpelPlanes {
+    /// Takes a plane whose edges are extended.
     pub fn new(plane: &Plane<i16>) -> Self {
         let stride = plane.width().next_multiple_of(LANES) + 2 * BORDER + LANES;
         let height = plane.height() + 2 * BORDER;
-        let mut samples = Buffer::stale(4 * stride * height);
-        let mut interpolator = Interpolator::default();
-        let mut strip: [Row; BAND] = [[0; LANES]; BAND];
-        for (phase, samples) in samples.chunks_exact_mut(stride * height).enumerate() {
-            let place = |n: usize, phase: usize| 16 * (n as isize - BORDER as isize) + (8 * phase) as isize;
-            for (top, band) in (0..).step_by(BAND).zip(samples.chunks_mut(BAND * stride)) {
-                let strip = &mut strip[..band.len() / stride];
-                dispatch!(|simd| for x in (0..stride).step_by(LANES) {
-                    interpolator.fill(
-                        simd,
-                        &SHARP,
-                        plane,
-                        (place(x, phase % 2), place(top, phase / 2)),
-                        strip,
-                    );
-                    for (row, out) in strip.iter().zip(band.chunks_exact_mut(stride)) {
-                        let clamped = simd.load(row).max(simd.splat(SAMPLE_MIN)).min(simd.splat(SAMPLE_MAX));
-                        (clamped + clamped).store(&mut out[x..]);
-                    }
-                });
+        let extremes = |(low, high): (i16, i16), &sample: &i16| (low.min(sample), high.max(sample));
+        let (low, high) = dispatch!(|_| plane.data().iter().fold((i16::MAX, i16::MIN), extremes));
+        let shift = (0..4).find(|shift| (high - low) >> shift < 224).unwrap_or(4);
+        let middle = if shift == 4 { 0 } else { (low + high) >> 5 << 4 };
+        let mut planes = Self { stride, height, bytes: Buffer::stale(4 * stride * height), shift, middle };
+        dispatch!(|simd| planes.interpolate(simd, plane));
+        for bytes in planes.bytes.chunks_exact_mut(stride * height) {
+            let (first, last) = (BORDER - REACH, BORDER + plane.height() + REACH - 1);
+            for y in (0..first).chain(last + 1..height) {
+                let nearest = y.clamp(first, last) * stride;
+                bytes.copy_within(nearest..nearest + stride, y * stride);
             }
         }
-        Self { stride, height, samples }
+        planes
+    }
+
+    /// Fills the rows of all four planes that lie within `REACH` of the picture.
+    #[inline(always)]
+    fn interpolate<S: Simd>(&mut self, simd: S, plane: &Plane<i16>) {
+        // The rows begin half a vector before the picture, and end at least that far past it.
+        const LEFT: isize = -(LANES as isize) / 2;
+        let length = plane.width().next_multiple_of(LANES) + LANES;
+        let (mut down, mut halves) = (vec![0; length + 2 * LANES], vec![0; length]);
+        for y in -(REACH as isize)..(plane.height() + REACH) as isize {
+            let rows = [-3, -2, -1, 0, 1, 2, 3, 4].map(|n| &plane.at(LEFT - 3, y + n)[..length + LANES]);
+            filter(simd, rows, &mut down[..length + LANES]);
+            for (phase, row) in [(0, rows[3]), (2, &down[..])] {
+                filter(simd, [0, 1, 2, 3, 4, 5, 6, 7].map(|n| &row[n..]), &mut halves);
+                self.store(phase, (LEFT, y), &row[3..][..length]);
+                self.store(phase + 1, (LEFT, y), &halves);
+            }
+        }
+    }
+
+    /// Rounds samples into a row of one plane, and repeats those at the ends to its borders.
+    #[inline(always)]
+    fn store(&mut self, phase: usize, (x, y): (isize, isize), samples: &[i16]) {
+        let (shift, rounding) = (self.shift, (1 << self.shift >> 1) - self.middle);
+        let row = &mut self.bytes[(phase * self.height + BORDER.wrapping_add_signed(y)) * self.stride..];
+        let (before, rest) = row[..self.stride].split_at_mut(BORDER.wrapping_add_signed(x));
+        let (inside, after) = rest.split_at_mut(samples.len());
+        for (byte, sample) in inside.iter_mut().zip(samples) {
+            *byte = (sample.wrapping_add(rounding) >> shift).clamp(-128, 127) as i8;
+        }
+        before.fill(inside[0]);
+        after.fill(inside[inside.len() - 1]);
     }
 
     /// Returns the strip of `rows` rows whose top left is at a position in sixteenths.
@@ -67,13 +98,32 @@ impl SubpelPlanes {
         let (x, y) = (quarters(x, self.stride - LANES), quarters(y, self.height - rows));
         let run = |x: usize, y: usize| {
             let start = ((y % 2 * 2 + x % 2) * self.height + y / 2) * self.stride + x / 2;
-            &self.samples[start..][..(rows - 1) * self.stride + LANES]
+            &self.bytes[start..][..(rows - 1) * self.stride + LANES]
         };
-        Strip { runs: [run(x / 2, y / 2), run(x.div_ceil(2), y.div_ceil(2))], stride: self.stride }
+        let runs = [run(x / 2, y / 2), run(x.div_ceil(2), y.div_ceil(2))];
+        Strip { runs, stride: self.stride, scale: 2 << self.shift, offset: 4 * self.middle }
+    }
+}
+
+/// Writes the samples half way between the fourth and the fifth of eight rows.
+#[inline(always)]
+fn filter<S: Simd>(simd: S, rows: [&[i16]; 8], halves: &mut [i16]) {
+    for x in (0..halves.len()).step_by(LANES) {
+        let mut sum = simd.splat(0);
+        for (n, tap) in TAPS.into_iter().enumerate() {
+            sum = sum + (simd.load(&rows[3 - n][x..]) + simd.load(&rows[4 + n][x..])).weigh(simd.splat(tap));
+        }
+        sum.store(&mut halves[x..]);
     }
 }
 
 impl Strip<'_> {
+    /// Tells the compiler that this strip has the stride of another, so that they share their bounds checks.
+    #[inline(always)]
+    pub fn beside(self, other: Strip) -> Self {
+        Self { stride: other.stride, ..self }
+    }
+
     /// Prefetches what lies to the right of a row, for the next superblock.
     #[inline(always)]
     pub fn prefetch<S: Simd>(&self, simd: S, row: usize) {
@@ -85,6 +135,8 @@ impl Strip<'_> {
     #[inline(always)]
     pub fn row<S: Simd>(&self, simd: S, row: usize) -> S::Words {
         let at = row * self.stride;
-        simd.load(&self.runs[0][at..at + LANES]) + simd.load(&self.runs[1][at..at + LANES])
+        let sum =
+            simd.load_bytes(&self.runs[0][at..at + LANES]) + simd.load_bytes(&self.runs[1][at..at + LANES]);
+        sum * simd.splat(self.scale) + simd.splat(self.offset)
     }
 }

@@ -27,6 +27,7 @@ pub fn decode(layout: &Layout, data: &[u8], references: &[Reference]) -> Result<
     recon.code_weights(&mut coder, Default::default())?;
     bits.header = lap(&coder);
     recon.code_motion(&mut coder, &CodedMotion::Field(Field::new((layout.width, layout.height))))?;
+    recon.code_optical_flow(&mut coder, None);
     bits.motion = lap(&coder);
     if let Some(data) = wavelet {
         recon.add_wavelet(|setup, state| Ok(((), wavelet::decode(data, setup, state)?)))?;
@@ -34,6 +35,9 @@ pub fn decode(layout: &Layout, data: &[u8], references: &[Reference]) -> Result<
     recon.code_dictionary(&mut coder, None)?;
     bits.dictionary = lap(&coder);
     (0..layout.planes).for_each(|_| recon.code_atoms(&mut coder, &[]));
+    if wavelet.is_none() {
+        recon.code_large_atoms(&mut coder, None);
+    }
     bits.atoms = lap(&coder);
     recon.code_restoration(&mut coder, Default::default());
     bits.restoration = lap(&coder);

@@ -9,18 +9,25 @@ use super::reconstruction::Reconstruction;
 use super::residual::Trial;
 use super::settings::{Residual, Settings, Task};
 use super::weighted_prediction::WeightTable;
-use super::{Bits, MotionTool, Picture, Tools};
+use super::{Bits, MotionTool, Picture, Tools, chroma_step};
+use crate::distortion::distortion;
 use crate::entropy::Encoder;
 use crate::motion::Field;
 use crate::motion::search::SearchInput;
-use crate::{Result, restore};
+use crate::{Plane, Result, restore};
 
-/// Each halving of chroma changes its step by this many quarters of a qp, because a sample then covers more.
-const CHROMA_OFFSET: i32 = -8;
 /// How far blocks overlap, in luma samples. More hides their edges better, and blurs those of objects.
-const OVERLAP: usize = 4;
+const OVERLAP: [usize; 2] = [4, 8];
+/// The motion from a reference this many frames away is less exact, so blocks overlap half as far again.
+const FAR: u32 = 4;
+/// The tilt of the wavelet's steps. Coarse detail survives prediction better than fine, and eyes weigh it more.
+const TILT: [i32; 2] = [2, 5];
+/// Optical flow must save a bit for every this many samples, to be worth the decoder's time.
+const FLOW_SAMPLES_A_BIT: f32 = 1e5;
 /// Intra coding is tried if inter coding took more than this share of the last intra picture's bytes.
 const TRY_INTRA_FROM: f32 = 0.6;
+/// The two are compared before restoration, which takes this much more off the cost of an intra picture.
+const INTRA_RESTORED: f32 = 0.99;
 
 /// Returns the payload and the picture that it decodes to.
 pub fn encode(task: &Task, settings: &Settings) -> Result<(Vec<u8>, Picture)> {
@@ -28,14 +35,17 @@ pub fn encode(task: &Task, settings: &Settings) -> Result<(Vec<u8>, Picture)> {
     let mut trial = encode_as(key, task, settings)?;
     if !key && is_worth_trying_intra(&trial, task, settings) {
         let intra = encode_as(true, task, settings)?;
-        if intra.cost(task.source) < trial.cost(task.source) {
+        if INTRA_RESTORED * intra.cost(task.source) < trial.cost(task.source) {
             trial = intra;
         }
     }
+    restore(&mut trial, task.source, settings.effort.restore);
     if trial.recon.is_intra() {
         trial.recon.context.intra_complexity = trial.bytes() as f32 * task.steps.base.samples();
     }
-    let Trial { recon, coder, wavelet } = trial;
+    let Trial { mut recon, coder, wavelet } = trial;
+    let used = recon.context.header.chroma_offset;
+    recon.context.next_chroma_offset = chroma_step::next(task.layout, used, task.source, recon.planes());
     let tools = if key { recon.context.tools } else { Tools::NONE };
     let data = Payload { tools, main: &coder.finish(), wavelet: wavelet.as_deref() }.write();
     Ok((data, recon.finish(Bits::default())))
@@ -59,22 +69,43 @@ fn encode_as<'a>(intra: bool, task: &Task<'a>, settings: &Settings) -> Result<Tr
     let (mut recon, mut coder) =
         (Reconstruction::new(layout, task.references, effort.tools)?, Encoder::default());
     let restored = !recon.is_two_sided() || task.references[0].distance.unsigned_abs() >= effort.restore_from;
-    let chroma_offset = CHROMA_OFFSET * (layout.chroma_shift.0 + layout.chroma_shift.1).min(2) as i32;
-    let overlap = if settings.motion.overlaps() { OVERLAP } else { 0 };
-    let header = Header { intra, step: steps.base, chroma_offset, overlap, restored };
+    let size = layout.size_class();
+    let header = Header {
+        intra,
+        step: steps.base,
+        chroma_offset: if recon.is_key() {
+            chroma_step::first(layout)
+        } else {
+            recon.context.next_chroma_offset
+        },
+        overlap: if settings.motion.overlaps() { overlap(task) } else { 0 },
+        restored,
+        uses_difference: recon.context.tools.has(Tools::OPTICAL_FLOW) && recon.is_two_sided(),
+        tilt: if task.is_still { 0 } else { TILT[size] },
+    };
     recon.code_header(&mut coder, header, steps.clone())?;
     recon
         .code_weights(&mut coder, if intra { WeightTable::default() } else { WeightTable::estimate(task) })?;
     let motion = find_motion(&recon, task, settings)?;
     recon.code_motion(&mut coder, &motion)?;
+    let error = |luma: &Plane<i16>| distortion(&source[0], luma, steps, (0, 0));
+    let least_gain = (layout.width * layout.height) as f32 / FLOW_SAMPLES_A_BIT;
+    recon.code_optical_flow(&mut coder, Some(&|new, old| error(old) - error(new) > least_gain));
 
-    let mut trial = Trial { recon, coder, wavelet: None }.with_residual(source, settings)?;
-    let Trial { recon, coder, .. } = &mut trial;
-    let design =
-        || restore::design(source, recon.restoration_input(), &recon.context.filters, effort.restore);
-    let filters = restored.then(design).unwrap_or_default();
+    Trial { recon, coder, wavelet: None }.with_residual(source, settings)
+}
+
+fn overlap(task: &Task) -> usize {
+    let near = OVERLAP[task.layout.size_class()];
+    let is_far = task.references.first().is_some_and(|nearest| nearest.distance.unsigned_abs() >= FAR);
+    if is_far { near + near / 2 } else { near }
+}
+
+fn restore(trial: &mut Trial, source: &[Plane<i16>], effort: restore::Effort) {
+    let Trial { recon, coder, .. } = trial;
+    let design = || restore::design(source, recon.restoration_input(), &recon.context.filters, effort);
+    let filters = recon.context.header.restored.then(design).unwrap_or_default();
     recon.code_restoration(coder, filters);
-    Ok(trial)
 }
 
 fn find_motion(recon: &Reconstruction, task: &Task, settings: &Settings) -> Result<CodedMotion> {

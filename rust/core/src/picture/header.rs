@@ -13,6 +13,10 @@ const MAX_CHROMA_OFFSET: i32 = 96;
 
 /// The probability, in 65536ths, that a picture with references is an intra picture.
 const INTRA: u16 = 1024;
+/// The same for a picture that uses the difference if the one that it inherits from did.
+const LIKELY: u16 = 57344;
+/// The same for a picture that changes the tilt.
+const NEW_TILT: u16 = 2048;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Header {
@@ -25,11 +29,23 @@ pub struct Header {
     pub overlap: usize,
     /// Whether restoration filters follow the atoms.
     pub restored: bool,
+    /// Whether the difference between the hypotheses of luma is computed, for optical flow and as a context.
+    pub uses_difference: bool,
+    /// How much finer each coarser level of the wavelet is quantised, in quarters of a qp.
+    pub tilt: i32,
 }
 
 impl Default for Header {
     fn default() -> Self {
-        Self { intra: true, step: Step::from_qp(20.0), chroma_offset: -16, overlap: 4, restored: true }
+        Self {
+            intra: true,
+            step: Step::from_qp(20.0),
+            chroma_offset: -16,
+            overlap: 4,
+            restored: true,
+            uses_difference: false,
+            tilt: 0,
+        }
     }
 }
 
@@ -63,6 +79,15 @@ impl Header {
             header.overlap = coder.raw(5, self.overlap as u32) as usize;
         }
         header.restored = coder.bit(&mut models.restored[usize::from(inherited.restored)], self.restored);
+        header.uses_difference = !intra
+            && tools.has(Tools::OPTICAL_FLOW)
+            && coder.fixed(
+                if inherited.uses_difference { LIKELY } else { u16::MAX - LIKELY },
+                self.uses_difference,
+            );
+        if tools.has(Tools::SUBBAND_TILT) && coder.fixed(NEW_TILT, self.tilt != inherited.tilt) {
+            header.tilt = coder.raw(4, self.tilt as u32) as i32;
+        }
         if header.chroma_offset.abs() > MAX_CHROMA_OFFSET {
             return Err(Error::corrupt("the chroma offset", header.chroma_offset));
         }

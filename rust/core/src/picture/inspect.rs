@@ -15,7 +15,7 @@ pub fn wavelet_classes(layout: &Layout, data: &[u8], references: &[Reference]) -
     let mut recon = Reconstruction::new(layout, references, tools)?;
     let blank = StepMap::uniform(Step::default(), layout.width, layout.height);
     recon.code_header(&mut Decoder::new(main), Header::default(), blank)?;
-    let setup = wavelet::Setup { layout, steps: &recon.steps, key: recon.is_intra() };
+    let setup = recon.wavelet_setup();
     coefficients.map(|data| wavelet::class_map(data, setup, &recon.context.wavelet)).transpose()
 }
 

@@ -1,12 +1,13 @@
 //! A lossy picture, composed of the tools:
 //!
 //! ```text
-//! overlapped motion + wavelet residual + atoms -> restoration -> reference
+//! overlapped motion -> optical flow -> + wavelet residual + atoms -> restoration -> reference
 //! ```
 //!
 //! A key picture has no motion. Each picture inherits its models from one of its references, so it
 //! can be decoded as soon as they are, whatever else is in flight.
 
+mod chroma_step;
 mod decode;
 mod encode;
 mod header;
@@ -91,6 +92,8 @@ pub struct FrameContext {
     learner: learning::Learner,
     /// The encoder notes the bytes of the last intra picture, times its step in samples.
     intra_complexity: f32,
+    /// The encoder notes the chroma offset that the next picture should have.
+    next_chroma_offset: i32,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -121,7 +124,7 @@ impl FrameContext {
             generation: 0,
             tools,
             header: Default::default(),
-            models: Models::trained(),
+            models: Models::trained(tools),
             dictionary: Dictionary::basic(),
             density: None,
             wavelet: Default::default(),
@@ -130,6 +133,7 @@ impl FrameContext {
             dictionary_models: Default::default(),
             learner: Default::default(),
             intra_complexity: 0.0,
+            next_chroma_offset: 0,
         }
     }
 }

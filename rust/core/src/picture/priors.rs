@@ -2,12 +2,14 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::header;
+use super::{Tools, header};
 use crate::entropy::{Bit, Logit};
 use crate::{motion, pursuit};
 
-/// Holds a little-endian 16-bit number for each model. `python -m training.priors` trains its like.
+/// Holds a little-endian 16-bit number for each model of format 1.
 const PRIORS: &[u8] = include_bytes!("priors.bin");
+/// Holds the same for all models. `python -m training.priors` trains its like.
+const EXTENDED_PRIORS: &[u8] = include_bytes!("extended_priors.bin");
 /// A trained and an inherited model adapt as slowly as if they had seen this many bits.
 const TRAINED_COUNT: u16 = 24;
 const INHERITED_COUNT: u16 = 60;
@@ -18,8 +20,8 @@ pub struct Models {
     pub(super) header: header::Models,
     /// One set serves pictures with references on one side, and the other those with references on both.
     pub(crate) motion: [motion::Models; 2],
-    /// One set serves luma and alpha, and the other chroma.
-    pub(crate) pursuit: [pursuit::Models; 2],
+    /// One set serves luma and alpha, and the second chroma. The other two serve their large atoms.
+    pub(crate) pursuit: [pursuit::Models; 4],
 }
 
 impl Models {
@@ -31,13 +33,20 @@ impl Models {
         )
     }
 
-    pub(crate) fn trained() -> Box<Self> {
+    pub(crate) fn trained(tools: Tools) -> Box<Self> {
+        let extended = tools.has(Tools::ATOM_CONTEXTS);
+        let table = if extended { EXTENDED_PRIORS } else { PRIORS };
         let mut models: Box<Self> = bytemuck::zeroed_box();
-        let mut values = PRIORS.as_chunks().0.iter().map(|&bytes| i16::from_le_bytes(bytes));
+        let mut values = table.as_chunks().0.iter().map(|&bytes| i16::from_le_bytes(bytes));
         let (bits, logits) = models.parts();
         bits.zip(&mut values)
             .for_each(|(bit, value)| *bit = Bit::with_prior(value as u16 ^ 0x8000, TRAINED_COUNT));
-        logits.iter_mut().zip(values).for_each(|(logit, value)| *logit = Logit(i32::from(value) << 10));
+        let [each, extra] = [size_of::<pursuit::Models>(), size_of::<pursuit::ExtendedModels>()]
+            .map(|size| size / size_of::<Logit>());
+        let logits = logits
+            .chunks_mut(each)
+            .flat_map(|logits| &mut logits[..if extended { each } else { each - extra }]);
+        logits.zip(values).for_each(|(logit, value)| *logit = Logit(i32::from(value) << 10));
         models
     }
 

@@ -13,6 +13,7 @@ use super::{Bits, FrameContext, Picture, Reference, Tools, check_references, pay
 use crate::entropy::Coder;
 use crate::motion::warp::Paths;
 use crate::motion::{self, Field, StoredMotion, TemporalContext};
+use crate::pursuit::large::{self, LargeAtoms};
 use crate::pursuit::{self, Atom, AtomContext, Density, Dictionary};
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN, StepMap};
 use crate::simd::dispatch;
@@ -24,7 +25,7 @@ pub struct Reconstruction<'a> {
     /// The references with their prediction weights applied. They are dropped after motion compensation.
     pub references: Vec<Cow<'a, [Plane<i16>]>>,
     weights: WeightTable,
-    distances: Vec<i32>,
+    pub distances: Vec<i32>,
     primary: Option<Reference<'a>>,
     pub context: FrameContext,
     /// Each plane has its own step map.
@@ -33,6 +34,8 @@ pub struct Reconstruction<'a> {
     paths: Option<Arc<Paths>>,
     /// The prediction is zero in an intra picture.
     prediction: Arc<Vec<Plane<i16>>>,
+    /// Half the difference between the two hypotheses of luma, if a tool of the stream uses it.
+    difference: Option<Arc<Plane<i16>>>,
     /// The planes so far, clamped and with edges extended. It is empty while they equal the prediction.
     planes: Vec<Plane<i16>>,
     atoms: Vec<Vec<Atom>>,
@@ -62,6 +65,7 @@ impl<'a> Reconstruction<'a> {
             field: Arc::new(Field::new((0, 0))),
             paths: None,
             prediction: Arc::default(),
+            difference: None,
             planes: Vec::new(),
             atoms: Vec::new(),
             density: context.density.clone(),
@@ -135,8 +139,16 @@ impl<'a> Reconstruction<'a> {
             given.code(coder, &mut form, &mut syntax, (self.layout.width, self.layout.height))?;
         self.context.models.motion[usize::from(self.is_two_sided())] = syntax.models;
         self.context.motion_form = form;
-        let mut prediction =
-            motion::compensate(self.layout, &field, &self.references, self.context.header.overlap);
+        let (layout, references, overlap) = (self.layout, &self.references, self.context.header.overlap);
+        let mut prediction;
+        if self.context.header.uses_difference {
+            let difference;
+            (prediction, difference) =
+                motion::compensate_with_difference(layout, &field, references, overlap, &self.distances);
+            self.difference = Some(Arc::new(difference));
+        } else {
+            prediction = motion::compensate(layout, &field, references, overlap);
+        }
         self.references.clear();
         if let Some(paths) = &paths {
             paths.apply(self.layout, &mut prediction);
@@ -146,14 +158,37 @@ impl<'a> Reconstruction<'a> {
         Ok(())
     }
 
+    /// Codes whether optical flow refines the prediction, and applies it. The encoder passes a function that
+    /// says whether a refined luma plane is better than the plain one.
+    pub fn code_optical_flow(
+        &mut self,
+        coder: &mut impl Coder,
+        is_better: Option<&dyn Fn(&Plane<i16>, &Plane<i16>) -> bool>,
+    ) {
+        let Some(difference) = &self.difference else { return };
+        let refine = || motion::optical_flow::refine(&self.prediction[0], difference);
+        let chosen =
+            is_better.and_then(|is_better| Some(refine()).filter(|new| is_better(new, &self.prediction[0])));
+        if coder.flag(chosen.is_some()) {
+            let refined = chosen.unwrap_or_else(refine);
+            Arc::make_mut(&mut self.prediction)[0] = refined;
+        }
+    }
+
+    pub fn wavelet_setup(&self) -> wavelet::Setup<'_> {
+        let Header { intra, tilt, .. } = self.context.header;
+        wavelet::Setup { layout: self.layout, steps: &self.steps, key: intra, tilt }
+    }
+
     /// Runs the wavelet's encoder or decoder, and adds the planes that it gives.
     pub fn add_wavelet<T>(
         &mut self,
         code: impl FnOnce(wavelet::Setup, &mut wavelet::State) -> Result<(T, Vec<Plane<i16>>)>,
     ) -> Result<T> {
-        let setup = wavelet::Setup { layout: self.layout, steps: &self.steps, key: self.is_intra() };
-        let (result, mut planes) = code(setup, &mut self.context.wavelet)?;
-        planes.par_iter_mut().zip(&*self.prediction).for_each(|(plane, prediction)| {
+        let mut state = std::mem::take(&mut self.context.wavelet);
+        let (result, mut planes) = code(self.wavelet_setup(), &mut state)?;
+        self.context.wavelet = state;
+        planes.par_iter_mut().zip(self.planes()).for_each(|(plane, prediction)| {
             dispatch!(|_| plane
                 .data_mut()
                 .iter_mut()
@@ -182,9 +217,32 @@ impl<'a> Reconstruction<'a> {
             shift: self.layout.plane_shift(plane),
             steps: &self.steps[plane],
             field: &self.field,
+            extended: self.context.tools.has(Tools::ATOM_CONTEXTS),
+            difference: self.difference.as_deref().filter(|_| plane == 0),
         };
         let models = &self.context.models.pursuit[usize::from(self.layout.is_chroma(plane))];
         (context, models, self.density.as_deref())
+    }
+
+    /// Codes the large atoms of every plane, and adds them. The encoder passes the source and its effort.
+    pub fn code_large_atoms(
+        &mut self,
+        coder: &mut impl Coder,
+        search: Option<(&[Plane<i16>], &pursuit::Effort)>,
+    ) {
+        if !self.context.tools.has(Tools::LARGE_ATOMS) {
+            return;
+        }
+        for plane in 0..self.layout.planes {
+            let (size, shift) = (self.layout.plane_size(plane), self.layout.plane_shift(plane));
+            let mut atoms = LargeAtoms::new(size, shift, &self.steps[plane]);
+            let search =
+                search.map(|(source, effort)| (large::error(&source[plane], &self.planes()[plane]), effort));
+            let models = &mut self.context.models.pursuit[2 + usize::from(self.layout.is_chroma(plane))];
+            if atoms.code(coder, models, &self.field, search) {
+                atoms.add_to(&mut self.planes_mut()[plane]);
+            }
+        }
     }
 
     /// Codes the atoms of the next plane, and adds them.

@@ -2,9 +2,9 @@
 
 use super::reconstruction::Reconstruction;
 use super::settings::{Residual, Settings};
+use crate::distortion::{distortion, sum_by_step};
 use crate::entropy::Encoder;
 use crate::pursuit::learning::{Policy, PursuitInput};
-use crate::quantiser::{Step, StepMap};
 use crate::simd::dispatch;
 use crate::{Plane, Result, pursuit, wavelet};
 
@@ -33,7 +33,11 @@ impl Trial<'_> {
             let atoms = is_mixed.then_some(&effort.pursuit);
             trial.with_wavelet(source, settings)?.with_atoms(source, settings, atoms)
         };
-        let pursuit = |trial: Self| trial.with_atoms(source, settings, Some(&effort.pursuit));
+        let pursuit = |trial: Self| {
+            let mut trial = trial.with_atoms(source, settings, Some(&effort.pursuit))?;
+            trial.recon.code_large_atoms(&mut trial.coder, Some((source, &effort.large_atoms)));
+            Ok(trial)
+        };
         if !(by_wavelet && by_pursuit) {
             return if by_wavelet { wavelet(self) } else { pursuit(self) };
         }
@@ -107,44 +111,27 @@ impl Trial<'_> {
         Ok(atoms)
     }
 
-    /// Sums a measure of source and reconstruction over runs of samples that share a step.
-    fn sum_by_step(
-        &self,
-        source: &[Plane<i16>],
-        plane: usize,
-        skip: usize,
-        measure: impl Fn(&[i16], &[i16], Step) -> f32,
-    ) -> f32 {
-        let (shift, steps) = (self.recon.layout.plane_shift(plane), &self.recon.steps[plane]);
-        let run = 1 << (StepMap::AREA_SHIFT - shift.0);
-        let rows = source[plane].rows().zip(self.recon.planes()[plane].rows()).enumerate().step_by(skip);
-        let row_sum = |(y, (a, b)): (usize, (&[i16], &[i16]))| {
-            let runs = a.chunks(run).zip(b.chunks(run)).enumerate();
-            f64::from(
-                runs.map(|(n, (a, b))| measure(a, b, steps.at(n << StepMap::AREA_SHIFT, y << shift.1)))
-                    .sum::<f32>(),
-            )
-        };
-        rows.map(row_sum).sum::<f64>() as f32
-    }
-
     /// Returns how many luma samples in a thousand are off by more than a step.
     fn density(&self, source: &[Plane<i16>]) -> f32 {
         const SKIP: usize = 5;
-        let strong = self.sum_by_step(source, 0, SKIP, |a, b, step| {
-            let step = step.samples() as i16;
-            a.iter().zip(b).map(|(a, b)| u16::from((a - b).abs() > step)).sum::<u16>().into()
-        });
+        let strong = sum_by_step(
+            [&source[0], &self.recon.planes()[0]],
+            (&self.recon.steps[0], (0, 0)),
+            SKIP,
+            |a, b, step| {
+                let step = step.samples() as i16;
+                a.iter().zip(b).map(|(a, b)| u16::from((a - b).abs() > step)).sum::<u16>().into()
+            },
+        );
         1000.0 * strong / (source[0].width() * source[0].height().div_ceil(SKIP)) as f32
     }
 
     /// Returns the rate-distortion cost so far, in bits.
     pub fn cost(&self, source: &[Plane<i16>]) -> f32 {
-        let error =
-            |a: &[i16], b: &[i16]| a.iter().zip(b).map(|(a, b)| i32::from(a - b).pow(2)).sum::<i32>() as f32;
-        let distortion: f32 = (0..source.len())
-            .map(|plane| self.sum_by_step(source, plane, 1, |a, b, step| error(a, b) / step.lambda()))
-            .sum();
+        let Reconstruction { layout, steps, .. } = &self.recon;
+        let planes = source.iter().zip(self.recon.planes()).enumerate();
+        let distortion: f32 =
+            planes.map(|(n, (a, b))| distortion(a, b, &steps[n], layout.plane_shift(n))).sum();
         distortion + 8.0 * self.bytes() as f32
     }
 

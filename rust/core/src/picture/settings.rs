@@ -34,6 +34,7 @@ pub struct Effort {
     pub intra_from: u32,
     pub motion: search::Effort,
     pub pursuit: pursuit::Effort,
+    pub large_atoms: pursuit::Effort,
     pub wavelet: wavelet::Effort,
     pub restore: restore::Effort,
     /// A picture between two references is restored only if the nearer is this many frames away: few
@@ -58,6 +59,8 @@ pub struct Task<'a> {
     /// Rough motion toward the first references.
     pub flows: &'a [&'a Flow],
     pub given: &'a ExternalMotion,
+    /// Whether the picture stands alone, so that nothing is predicted from it.
+    pub is_still: bool,
 }
 
 impl Settings {

@@ -31,14 +31,29 @@ fn references<'a>(pictures: &'a [Picture], number: i32, places: &[usize]) -> Vec
 }
 
 fn encode_all(layout: &Layout, preset: &str, residual: Residual, qp: f32) -> (Vec<Vec<u8>>, Vec<Picture>) {
-    let settings = Settings { residual, ..Settings::new(crate::Preset::named(preset).unwrap().lossy) };
+    encode_with(
+        layout,
+        &Settings { residual, ..Settings::new(crate::Preset::named(preset).unwrap().lossy) },
+        qp,
+    )
+}
+
+fn encode_with(layout: &Layout, settings: &Settings, qp: f32) -> (Vec<Vec<u8>>, Vec<Picture>) {
     let steps =
         &StepMap::from_fn(Step::from_qp(qp), layout.width, layout.height, |x, y| x as i32 % 3 - y as i32 % 2);
     let (mut payloads, mut pictures) = (Vec::new(), Vec::new());
     for (number, places) in ORDER {
         let (source, references) = (&scene(layout, number), &references(&pictures, number, places));
-        let task = Task { layout, source, references, steps, flows: &[], given: &ExternalMotion::default() };
-        let (payload, picture) = encode(&task, &settings).unwrap();
+        let task = Task {
+            layout,
+            source,
+            references,
+            steps,
+            flows: &[],
+            given: &ExternalMotion::default(),
+            is_still: false,
+        };
+        let (payload, picture) = encode(&task, settings).unwrap();
         payloads.push(payload);
         pictures.push(picture);
     }
@@ -66,12 +81,37 @@ fn the_decoder_makes_the_encoders_pictures_at_every_level_and_thread_count() {
         let ((width, height), (planes, chroma_shift)) = (sizes[case % 9], shapes[case % 7]);
         let layout = &Layout { planes, chroma_shift, ..Layout::grey(width, height, 8) };
         let (preset, qp) =
-            (["fast", "medium", "slow"][case / 9 % 3], [24.0, 36.0, 63.0, 18.0, 30.0][case % 5]);
+            (["realtime", "fast", "medium", "slow"][case / 9], [24.0, 36.0, 63.0, 18.0, 30.0][case % 5]);
         same_everywhere(|| {
             let (payloads, pictures) = encode_all(layout, preset, tools[case % 4], qp);
             assert!(samples(decode_all(layout, &payloads).unwrap()) == samples(pictures), "case {case}");
             payloads
         });
+    }
+}
+
+#[test]
+fn any_set_of_tools_decodes_to_the_encoders_pictures() {
+    let (layout, mut random) = (&Layout::yuv420(70, 50, 8), fastrand::Rng::with_seed(3));
+    for flags in [0].into_iter().chain((0..24).map(|_| random.u64(..) & KNOWN_TOOLS)) {
+        let effort = Effort { tools: Tools::from_flags(flags).unwrap(), ..crate::presets::MEDIUM.lossy };
+        let (payloads, pictures) = encode_with(layout, &Settings::new(effort), 26.0 + (flags % 13) as f32);
+        assert!(samples(decode_all(layout, &payloads).unwrap()) == samples(pictures), "tools {flags:b}");
+    }
+}
+
+#[test]
+fn each_tool_for_camera_video_changes_the_picture() {
+    let layout = &Layout::yuv420(128, 96, 8);
+    let pictures = |tools| {
+        let effort = Effort { tools, ..crate::presets::MEDIUM.lossy };
+        samples(
+            encode_with(layout, &Settings { residual: Residual::Pursuit, ..Settings::new(effort) }, 30.0).1,
+        )
+    };
+    let with_all = pictures(Tools::ALL);
+    for tool in [Tools::OPTICAL_FLOW, Tools::ATOM_CONTEXTS, Tools::SUBBAND_TILT, Tools::LARGE_ATOMS] {
+        assert!(pictures(Tools::ALL.without(tool)) != with_all, "{tool:?}");
     }
 }
 
@@ -109,7 +149,7 @@ fn overlap_weights_sum_to_one_however_the_field_is_cut() {
 #[test]
 fn damaged_payloads_decode_or_fail_alike_at_every_level() {
     let layout = &Layout::yuv420(48, 32, 8);
-    let (payloads, pictures) = encode_all(layout, "fast", Residual::Pursuit, 30.0);
+    let (payloads, pictures) = encode_all(layout, "medium", Residual::Pursuit, 30.0);
     let (whole, mut random, mut changed) = (samples(pictures), fastrand::Rng::with_seed(7), 0);
     for round in 0..300 {
         let mut damaged = payloads.clone();

@@ -8,12 +8,22 @@ use crate::{Error, Result};
 pub struct Tools(u64);
 
 /// The flags of all the tools that this decoder has.
-pub const KNOWN_TOOLS: u64 = Tools::INTRA_PICTURES.0;
+pub const KNOWN_TOOLS: u64 = Tools::LIGHT.0 | Tools::OPTICAL_FLOW.0 | Tools::LARGE_ATOMS.0;
 
 impl Tools {
     /// A picture that has references may still be coded alone, as a key picture is.
     pub const INTRA_PICTURES: Self = Self(1);
+    /// Optical flow may refine the luma of bi-prediction.
+    pub const OPTICAL_FLOW: Self = Self(1 << 1);
+    /// Atoms have more contexts, and all models start from a second table of priors.
+    pub const ATOM_CONTEXTS: Self = Self(1 << 2);
+    /// The wavelet's coarse levels may have finer steps than its fine ones.
+    pub const SUBBAND_TILT: Self = Self(1 << 3);
+    /// Large atoms may follow the ordinary ones.
+    pub const LARGE_ATOMS: Self = Self(1 << 6);
 
+    /// The tools that take next to no time.
+    pub const LIGHT: Self = Self(Self::INTRA_PICTURES.0 | Self::ATOM_CONTEXTS.0 | Self::SUBBAND_TILT.0);
     pub const NONE: Self = Self(0);
     pub const ALL: Self = Self(KNOWN_TOOLS);
 
@@ -28,11 +38,12 @@ impl Tools {
         self.0
     }
 
-    pub fn has(self, tool: Self) -> bool {
-        self.0 & tool.0 != 0
+    /// Returns whether any of the given tools is in the set.
+    pub fn has(self, tools: Self) -> bool {
+        self.0 & tools.0 != 0
     }
 
-    pub fn without(self, tools: Self) -> Self {
+    pub const fn without(self, tools: Self) -> Self {
         Self(self.0 & !tools.0)
     }
 }

@@ -1,7 +1,7 @@
 //! The contexts for coding atoms. Atoms are likelier on edges of the prediction, in small motion blocks, and
 //! near other atoms.
 
-use super::Dictionary;
+use super::{Atom, Dictionary};
 use crate::Plane;
 use crate::motion::Field;
 use crate::quantiser::{Step, StepMap};
@@ -29,6 +29,10 @@ pub struct AtomContext<'a> {
     pub shift: (u32, u32),
     pub steps: &'a StepMap,
     pub field: &'a Field,
+    /// Whether the stream has the contexts that format 1 lacks.
+    pub extended: bool,
+    /// Half the difference between the two hypotheses of the prediction, where that is known.
+    pub difference: Option<&'a Plane<i16>>,
 }
 
 /// The gradients of the base picture in one area.
@@ -36,8 +40,13 @@ pub struct AtomContext<'a> {
 pub struct Texture {
     /// Each cell, in raster order, has the sum of its absolute differences across and down.
     gradients: [i32; AREA_CELLS * AREA_CELLS],
+    /// Each cell has the sum of the magnitudes of the half difference.
+    mismatches: [i32; AREA_CELLS * AREA_CELLS],
     /// The step in half octaves, on the scale of the gradients.
     scale: i32,
+    /// The greatest activity and the greatest mismatch of any cell.
+    pub peak: usize,
+    pub peak_mismatch: usize,
 }
 
 impl Texture {
@@ -47,10 +56,15 @@ impl Texture {
         self.class(self.gradients[cell])
     }
 
-    /// Returns the activity of the busiest cell.
+    /// Returns how far the hypotheses differ in a cell, in half octaves from 1 up. It is 0 if they do not.
     #[inline(always)]
-    pub fn peak(&self) -> usize {
-        self.class(self.gradients.into_iter().fold(0, i32::max))
+    pub fn mismatch(&self, cell: usize) -> usize {
+        self.mismatch_class(self.mismatches[cell])
+    }
+
+    #[inline(always)]
+    fn mismatch_class(&self, sum: i32) -> usize {
+        if sum == 0 { 0 } else { self.class(4 * sum).max(1) }
     }
 
     #[inline(always)]
@@ -90,12 +104,26 @@ impl AtomContext<'_> {
                 sum = sum + (here - simd.load(row)).abs() + (here - above).abs();
                 (above, y) = (here, y + 1);
             }
-            let pairs = pair_sums(simd, sum);
-            for (n, cell) in cells.iter_mut().enumerate() {
-                *cell = pairs[2 * n] + pairs[2 * n + 1];
+            sum_cells(simd, sum, cells);
+        }
+        let mut mismatches = [0; AREA_CELLS * AREA_CELLS];
+        if let Some(difference) = self.difference {
+            for (top, cells) in (top as isize..).step_by(CELL).zip(mismatches.chunks_exact_mut(AREA_CELLS)) {
+                let mut sum = simd.splat(0);
+                for y in top..top + CELL as isize {
+                    sum = sum + simd.load(difference.at(x, y)).abs();
+                }
+                sum_cells(simd, sum, cells);
             }
         }
-        Texture { gradients, scale: self.step(left, top).index() / 12 + 2 }
+        let scale = self.step(left, top).index() / 12 + 2;
+        let texture = Texture { gradients, mismatches, scale, peak: 0, peak_mismatch: 0 };
+        let peak = texture.class(gradients.into_iter().fold(0, i32::max));
+        Texture {
+            peak,
+            peak_mismatch: texture.mismatch_class(mismatches.into_iter().fold(0, i32::max)),
+            ..texture
+        }
     }
 
     /// Classifies the edge direction of the cell at (x, y). Class 0 has no clear direction. The others
@@ -129,6 +157,15 @@ impl AtomContext<'_> {
     }
 }
 
+/// Adds up the lanes of each of a row of cells.
+#[inline(always)]
+fn sum_cells<S: Simd>(simd: S, words: S::Words, cells: &mut [i32]) {
+    let pairs = pair_sums(simd, words);
+    for (n, cell) in cells.iter_mut().enumerate() {
+        *cell = pairs[2 * n] + pairs[2 * n + 1];
+    }
+}
+
 #[inline(always)]
 fn pair_sums<S: Simd>(simd: S, words: S::Words) -> [i32; LANES / 2] {
     let mut pairs = [0; LANES / 2];
@@ -140,15 +177,29 @@ fn pair_sums<S: Simd>(simd: S, words: S::Words) -> [i32; LANES / 2] {
 #[derive(Debug, Clone)]
 pub struct Density {
     cells: Plane<u8>,
+    /// For each cell, one more than the functions of the latest atom within two cells of it, or zeros.
+    functions: Plane<[u8; 2]>,
     shift: (u32, u32),
 }
 
 impl Density {
     pub fn new(context: &AtomContext) -> Self {
-        Self {
-            cells: Plane::new(context.base.width().div_ceil(CELL), context.base.height().div_ceil(CELL)),
-            shift: context.shift,
+        let (columns, rows) = (context.base.width().div_ceil(CELL), context.base.height().div_ceil(CELL));
+        Self { cells: Plane::new(columns, rows), functions: Plane::new(columns, rows), shift: context.shift }
+    }
+
+    /// Makes an atom the neighbour of the cells around (x, y).
+    #[inline]
+    pub fn note_functions(&mut self, x: usize, y: usize, atom: Atom) {
+        let (column, row) = (x / CELL, y / CELL);
+        for y in row.saturating_sub(2)..self.functions.height().min(row + 3) {
+            self.functions.at_mut(column as isize - 2, y)[..5].fill([atom.horizontal + 1, atom.vertical + 1]);
         }
+    }
+
+    #[inline(always)]
+    pub fn neighbour(&self, x: usize, y: usize) -> [u8; 2] {
+        self.functions.row(y / CELL)[x / CELL]
     }
 
     /// Adds an atom at (x, y) to the cells around it, or removes it again.

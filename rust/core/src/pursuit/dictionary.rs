@@ -68,7 +68,7 @@ impl Dictionary {
         Ok(Self::of(horizontal, vertical))
     }
 
-    fn of(horizontal: &[Gabor], vertical: &[Gabor]) -> Self {
+    pub(super) fn of(horizontal: &[Gabor], vertical: &[Gabor]) -> Self {
         let [horizontal, vertical] =
             [horizontal, vertical].map(|list| list.iter().copied().map(Basis::new).collect());
         Self { horizontal, vertical }

@@ -3,7 +3,7 @@
 
 use std::collections::BinaryHeap;
 
-use super::context::{AREA, AREA_CELLS, CELL, Texture};
+use super::context::{AREA, CELL, Texture};
 use super::models::{AFTER_FIRST_ATOM, Cell};
 use super::search::{AtomSearch, Limits, TILE, energy};
 use super::syntax::{MAX_PER_CELL, coding_order};
@@ -33,6 +33,8 @@ pub struct Effort {
     pub functions: usize,
     /// A tile is searched in full only if this many functions find an atom that gains there.
     pub prescreen: usize,
+    /// That atom must be worth this many bits besides its functions.
+    pub prescreen_bits: f32,
     /// How many of a tile's strongest atoms are priced exactly.
     pub rd_candidates: usize,
     /// How many of a tile's 250 or so vertically filtered rows are also filtered horizontally.
@@ -84,7 +86,14 @@ pub fn pursue(
 ) -> Vec<Atom> {
     let (width, height) = residual.size();
     let mut models = *models;
-    let usual = Cell { activity: 7, density: 3, ..Cell::default() };
+    let usual = Cell {
+        activity: 7,
+        density: 3,
+        extended: context.extended,
+        mismatch: 7,
+        depth: 3,
+        ..Cell::default()
+    };
     let function_bits = [(context.dictionary.horizontal(), None), (context.dictionary.vertical(), Some(1))]
         .map(|(bases, horizontal)| {
             let mut bits =
@@ -165,6 +174,7 @@ impl Pursuit<'_> {
 
     fn take(&mut self, atom: Atom) {
         self.apply(atom, true);
+        self.density.note_functions(atom.x.into(), atom.y.into(), atom);
         self.atoms.push(atom);
         let tile = self.tile_of(atom);
         self.tiles[tile].stale = true;
@@ -217,7 +227,7 @@ impl Pursuit<'_> {
         self.atom_search.load(&self.residual, corner);
         if effort.prescreen < effort.functions {
             let matches = self.atom_search.search(dictionary, limits(effort.prescreen, PRESCREEN_ROWS));
-            if !matches.iter().any(|found| found.score > 0.0) {
+            if !matches.iter().any(|found| found.score > lambda * effort.prescreen_bits) {
                 return rd_candidates;
             }
         }
@@ -266,10 +276,10 @@ impl Pursuit<'_> {
                 Some(texture) => texture,
                 None => known.insert(context.texture(simd, x - x % AREA, y - y % AREA)),
             };
-            let activity = texture.activity(y % AREA / CELL * AREA_CELLS + x % AREA / CELL);
+            let cell = Cell::new(context, texture, corner, guide);
             let (density, direction) =
-                (self.density.at(x, y, context.shift), context.direction(simd, corner, activity));
-            Cell { density, direction, ..Cell::new(context, activity, texture.peak(), corner, guide) }
+                (self.density.at(x, y, context.shift), context.direction(simd, corner, cell.activity));
+            Cell { density, direction, neighbour: self.density.neighbour(x, y), ..cell }
         })
     }
 }

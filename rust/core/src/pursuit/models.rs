@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::context::{ACTIVITIES, AREA, AREA_CELLS, CELL, DENSITIES, DEPTHS, DIRECTIONS, REGION};
+use super::context::{ACTIVITIES, AREA, AREA_CELLS, CELL, DENSITIES, DEPTHS, DIRECTIONS, REGION, Texture};
 use super::{Atom, AtomContext, Dictionary};
 use crate::entropy::{Coder, Logit};
 
@@ -44,6 +44,27 @@ pub struct Models {
     level_by_density: [[Logit; 2]; DENSITIES],
     level_by_activity: [[Logit; 2]; ACTIVITIES],
     level_by_function: [[[Logit; 2]; NODES]; 2],
+    pub(super) extended: ExtendedModels,
+}
+
+/// The models that format 1 lacks. They come last in [`Models`], so that its table of priors stops before them.
+#[derive(Debug, Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct ExtendedModels {
+    pub(super) area_by_mismatch: [Logit; ACTIVITIES],
+    cell_by_mismatch: [Logit; ACTIVITIES],
+    cell_by_mismatch_rank: [Logit; 4],
+    function_by_mismatch: [[[Logit; NODES]; ACTIVITIES / 2]; 2],
+    function_by_depth: [[[Logit; NODES]; DEPTHS]; 2],
+    /// The index is 0 without a neighbour, and otherwise one more than its function along the same axis.
+    function_by_neighbour: [[[Logit; NODES]; NODES + 1]; 2],
+    level_by_mismatch: [[Logit; 2]; ACTIVITIES],
+}
+
+/// Returns the logit if the stream has the extended contexts, and otherwise a spare one that adds nothing.
+#[inline(always)]
+pub(super) fn optional<'a>(extended: bool, logit: &'a mut Logit, spare: &'a mut Logit) -> &'a mut Logit {
+    if extended { logit } else { spare }
 }
 
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
@@ -66,25 +87,30 @@ pub struct Cell {
     pub density: usize,
     /// The density of this picture's luma atoms or, for luma itself, of the primary reference's.
     pub guide: usize,
+    /// Whether the contexts below are used.
+    pub extended: bool,
+    pub mismatch: usize,
+    /// How far the mismatch is below the peak of the area, up to 3.
+    pub mismatch_rank: usize,
+    /// One more than the horizontal and the vertical function of a nearby atom, or zeros.
+    pub neighbour: [u8; 2],
 }
 
 impl Cell {
-    /// Fills in the contexts of the cell at (x, y), except its density and direction.
+    /// Fills in the contexts of the cell at (x, y) that do not depend on earlier atoms, except its direction.
     #[inline(always)]
-    pub fn new(
-        context: &AtomContext,
-        activity: usize,
-        peak: usize,
-        (x, y): (usize, usize),
-        guide: usize,
-    ) -> Self {
+    pub fn new(context: &AtomContext, texture: &Texture, (x, y): (usize, usize), guide: usize) -> Self {
+        let number = y % AREA / CELL * AREA_CELLS + x % AREA / CELL;
+        let (activity, mismatch) = (texture.activity(number), texture.mismatch(number));
         Self {
             activity,
-            rank: (peak - activity).min(3),
-            direction: 0,
+            rank: (texture.peak - activity).min(3),
             depth: context.depth(x, y),
-            density: 0,
             guide,
+            extended: context.extended,
+            mismatch,
+            mismatch_rank: (texture.peak_mismatch - mismatch).min(3),
+            ..Self::default()
         }
     }
 }
@@ -99,6 +125,7 @@ impl Models {
         progress: usize,
         more: bool,
     ) -> bool {
+        let [first, second] = &mut [Logit(0); 2];
         let logits = [
             &mut self.cell,
             &mut self.cell_by_activity[cell.activity],
@@ -107,6 +134,8 @@ impl Models {
             &mut self.cell_by_guide[cell.guide],
             &mut self.cell_by_progress[progress],
             &mut self.cell_by_rank[cell.rank],
+            optional(cell.extended, &mut self.extended.cell_by_mismatch[cell.mismatch], first),
+            optional(cell.extended, &mut self.extended.cell_by_mismatch_rank[cell.mismatch_rank], second),
         ];
         coder.logistic(logits, 1, more)
     }
@@ -121,17 +150,23 @@ impl Models {
         count: usize,
         index: u8,
     ) -> u8 {
-        let models = &mut self.functions[usize::from(horizontal.is_some())];
+        let axis = usize::from(horizontal.is_some());
+        let (models, extended) = (&mut self.functions[axis], &mut self.extended);
+        let by_mismatch = &mut extended.function_by_mismatch[axis][cell.mismatch / 2];
+        let by_depth = &mut extended.function_by_depth[axis][cell.depth];
+        let by_neighbour = &mut extended.function_by_neighbour[axis][usize::from(cell.neighbour[axis])];
         let (mut node, mut coded) = (1, 0);
         for bit in (0..NODES.ilog2()).rev().map(|n| 1 << n) {
-            let mut unused = Logit(0);
+            let [unused, first, second, third] = &mut [Logit(0); 4];
             let logits = [
                 &mut models.node[node],
                 &mut models.by_direction[cell.direction][node],
                 &mut models.by_activity[cell.activity / 2][node],
                 &mut models.by_density[cell.density / 2][node],
-                horizontal
-                    .map_or(&mut unused, |index| &mut self.vertical_by_horizontal[usize::from(index)][node]),
+                horizontal.map_or(unused, |index| &mut self.vertical_by_horizontal[usize::from(index)][node]),
+                optional(cell.extended, &mut by_mismatch[node], first),
+                optional(cell.extended, &mut by_depth[node], second),
+                optional(cell.extended, &mut by_neighbour[node], third),
             ];
             let set = usize::from(coded | bit) < count && coder.logistic(logits, 0, index & bit != 0);
             (node, coded) = (2 * node + usize::from(set), if set { coded | bit } else { coded });
@@ -145,8 +180,10 @@ impl Models {
         let [horizontal, vertical] = &mut self.level_by_function;
         let mut magnitude = 1;
         for (n, level) in self.level.iter_mut().enumerate() {
+            let spare = &mut Logit(0);
             let logits = [
                 level,
+                optional(cell.extended, &mut self.extended.level_by_mismatch[cell.mismatch][n.min(1)], spare),
                 &mut self.level_by_density[cell.density][n.min(1)],
                 &mut self.level_by_activity[cell.activity][n.min(1)],
                 &mut horizontal[usize::from(atom.horizontal)][n.min(1)],

@@ -4,17 +4,16 @@
 //! No atom is stronger than the row that it lies in, so only the rows with the most energy are then
 //! filtered across.
 
-use std::cmp::Reverse;
-
 use super::gabor::MAX_RADIUS;
 use super::{Atom, Basis, Dictionary};
 use crate::Plane;
+use crate::plane::MARGIN;
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
 /// The side of a tile.
 pub const TILE: usize = LANES;
-/// The number of columns that are copied on either side of a tile.
-const BESIDE: usize = 2 * LANES;
+/// The number of columns that are copied on either side of a tile. The half vector aligns the loads that rank rows.
+const BESIDE: usize = 2 * LANES + LANES / 2;
 const WIDTH: usize = TILE + 2 * BESIDE;
 const HEIGHT: usize = TILE + 2 * MAX_RADIUS;
 /// The search stops at a row that cannot beat the best match if its functions cost this many bits.
@@ -59,14 +58,15 @@ pub struct AtomSearch {
     samples: [i16; WIDTH * HEIGHT],
     /// The columns and rows of the plane from the tile's corner on.
     room: (usize, usize),
-    /// Each entry holds an energy, a vertical function and a row of the tile.
-    rows: Vec<(Reverse<u32>, u8, u8)>,
+    /// The rows worth a search. Each holds, from the top, the complement of an energy, a vertical function and a
+    /// row of the tile, so that the strongest sorts first.
+    rows: [u64; Dictionary::MAX_FUNCTIONS * TILE + 1],
     matches: Vec<Match>,
 }
 
 impl Default for AtomSearch {
     fn default() -> Self {
-        Self { samples: [0; WIDTH * HEIGHT], room: (0, 0), rows: Vec::new(), matches: Vec::new() }
+        Self { samples: [0; WIDTH * HEIGHT], room: (0, 0), rows: [0; _], matches: Vec::new() }
     }
 }
 
@@ -95,10 +95,10 @@ impl AtomSearch {
     pub fn search(&mut self, dictionary: &Dictionary, limits: Limits) -> &mut [Match] {
         self.matches.clear();
         dispatch!(|simd| {
-            self.rank_rows(simd, dictionary, self.room.1, limits);
+            let count = self.rank_rows(simd, dictionary, self.room.1, limits);
             let mut best = 0.0f32;
-            for n in 0..self.rows.len() {
-                let (Reverse(energy), vertical, y) = self.rows[n];
+            for n in 0..count {
+                let (energy, [y, vertical, ..]) = (!(self.rows[n] >> 16) as u32, self.rows[n].to_le_bytes());
                 if (energy as f32) < best {
                     break;
                 }
@@ -115,9 +115,9 @@ impl AtomSearch {
         self.room = (residual.width() - x, residual.height() - y);
         dispatch!(|_| for (n, row) in self.samples.as_chunks_mut::<WIDTH>().0.iter_mut().enumerate() {
             match (y + n).checked_sub(MAX_RADIUS).filter(|&y| y < residual.height()) {
-                Some(y) => {
-                    row.copy_from_slice(&residual.at(x as isize - BESIDE as isize, y as isize)[..WIDTH])
-                }
+                Some(y) => row[BESIDE - MARGIN..][..TILE + 2 * MARGIN].copy_from_slice(
+                    &residual.at(x as isize - MARGIN as isize, y as isize)[..TILE + 2 * MARGIN],
+                ),
                 None => row.fill(0),
             }
         });
@@ -130,8 +130,14 @@ impl AtomSearch {
     }
 
     #[inline(always)]
-    fn rank_rows<S: Simd>(&mut self, simd: S, dictionary: &Dictionary, height: usize, limits: Limits) {
-        self.rows.clear();
+    fn rank_rows<S: Simd>(
+        &mut self,
+        simd: S,
+        dictionary: &Dictionary,
+        height: usize,
+        limits: Limits,
+    ) -> usize {
+        let mut count = 0;
         for (index, (basis, bits)) in dictionary.vertical().iter().zip(limits.bits[1]).enumerate() {
             let mut energies = [0; TILE + 2];
             match basis.spacing {
@@ -144,16 +150,19 @@ impl AtomSearch {
             for (n, around) in
                 energies.windows(3).enumerate().take(height.min(TILE).div_ceil(1 << basis.spacing))
             {
-                if around[1] > floor && around[1] as f32 >= NEAR_PEAK * around[0].max(around[2]) as f32 {
-                    self.rows.push((Reverse(around[1] - price), index as u8, (n << basis.spacing) as u8));
-                }
+                // The slot is written either way, because a branch here would often be mispredicted.
+                let energy = u64::from(!around[1].wrapping_sub(price));
+                self.rows[count] = energy << 16 | (index << 8 | n << basis.spacing) as u64;
+                let is_peak = around[1] as f32 >= NEAR_PEAK * around[0].max(around[2]) as f32;
+                count += usize::from((around[1] > floor) & is_peak);
             }
         }
-        if self.rows.len() > limits.rows {
-            self.rows.select_nth_unstable(limits.rows);
-            self.rows.truncate(limits.rows);
+        if count > limits.rows {
+            self.rows[..count].select_nth_unstable(limits.rows);
+            count = limits.rows;
         }
-        self.rows.sort_unstable();
+        self.rows[..count].sort_unstable();
+        count
     }
 
     /// Filters every `GAP`th row of the tile downward, four at a time, and measures each.

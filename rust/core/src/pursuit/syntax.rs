@@ -2,9 +2,9 @@
 //! count for each cell of a flagged area, and for each atom its functions, its place and its level.
 
 use super::context::{AREA, AREA_CELLS, CELL, REGION, Texture};
-use super::models::{AFTER_FIRST_ATOM, Cell};
+use super::models::{AFTER_FIRST_ATOM, Cell, optional};
 use super::{Atom, AtomContext, Density, Models};
-use crate::entropy::Coder;
+use crate::entropy::{Coder, Logit};
 use crate::simd::{Simd, dispatch};
 
 /// The most atoms in one cell: one for each sample.
@@ -108,10 +108,15 @@ impl Scan<'_> {
                     0 => (y - top) / AREA,
                     count => REGION / AREA + usize::from(count > 3),
                 };
-                let (peak, any) = (texture.peak(), self.is_next((x, y), AREA));
+                let (spare, any) = (&mut Logit(0), self.is_next((x, y), AREA));
                 let logits = [
                     &mut self.models.area,
-                    &mut self.models.area_by_activity[peak],
+                    &mut self.models.area_by_activity[texture.peak],
+                    optional(
+                        context.extended,
+                        &mut self.models.extended.area_by_mismatch[texture.peak_mismatch],
+                        spare,
+                    ),
                     &mut self.models.area_by_depth[depth],
                     &mut self.models.area_by_density[density],
                     &mut self.models.area_by_guide[guide],
@@ -133,14 +138,14 @@ impl Scan<'_> {
         (left, top): (usize, usize),
         texture: &Texture,
     ) {
-        let (context, before, peak) = (self.context, self.atoms.len(), texture.peak());
+        let (context, before) = (self.context, self.atoms.len());
         let (width, height) = context.base.size();
         for n in 0..AREA_CELLS * AREA_CELLS {
             let (x, y) = (left + n % AREA_CELLS * CELL, top + n / AREA_CELLS * CELL);
             if x >= width || y >= height {
                 continue;
             }
-            let mut cell = Cell::new(context, texture.activity(n), peak, (x, y), self.guide(x, y));
+            let mut cell = Cell::new(context, texture, (x, y), self.guide(x, y));
             for count in 0..MAX_PER_CELL {
                 cell.density = self.density.at(x, y, context.shift);
                 let progress = if self.atoms.len() == before { n } else { AFTER_FIRST_ATOM + count.min(2) };
@@ -148,6 +153,7 @@ impl Scan<'_> {
                     break;
                 }
                 cell.direction = context.direction(simd, (x, y), cell.activity);
+                cell.neighbour = self.density.neighbour(x, y);
                 let atom = self.given.split_off_first().copied().unwrap_or_default();
                 let atom = self.models.code_shape(coder, context.dictionary, cell, (x, y), atom);
                 let level = self.models.code_level(coder, cell, atom);
@@ -158,6 +164,7 @@ impl Scan<'_> {
                     ..atom
                 });
                 self.density.change(x, y, true);
+                self.density.note_functions(x, y, atom);
             }
         }
     }

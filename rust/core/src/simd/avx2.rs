@@ -80,7 +80,7 @@ impl Simd for Avx2 {
         Avx2Words(unsafe { _mm256_loadu2_m128i(high.as_ptr().cast(), low.as_ptr().cast()) })
     }
     #[inline(always)]
-    fn prefetch(self, values: &[i16], index: usize) {
+    fn prefetch<T>(self, values: &[T], index: usize) {
         // A prefetch never faults, wherever it points.
         unsafe { _mm_prefetch::<_MM_HINT_T1>(values.as_ptr().wrapping_add(index).cast()) }
     }

@@ -48,6 +48,15 @@ pub trait Simd: Copy + Send + Sync {
     fn splat(self, value: i16) -> Self::Words;
     /// Returns the first sixteen values of a slice.
     fn load(self, values: &[i16]) -> Self::Words;
+    /// Widens the first sixteen values of a slice. Compilers turn this into the level's own instruction.
+    #[inline(always)]
+    fn load_bytes(self, values: &[i8]) -> Self::Words {
+        let mut wide = [0; LANES];
+        for (wide, &value) in wide.iter_mut().zip(&values[..LANES]) {
+            *wide = value.into();
+        }
+        self.load(&wide)
+    }
     /// Loads each of the first eight values of a slice followed by its successor: 0, 1, 1, 2, ... 7, 8.
     fn load_pairs(self, values: &[i16]) -> Self::Words;
     /// Returns the two values, eight times over.
@@ -56,7 +65,7 @@ pub trait Simd: Copy + Send + Sync {
     fn load_halves(self, low: &[i16], high: &[i16]) -> Self::Words;
     /// Hints that the value at an index, which may lie past the slice, will soon be read.
     #[inline(always)]
-    fn prefetch(self, _values: &[i16], _index: usize) {}
+    fn prefetch<T>(self, _values: &[T], _index: usize) {}
     fn splat_sums(self, value: i32) -> Self::Sums;
     /// Returns the first eight values of a slice.
     fn load_sums(self, values: &[i32]) -> Self::Sums;

@@ -80,7 +80,7 @@ impl Simd for Neon {
         unsafe { NeonWords(vld1q_s16(low[..HALF].as_ptr()), vld1q_s16(high[..HALF].as_ptr())) }
     }
     #[inline(always)]
-    fn prefetch(self, values: &[i16], index: usize) {
+    fn prefetch<T>(self, values: &[T], index: usize) {
         // A prefetch never faults, wherever it points. Its intrinsic is not stable yet.
         let place = values.as_ptr().wrapping_add(index);
         unsafe { asm!("prfm pldl2keep, [{}]", in(reg) place, options(nostack, preserves_flags, readonly)) }

@@ -42,6 +42,8 @@ pub struct Setup<'a> {
     pub steps: &'a [StepMap],
     /// Whether the signal is the picture itself, not a residual.
     pub key: bool,
+    /// Each level, up to the fourth, has a step this many quarters of a qp finer than the one before.
+    pub tilt: i32,
 }
 
 impl Setup<'_> {

@@ -42,6 +42,8 @@ impl Units {
         let [across, down] = [across, down].map(|shift| shift + id.level as u32);
         let [column_shift, row_shift] = [across, down].map(|shift| StepMap::AREA_SHIFT.saturating_sub(shift));
         let scale = gain(id.level, id.orientation) * share;
+        // The second level keeps the picture's own step.
+        let tilt = setup.tilt * (2 - id.level.min(4) as i32);
         // The floor keeps quantised values within 16 bits.
         let floor = 1 << (id.level as u32 + UNIT_BITS - 2);
         let mut rows = Plane::new(width, height.div_ceil(1 << row_shift));
@@ -49,7 +51,7 @@ impl Units {
         for (y, (row, inverses)) in rows.rows_mut().zip(inverses.rows_mut()).enumerate() {
             let areas = row.chunks_mut(1 << column_shift).zip(inverses.chunks_mut(1 << column_shift));
             for (x, (units, inverses)) in areas.enumerate() {
-                let step = steps.at(x << column_shift << across, y << row_shift << down);
+                let step = steps.at(x << column_shift << across, y << row_shift << down).offset(tilt);
                 let unit = (i64::from(step.size()) * scale)
                     >> (Step::FRACTION_BITS + 20 - FRACTION_BITS - UNIT_BITS);
                 units.fill(unit.max(floor) as i32);

@@ -58,7 +58,7 @@ fn every_layout_and_model_decodes_to_the_encoders_planes_everywhere() {
             same_everywhere(|| {
                 let mut state = State::default();
                 [(true, 1500.0), (false, 200.0), (false, 100.0)].map(|(key, amplitude)| {
-                    let setup = Setup { layout: &layout, steps: &steps, key };
+                    let setup = Setup { layout: &layout, steps: &steps, key, tilt: 0 };
                     round_trip(&scene(&layout, amplitude, 100), setup, &mut state, settings).0
                 })
             });
@@ -69,7 +69,7 @@ fn every_layout_and_model_decodes_to_the_encoders_planes_everywhere() {
 #[test]
 fn a_large_picture_is_cut_into_substreams() {
     let layout = Layout::grey(1030, 515, 8);
-    let setup = Setup { layout: &layout, steps: &uniform(&layout, 24.0), key: true };
+    let setup = Setup { layout: &layout, steps: &uniform(&layout, 24.0), key: true, tilt: 0 };
     let (signal, settings) = (scene(&layout, 1000.0, 1000), &all_settings()[0]);
     assert_eq!(same_everywhere(|| round_trip(&signal, setup, &mut State::default(), settings).0)[0], 2);
     assert!(decode(&[3, 0, 0], setup, &mut State::default()).is_err());
@@ -84,7 +84,7 @@ fn error_follows_the_step_even_for_extreme_residuals() {
     for signal in [vec![squares], scene(&layout, 0.0, 4095)] {
         for settings in &all_settings()[..3] {
             for qp in [-12.0, 0.0, 20.0, 40.0, 78.0] {
-                let setup = Setup { layout: &layout, steps: &uniform(&layout, qp), key: false };
+                let setup = Setup { layout: &layout, steps: &uniform(&layout, qp), key: false, tilt: 0 };
                 let error = round_trip(&signal, setup, &mut State::default(), settings).1;
                 assert!(
                     error < ROUNDING + 0.2 * f64::from(Step::from_qp(qp).samples()).powi(2),
@@ -100,7 +100,7 @@ fn the_trellis_beats_rounding_and_classes() {
     let layout = Layout::grey(160, 128, 8);
     let (signal, steps) = (scene(&layout, 1200.0, 200), uniform(&layout, 20.0));
     let [rounding, trellis, classes, ..] = all_settings().map(|settings| {
-        let setup = Setup { layout: &layout, steps: &steps, key: true };
+        let setup = Setup { layout: &layout, steps: &steps, key: true, tilt: 0 };
         let (data, error) = round_trip(&signal, setup, &mut State::default(), &settings);
         error * 160.0 * 128.0 / f64::from(steps[0].base.lambda()) + 8.0 * data.len() as f64
     });
@@ -113,7 +113,7 @@ fn an_empty_area_costs_almost_nothing() {
         let layout = Layout::yuv420(width, height, 8);
         let mut signal = layout.blank::<i16>();
         (20..28).for_each(|y| signal[0].row_mut(y)[20..28].fill(900));
-        let setup = Setup { layout: &layout, steps: &uniform(&layout, 30.0), key: false };
+        let setup = Setup { layout: &layout, steps: &uniform(&layout, 30.0), key: false, tilt: 0 };
         round_trip(&signal, setup, &mut State::default(), &all_settings()[1]).0.len()
     };
     assert!(size(640, 480) < size(64, 64) + 25, "{} against {}", size(640, 480), size(64, 64));
@@ -124,7 +124,7 @@ fn the_class_map_marks_the_busy_half() {
     let layout = Layout::grey(128, 128, 8);
     let mut signal = scene(&layout, 0.0, 1000);
     (64..128).for_each(|y| signal[0].row_mut(y).fill(0));
-    let setup = Setup { layout: &layout, steps: &uniform(&layout, 24.0), key: true };
+    let setup = Setup { layout: &layout, steps: &uniform(&layout, 24.0), key: true, tilt: 0 };
     for settings in all_settings() {
         let data = encode(&signal, setup, &mut State::default(), &settings).0;
         let map = class_map(&data, setup, &State::default()).unwrap();
@@ -137,8 +137,12 @@ fn any_bytes_decode_without_a_panic() {
     let mut random = fastrand::Rng::with_seed(6);
     for n in 0..300 {
         let layout = Layout::yuv420(random.usize(1..50), random.usize(1..50), 8);
-        let setup =
-            Setup { layout: &layout, steps: &uniform(&layout, random.i8(-12..79).into()), key: n % 2 == 0 };
+        let setup = Setup {
+            layout: &layout,
+            steps: &uniform(&layout, random.i8(-12..79).into()),
+            key: n % 2 == 0,
+            tilt: 0,
+        };
         let mut data: Vec<u8> = (0..3000).map(|_| random.u8(..) | [0, 0xF7, 0xFF][n % 3]).collect();
         data[0] = if n % 5 == 0 { 0xFF } else { random.u8(..) };
         let planes = decode(&data, setup, &mut State::default()).unwrap();

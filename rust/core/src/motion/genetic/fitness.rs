@@ -61,7 +61,7 @@ fn replace(obmc: &mut ObmcCost, rd: RateDistortion, old: &[Leaf], new: &[Leaf]) 
                 let step = rd.steps.at(block.x + block.width / 2, block.y + block.height / 2);
                 let knee = ((rd.knee * step.samples()) as i16).clamp(1, MAX_KNEE);
                 let before = obmc.open(block, Some(old.motion), knee);
-                change += (obmc.loss(new.motion) - before) / (LAMBDA * step.samples().powi(2));
+                change += (obmc.loss(new.motion, f32::MAX) - before) / (LAMBDA * step.samples().powi(2));
                 obmc.commit(Some(new.motion));
             }
         }
@@ -72,8 +72,14 @@ fn replace(obmc: &mut ObmcCost, rd: RateDistortion, old: &[Leaf], new: &[Leaf]) 
 impl<'a> Evaluator<'a> {
     pub fn new(input: SearchInput<'a>, syntax: &Syntax<'a>, field: &Field) -> Self {
         let references = input.references.iter().map(|planes| &planes[0]).collect();
-        let view =
-            View { source: &input.source[0], references, plane: 0, shift: (0, 0), overlap: input.overlap };
+        let view = View {
+            source: &input.source[0],
+            references,
+            plane: 0,
+            shift: (0, 0),
+            overlap: input.overlap,
+            loss_rows: usize::MAX,
+        };
         let mut obmc = ObmcCost::new(view);
         let mut base_field = vec![Vec::new(); Block::tiling(field.size(), SUPERBLOCK).count()];
         for &leaf in field.leaves() {

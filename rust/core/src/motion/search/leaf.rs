@@ -109,16 +109,17 @@ impl Search<'_> {
         self.tried.push(motion.key());
         let best_cost = state.loss + state.price;
         let chroma_floor = CHROMA_FLOOR * state.chroma_loss;
-        let luma_loss = self.obmc_planes[0].loss(motion);
         let least_bits = if state.candidates.index(motion).is_some() { 0.0 } else { MIN_EXPLICIT_BITS };
-        if luma_loss + chroma_floor + least_bits * state.lambda >= best_cost {
+        let limit = best_cost - chroma_floor - least_bits * state.lambda;
+        let luma_loss = self.obmc_planes[0].loss(motion, limit);
+        if luma_loss >= limit {
             return false;
         }
         let price = state.lambda * self.syntax.cheapest(state.block, &state.candidates, motion).1;
         if luma_loss + chroma_floor + price >= best_cost {
             return false;
         }
-        let chroma_loss: f32 = self.obmc_planes[1..].iter().map(|obmc| obmc.loss(motion)).sum();
+        let chroma_loss: f32 = self.obmc_planes[1..].iter().map(|obmc| obmc.loss(motion, f32::MAX)).sum();
         let wins = luma_loss + chroma_loss + price < best_cost;
         if wins {
             (state.best, state.loss, state.price) = (motion, luma_loss + chroma_loss, price);

@@ -18,9 +18,9 @@ use crate::quantiser::StepMap;
 use crate::{Layout, Plane};
 
 /// The loss that a bit is worth, in squared steps. More gives smoother fields and larger residuals.
-const LAMBDA: f32 = 0.12;
+const LAMBDA: f32 = 0.09;
 /// The knee of the Huber loss, in steps.
-const KNEE: f32 = 0.2;
+const KNEE: f32 = 0.12;
 /// The gain of a block's own motion counts this many times toward trying to split it.
 const SPLIT_GAIN_WEIGHT: f32 = 10.0;
 /// Bands of at least this many superblock rows are searched in parallel, each without the band above it.
@@ -31,10 +31,12 @@ const BAND_ROWS: usize = 5;
 pub struct Effort {
     /// The furthest overlap that the search models.
     pub overlap: usize,
-    /// Chroma counts in the loss of pictures up to this area. It takes half as much memory again.
-    pub chroma_up_to: usize,
-    /// The side of the smallest block.
-    pub smallest: usize,
+    /// Whether chroma counts in the loss. It takes half as much memory again.
+    pub chroma: bool,
+    /// The side of the smallest block, in a small picture and in a large one.
+    pub smallest: [usize; 2],
+    /// The loss of a taller block than this is measured on only some of its rows.
+    pub loss_rows: usize,
     /// A block is also tried in halves if its quarters came to no more leaves than this.
     pub halves: usize,
     /// How many merge candidates are priced.
@@ -60,8 +62,7 @@ pub struct Effort {
 impl Effort {
     /// Interpolates the planes of a reference that the search will read.
     pub fn subpel(&self, planes: &[Plane<i16>]) -> Vec<SubpelPlanes> {
-        let is_small = planes[0].width() * planes[0].height() <= self.chroma_up_to;
-        let counted = if is_small && planes.len() >= 3 { 3 } else { 1 };
+        let counted = if self.chroma && planes.len() >= 3 { 3 } else { 1 };
         planes[..counted].iter().map(SubpelPlanes::new).collect()
     }
 }
@@ -128,7 +129,14 @@ fn search_superblocks<'a>(
     let obmc = |plane: usize| {
         let references = input.references.iter().map(|planes| &planes[plane]).collect();
         let (shift, overlap) = (input.layout.plane_shift(plane), input.overlap.min(effort.overlap));
-        ObmcCost::new(View { source: &input.source[plane], references, plane, shift, overlap })
+        ObmcCost::new(View {
+            source: &input.source[plane],
+            references,
+            plane,
+            shift,
+            overlap,
+            loss_rows: effort.loss_rows,
+        })
     };
     let size = input.source[0].size();
     let mut search = Search {
@@ -201,7 +209,9 @@ impl Search<'_> {
         let whole_price = whole.price + partition_price(self, PARTITION_NONE);
         // Where a block gained by leaving its parent's motion, its own parts are likely to gain too.
         let expected_gain = whole.loss - SPLIT_GAIN_WEIGHT * whole.change.min(0.0);
-        if node.width <= self.effort.smallest || expected_gain < self.effort.no_split_bits * lambda {
+        if node.width <= self.effort.smallest[self.input.layout.size_class()]
+            || expected_gain < self.effort.no_split_bits * lambda
+        {
             return whole.change + whole_price;
         }
         let unsplit = self.save(node);

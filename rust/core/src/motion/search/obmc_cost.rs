@@ -19,7 +19,14 @@ pub struct View<'a> {
     pub plane: usize,
     pub shift: (u32, u32),
     pub overlap: usize,
+    /// The loss of a taller block than this is measured on only some of its rows.
+    pub loss_rows: usize,
 }
+
+/// A row that does not straddle two cache lines.
+#[derive(Clone, Copy)]
+#[repr(align(32))]
+struct Aligned(Row);
 
 /// The search's state in one plane.
 pub struct ObmcCost<'a> {
@@ -28,9 +35,11 @@ pub struct ObmcCost<'a> {
     error: Plane<i16>,
     window: Window,
     knee: i16,
-    weights: Vec<Row>,
+    /// The loss is measured on one row in this many.
+    skip: usize,
+    weights: Vec<Aligned>,
     /// The error without the open block's share.
-    target: Vec<Row>,
+    target: Vec<Aligned>,
 }
 
 impl View<'_> {
@@ -44,32 +53,41 @@ impl View<'_> {
             .strip(displaced(corner, hypothesis.vector, self.shift), rows)
     }
 
-    /// Calls `visit` with each row of a strip and eight times its prediction. `None` predicts the source
-    /// itself.
+    /// Calls `visit` with every `skip`th row of a strip and eight times its prediction. `None` predicts the
+    /// source itself.
     #[inline(always)]
     fn predict<S: Simd>(
         &self,
         simd: S,
         motion: Option<Motion>,
         (x, y): (usize, usize),
-        rows: usize,
+        (rows, skip): (usize, usize),
         mut visit: impl FnMut(usize, S::Words),
     ) {
+        let mut row = 0;
         match motion {
+            Some(Motion::Moved([first, second])) if first == second => {
+                let strip = self.strip(first, (x, y), rows);
+                while row < rows {
+                    visit(row, strip.row(simd, row).shl(1));
+                    row += skip;
+                }
+            }
             Some(Motion::Moved([first, second])) => {
                 let (first, second) = (self.strip(first, (x, y), rows), self.strip(second, (x, y), rows));
-                let second = Strip { stride: first.stride, ..second };
-                for row in 0..rows {
+                let second = second.beside(first);
+                while row < rows {
                     visit(row, first.row(simd, row) + second.row(simd, row));
+                    row += skip;
                 }
             }
             Some(Motion::Flat(levels)) => {
-                for row in 0..rows {
+                for row in (0..rows).step_by(skip) {
                     visit(row, simd.splat(i16::from(levels[self.plane]) << (Motion::LEVEL_SHIFT + 3)));
                 }
             }
             None => {
-                for row in 0..rows {
+                for row in (0..rows).step_by(skip) {
                     visit(row, simd.load(self.source.at(x as isize, (y + row) as isize)).shl(3));
                 }
             }
@@ -81,52 +99,57 @@ impl<'a> ObmcCost<'a> {
     pub fn new(view: View<'a>) -> Self {
         let (error, window) =
             (Plane::new(view.source.width(), view.source.height()), view.window(Block::square(0, 0, 1)));
-        Self { view, error, window, knee: 0, weights: Vec::new(), target: Vec::new() }
+        Self { view, error, window, knee: 0, skip: 1, weights: Vec::new(), target: Vec::new() }
     }
 
     /// Opens a block that is now predicted by `current`, or is undecided. Returns its present loss.
     pub fn open(&mut self, block: Block, current: Option<Motion>, knee: i16) -> f32 {
         (self.window, self.knee) = (self.view.window(block), knee);
+        self.skip = (block.height / self.view.loss_rows).max(1);
         let (top, rows) = (self.window.down.span.start, self.window.down.span.len());
         if self.weights.len() < self.window.strips() * rows {
-            self.weights.resize(self.window.strips() * rows, [0; LANES]);
-            self.target.resize(self.weights.len(), [0; LANES]);
+            self.weights.resize(self.window.strips() * rows, Aligned([0; LANES]));
+            self.target.resize(self.weights.len(), Aligned([0; LANES]));
         }
-        dispatch!(|simd| {
-            let mut total = 0;
-            for strip in 0..self.window.strips() {
-                let (weights, target) =
-                    (&mut self.weights[strip * rows..][..rows], &mut self.target[strip * rows..][..rows]);
-                let (x, across) = (self.window.column(strip), self.window.across.strip(simd, strip));
-                for (weight, down) in weights.iter_mut().zip(self.window.down.each()) {
-                    (across * simd.splat(down)).store(weight);
-                }
-                let (errors, stride) = (self.error.at(x as isize, top as isize), self.error.stride());
-                let mut sums = simd.splat_sums(0);
-                self.view.predict(
-                    simd,
-                    current,
-                    (x, top),
-                    rows,
-                    #[inline(always)]
-                    |row, prediction| {
-                        let error = simd.load(&errors[row * stride..]);
-                        (error + prediction.scale(simd.load(&weights[row]))).store(&mut target[row]);
-                        sums = sums + loss(error.shr(EXTRA_BITS), simd.splat(knee));
-                    },
-                );
-                total += sums.total();
+        let mut total = 0;
+        dispatch!(|simd| for strip in 0..self.window.strips() {
+            let (weights, target) =
+                (&mut self.weights[strip * rows..][..rows], &mut self.target[strip * rows..][..rows]);
+            let (x, across) = (self.window.column(strip), self.window.across.strip(simd, strip));
+            for (weight, down) in weights.iter_mut().zip(self.window.down.each()) {
+                (across * simd.splat(down)).store(&mut weight.0);
             }
-            total as f32
-        })
+            let (errors, stride) = (self.error.at(x as isize, top as isize), self.error.stride());
+            self.view.predict(
+                simd,
+                current,
+                (x, top),
+                (rows, 1),
+                #[inline(always)]
+                |row, prediction| {
+                    let error = simd.load(&errors[row * stride..]);
+                    (error + prediction.scale(simd.load(&weights[row].0))).store(&mut target[row].0);
+                },
+            );
+            let (mut sums, mut row) = (simd.splat_sums(0), 0);
+            while row < rows {
+                sums = sums + loss(simd.load(&errors[row * stride..]).shr(EXTRA_BITS), simd.splat(knee));
+                row += self.skip;
+            }
+            total += sums.total();
+        });
+        (total * self.skip as i64) as f32
     }
 
-    /// Returns the loss around the open block if it moved by `motion`.
-    pub fn loss(&self, motion: Motion) -> f32 {
+    /// Returns the loss around the open block if it moved by `motion`. It stops early once that reaches `limit`.
+    pub fn loss(&self, motion: Motion, limit: f32) -> f32 {
         let (top, rows) = (self.window.down.span.start, self.window.down.span.len());
         dispatch!(|simd| {
             let (mut total, knee) = (0, simd.splat(self.knee));
             for strip in 0..self.window.strips() {
+                if (total * self.skip as i64) as f32 >= limit {
+                    return limit;
+                }
                 let (weights, target) =
                     (&self.weights[strip * rows..][..rows], &self.target[strip * rows..][..rows]);
                 let mut sums = simd.splat_sums(0);
@@ -134,16 +157,16 @@ impl<'a> ObmcCost<'a> {
                     simd,
                     Some(motion),
                     (self.window.column(strip), top),
-                    rows,
+                    (rows, self.skip),
                     #[inline(always)]
                     |row, prediction| {
-                        let error = simd.load(&target[row]) - prediction.scale(simd.load(&weights[row]));
+                        let error = simd.load(&target[row].0) - prediction.weigh(simd.load(&weights[row].0));
                         sums = sums + loss(error.shr(EXTRA_BITS), knee);
                     },
                 );
                 total += sums.total();
             }
-            total as f32
+            (total * self.skip as i64) as f32
         })
     }
 
@@ -160,10 +183,10 @@ impl<'a> ObmcCost<'a> {
                 simd,
                 motion,
                 (x, top),
-                rows,
+                (rows, 1),
                 #[inline(always)]
                 |row, prediction| {
-                    (simd.load(&target[row]) - prediction.scale(simd.load(&weights[row])))
+                    (simd.load(&target[row].0) - prediction.scale(simd.load(&weights[row].0)))
                         .store(&mut errors[row * stride..]);
                 },
             );
