@@ -13,6 +13,7 @@ use super::{Bits, FrameContext, Picture, Reference, Tools, check_references, pay
 use crate::entropy::Coder;
 use crate::motion::warp::Paths;
 use crate::motion::{self, Field, StoredMotion, TemporalContext};
+use crate::parts::Parts;
 use crate::pursuit::large::{self, LargeAtoms};
 use crate::pursuit::{self, Atom, AtomContext, Density, Dictionary};
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN, StepMap};
@@ -188,7 +189,7 @@ impl<'a> Reconstruction<'a> {
         let mut state = std::mem::take(&mut self.context.wavelet);
         let (result, mut planes) = code(self.wavelet_setup(), &mut state)?;
         self.context.wavelet = state;
-        planes.par_iter_mut().zip(self.planes()).for_each(|(plane, prediction)| {
+        planes.par_iter_mut().zip(self.planes()).for_each_part(|(plane, prediction)| {
             dispatch!(|_| plane
                 .data_mut()
                 .iter_mut()

@@ -3,6 +3,8 @@
 
 use std::collections::BinaryHeap;
 
+use rayon::prelude::*;
+
 use super::context::{AREA, CELL, Texture};
 use super::models::{AFTER_FIRST_ATOM, Cell};
 use super::search::{AtomSearch, Limits, TILE, energy};
@@ -10,6 +12,7 @@ use super::syntax::{MAX_PER_CELL, coding_order};
 use super::{Atom, AtomContext, Density, Models};
 use crate::Plane;
 use crate::entropy::Counter;
+use crate::parts::Parts;
 use crate::plane::MARGIN;
 use crate::simd::dispatch;
 
@@ -18,6 +21,8 @@ const MAX_RD_CANDIDATES: usize = 4;
 const RD_CANDIDATE_BITS: f32 = 3.0;
 /// An atom costs at least this many bits besides its functions, so a weaker row or match cannot pay.
 const LEAST_ROW_BITS: f32 = 6.0;
+/// Each part sets up a search of its own, and fewer tiles would not pay for that.
+const TILES_PER_PART: usize = 512;
 const PRESCREEN_ROWS: usize = 4;
 /// A queued candidate that keeps this share of its gain is taken without another search.
 const MIN_GAIN_KEPT: f32 = 0.8;
@@ -71,7 +76,7 @@ struct Pursuit<'a> {
     counts: Plane<u8>,
     textures: Vec<Option<Texture>>,
     function_bits: [Vec<f32>; 2],
-    atom_search: AtomSearch,
+    atom_search: Option<Box<AtomSearch>>,
     tiles: Vec<Tile>,
     atoms: Vec<Atom>,
 }
@@ -110,7 +115,7 @@ pub fn pursue(
         counts: Plane::new(width.div_ceil(CELL), height.div_ceil(CELL)),
         textures: vec![None; width.div_ceil(AREA) * height.div_ceil(AREA)],
         function_bits,
-        atom_search: AtomSearch::default(),
+        atom_search: None,
         tiles: vec![Tile { candidate: None, stale: true }; width.div_ceil(TILE) * height.div_ceil(TILE)],
         atoms: Vec::new(),
     };
@@ -140,10 +145,17 @@ impl Pursuit<'_> {
     fn gather(&mut self) {
         // Gains are positive, so their bits sort as they do.
         let mut queue = BinaryHeap::new();
-        for tile in 0..self.tiles.len() {
-            if self.tiles[tile].stale {
-                queue.extend(self.search(tile).map(|candidate| (candidate.gain.to_bits(), tile)));
-            }
+        let stale: Vec<_> = (0..self.tiles.len()).filter(|&tile| self.tiles[tile].stale).collect();
+        // No atom is taken until all these tiles have been searched, so they are searched side by side.
+        let found: Vec<Vec<_>> = (stale.par_chunks(TILES_PER_PART))
+            .map_parts(|tiles| {
+                let mut atom_search = AtomSearch::default();
+                let strongest = |&tile| self.rd_candidates(&mut atom_search, tile);
+                tiles.iter().map(strongest).collect()
+            })
+            .collect();
+        for (tile, rd_candidates) in stale.into_iter().zip(found.into_iter().flatten()) {
+            queue.extend(self.choose(tile, rd_candidates).map(|candidate| (candidate.gain.to_bits(), tile)));
         }
         while let Some((_, tile)) = queue.pop() {
             let Some(candidate) = self.tiles[tile].candidate else { continue };
@@ -205,15 +217,23 @@ impl Pursuit<'_> {
 
     /// Finds and stores a tile's best candidate.
     fn search(&mut self, tile: usize) -> Option<Candidate> {
-        let rd_candidates = self.rd_candidates((tile % self.columns() * TILE, tile / self.columns() * TILE));
+        let mut atom_search = self.atom_search.take().unwrap_or_default();
+        let rd_candidates = self.rd_candidates(&mut atom_search, tile);
+        self.atom_search = Some(atom_search);
+        self.choose(tile, rd_candidates)
+    }
+
+    /// Stores the best of a tile's strongest atoms, by their exact prices.
+    fn choose(&mut self, tile: usize, rd_candidates: [Option<Atom>; MAX_RD_CANDIDATES]) -> Option<Candidate> {
         let candidates = rd_candidates.into_iter().flatten().filter_map(|atom| self.candidate(atom));
         let best = candidates.max_by(|a, b| a.gain.total_cmp(&b.gain));
         self.tiles[tile] = Tile { candidate: best, stale: false };
         best
     }
 
-    /// Returns the strongest atoms of the tile at a corner, if any is likely to pay.
-    fn rd_candidates(&mut self, corner: (usize, usize)) -> [Option<Atom>; MAX_RD_CANDIDATES] {
+    /// Returns the strongest atoms of a tile, if any is likely to pay.
+    fn rd_candidates(&self, atom_search: &mut AtomSearch, tile: usize) -> [Option<Atom>; MAX_RD_CANDIDATES] {
+        let corner = (tile % self.columns() * TILE, tile / self.columns() * TILE);
         let (effort, dictionary) = (self.effort, self.context.dictionary);
         let lambda = self.context.step(corner.0, corner.1).lambda();
         let mut rd_candidates = [None; MAX_RD_CANDIDATES];
@@ -224,14 +244,14 @@ impl Pursuit<'_> {
             let bits = self.function_bits.each_ref().map(|bits| &bits[..bits.len().min(functions)]);
             Limits { corner, rows, floor: LEAST_ROW_BITS * lambda, lambda, bits }
         };
-        self.atom_search.load(&self.residual, corner);
+        atom_search.load(&self.residual, corner);
         if effort.prescreen < effort.functions {
-            let matches = self.atom_search.search(dictionary, limits(effort.prescreen, PRESCREEN_ROWS));
+            let matches = atom_search.search(dictionary, limits(effort.prescreen, PRESCREEN_ROWS));
             if !matches.iter().any(|found| found.score > lambda * effort.prescreen_bits) {
                 return rd_candidates;
             }
         }
-        let matches = self.atom_search.search(dictionary, limits(effort.functions, effort.rows));
+        let matches = atom_search.search(dictionary, limits(effort.functions, effort.rows));
         matches.sort_unstable_by(|a, b| b.score.total_cmp(&a.score));
         let near = matches.first().map_or(0.0, |found| found.score - RD_CANDIDATE_BITS * lambda);
         let strong = matches.iter().take_while(|found| found.score >= near.max(LEAST_ROW_BITS * lambda));
