@@ -32,6 +32,24 @@ def moving_frames(count=5, width=32, height=24, format="yuv420p", **tags):
     ]
 
 
+def desktop_frames(count=5, width=256, height=128, format="yuv420p", inset=0, seed=0):
+    """Coloured text in a made-up font, which scrolls. A corner of `inset` samples shows moving grain."""
+    random = np.random.default_rng(seed)
+    strokes = np.pad(random.random((30, 5, 3)) < 0.55, [(0, 0), (1, 1), (0, 1)])
+    font = np.pad(strokes.repeat(2, 1).repeat(2, 2), [(0, 10), (0, 0), (0, 0)]).astype(float)
+    font = (2 * font + np.roll(font, 1, 2)) / 3
+    text = random.integers(len(font), size=(height // 14 + count, width // 8 + 1))
+    inks = np.array([(0, 0, 0), (200, 0, 30), (0, 60, 220)])[np.arange(len(text)).repeat(14) % 3, None]
+    cover = np.block([list(line) for line in font[text]])[..., None]
+    page, pictures = (cover * inks + (1 - cover) * 250).astype(np.uint8), []
+    for number in range(count):
+        pictures.append(picture := page[14 * number :][:height, :width].copy())
+        y, x = np.indices((inset, inset))
+        wave = 128 + 60 * np.sin((x + number) / 9) * np.cos(y / 7) + random.normal(0, 4, x.shape)
+        picture[height - inset :, width - inset :] = wave[..., None]
+    return list(pycodec.filter_graph(pictures, f"format={format}"))
+
+
 def samples(frames):
     """What two runs of frames must share to be the same pictures."""
     return [(f.width, f.height, f.info.format, [plane.tobytes() for plane in f.planes]) for f in frames]

@@ -33,7 +33,9 @@ def test_a_trainer_writes_a_whole_table_and_overwrites_only_when_forced(material
         train()
     assert Path("table").read_bytes() == b"kept"
     train("--force")
-    released, trained = (path.read_bytes() for path in (next(CORE.rglob("extended_priors.bin")), Path("table")))
+    released, trained = (
+        path.read_bytes() for path in (next(CORE.rglob("extended_priors.bin")), Path("table"))
+    )
     assert len(trained) == len(released) and trained != released
 
 
@@ -79,3 +81,16 @@ def test_a_network_learns_and_its_integer_form_agrees(planes, channels):
     assert (floats - targets / steps).std() < 0.3 * (targets / steps).std()
     integers = integer_network(pack(convolution.table(layers, planes)), inputs, steps)
     assert np.abs(integers / convolution.OUTPUT_ONE - floats[2:-2, 2:-2]).max() < 0.03
+
+
+def test_the_screen_networks_learn_from_rendered_desktops_and_fill_their_table(material):
+    pytest.importorskip("optax")
+    from training import screen
+
+    random, numbers = np.random.default_rng(0), []
+    for index, examples in enumerate(screen.collect([Path("clip.y4m")], 1)):
+        layers, loss = screen.fit_network(index, examples, 100, random), screen.NETWORKS[index][2]
+        silent = [*layers[:-1], screen.Layer(0 * layers[-1].weights, 0 * layers[-1].biases)]
+        assert loss(layers, examples[:4000]) < loss(silent, examples[:4000])
+        numbers += screen.table(layers)
+    assert len(pack(numbers)) == (CORE / "screen/networks.bin").stat().st_size

@@ -31,6 +31,19 @@ class Block(NamedTuple):
     """One or two of (frame number of the reference, x, y); none where the block is a flat level."""
 
 
+class Screen(NamedTuple):
+    """What the tools for screen content did in a picture, and what they know after it. Levels have 8 bits."""
+
+    areas: NDArray[np.bool_]
+    """Whether they took each area of 32x32 samples."""
+    blocks: NDArray[np.bool_]
+    """Whether they coded each block of 8x8 luma samples. Other blocks there keep the prediction."""
+    palettes: list[list[int]]
+    """Each plane's learned levels, the latest first."""
+    glyphs: list[NDArray[np.uint8]]
+    """The luma of each atom of the learned dictionary, the strongest first."""
+
+
 class Inspection:
     """What one picture is made of. What the picture lacks is None or an empty list."""
 
@@ -95,6 +108,12 @@ class Inspection:
         """How far DP paths moved each sample's prediction, as (x, y) in an array of (height, width, 2)."""
         paths, unit = self._picture.paths(), 0.5 if self.packet.max_error is None else 1.0
         return None if paths is None else np.asarray(paths * unit, np.float32)
+
+    @property
+    def screen(self) -> Screen | None:
+        """The `areas`, coded `blocks`, `palettes` and learned `glyphs` of the screen tools, if used."""
+        found = self._picture.screen()
+        return found and Screen(*found)
 
     def __repr__(self) -> str:
         return f"<Inspection of frame {self.packet.number}, {len(self.packet.data)} bytes>"

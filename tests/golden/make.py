@@ -13,7 +13,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
-from makers import make_movie, moving_frames
+from makers import desktop_frames, make_movie, moving_frames
 from test_golden import GOLDEN, HASHES, digest
 
 import pycodec
@@ -165,6 +165,11 @@ def streams():
         with_cut(scene(10, 40, 36)),
         {"preset": "slow", "frame_plan": lambda *_: "between"},
     )
+    for format in ("gray", "gbrap", "yuv420p", "yuv422p10", "yuv410p"):
+        yield f"screen-{format}", desktop_frames(4, 101, 59, format), {"qp": 32}
+    yield "screen-inset", desktop_frames(4, 224, 96, inset=96), {"qp": 36, "preset": "fast"}
+    pages = [desktop_frames(1, 96, 32, seed=seed % 7)[0] for seed in range(9)]
+    yield "screen-dictionary", pages, {"qp": 40, "low_delay": True}
     yield "one-sample", scene(3, 1, 1), {}
     yield "size-change", scene(3, 30, 20) + scene(3, 17, 26, "gray10"), {}
     for name, array, options in typed():

@@ -15,18 +15,20 @@ from pycodec.frame import Frame
 from pycodec.kernels.dictionary import Dictionary
 from pycodec.kernels.pursuit import Atom
 from pycodec.media.viewing import finite_range, scaled
-from pycodec.stages.inspection import Block, Inspection
+from pycodec.stages.inspection import Block, Inspection, Screen
 from pycodec.stages.sinks import write
 
-_CELL, _AREA = 4, 32
+_CELL, _BLOCK, _AREA = 4, 8, 32
 # From low to high, brightening all the way.
 _RAMP = np.array([(20, 16, 70), (120, 30, 125), (220, 75, 70), (250, 170, 40), (250, 250, 190)])
 # DP paths are traced on about this many rows.
 _TRACED_ROWS = 24
+# The strongest glyphs are shown, in so many rows and columns.
+_GLYPH_GRID = (4, 32)
 
 
 def section(inspection: Inspection, kind: str) -> str:
-    packet, frame = inspection.packet, inspection.frame
+    packet, frame, screen = inspection.packet, inspection.frame, inspection.screen
     name, size = f"frame-{packet.number}", f"0 0 {frame.width} {frame.height}"
     figures = "".join(
         f'<figure><svg class="{name}" viewBox="{size}">{drawing}</svg>'
@@ -37,7 +39,7 @@ def section(inspection: Inspection, kind: str) -> str:
     return (
         f'<section id="{name}"><style>.{name} {{ background-image: url({_png(_visible(frame))}) }}</style>'
         f"<h2>Frame {packet.number}</h2><p>{kind.capitalize()}{sources}. Bits: {listed(inspection.bits)}.</p>"
-        f'<div class="panels">{figures}</div></section>'
+        f'<div class="panels">{figures}</div>{_learned(screen) if screen else ""}</section>'
     )
 
 
@@ -46,6 +48,8 @@ def _panels(inspection: Inspection) -> Iterator[tuple[str, str]]:
     yield "", "The decoded picture"
     if blocks := inspection.blocks:
         yield _motion(blocks, inspection.packet.number)
+    if screen := inspection.screen:
+        yield _screen_regions(screen)
     if (paths := inspection.paths) is not None:
         yield _paths(paths)
     if (atoms := inspection.atoms) and (dictionary := inspection.dictionary):
@@ -83,6 +87,37 @@ def _motion(blocks: Sequence[Block], number: int) -> tuple[str, str]:
     return _dimmed(
         "".join(f'<path class="{name}" d="{"".join(d)}"/>' for name, d in strokes.items())
     ), caption
+
+
+def _screen_regions(screen: Screen) -> tuple[str, str]:
+    areas = screen.areas.repeat(_AREA // _BLOCK, 0).repeat(_AREA // _BLOCK, 1)
+    kinds = areas[: len(screen.blocks), : screen.blocks.shape[1]].astype(int) + screen.blocks
+    caption = (
+        f"The screen tools take {screen.areas.mean():.0%} of the picture: blocks coded sample by sample are "
+        "yellow, those that keep their prediction red, and areas left to the other tools dark"
+    )
+    return _image(_shaded(kinds / 2), _BLOCK, 0.65), caption
+
+
+def _learned(screen: Screen) -> str:
+    """The palettes and the glyphs, as the picture hands them on."""
+    palettes = "<br>".join(
+        f"Plane {plane}: "
+        + "".join(
+            f'<i title="{level}" style="background:rgb({level} {level} {level})"></i>' for level in levels
+        )
+        for plane, levels in enumerate(screen.palettes)
+    )
+    page = (
+        f'<p class="note">The learned palettes, the latest level first</p><p class="palettes">{palettes}</p>'
+    )
+    if shown := screen.glyphs[: _GLYPH_GRID[0] * _GLYPH_GRID[1]]:
+        columns = min(len(shown), _GLYPH_GRID[1])
+        tiles = np.pad(np.stack(shown), [(0, -len(shown) % columns), (1, 1), (1, 1)], constant_values=128)
+        sheet = np.vstack([np.hstack(list(row)) for row in tiles.reshape(-1, columns, *tiles.shape[1:])])
+        note = f"The strongest {len(shown)} of {counted(len(screen.glyphs), 'learned atom')} of glyphs"
+        page += f'<p class="note">{note}</p><img class="glyphs" alt="{note}" src="{_png(sheet)}">'
+    return page
 
 
 def _atoms(atoms: Sequence[Atom], dictionary: Dictionary) -> tuple[str, str]:

@@ -63,6 +63,10 @@ def numbered(frames: Iterable[Frame], options: Options) -> Iterator[SourceFrame]
             if not key and previous and previous.thumbnail:
                 ratio = thumbnail.cost_ratio(previous.thumbnail)
                 key, usual = role is None and ratio > max(_CUT_RATIO, _CUT_JUMP * usual), ratio
+                # A key frame would forget the glyphs and the windows that a screen shows again.
+                key = key and not (
+                    _core.is_screen_content(previous.source) and _core.is_screen_content(source)
+                )
         last_key = number if key else last_key
         kept, offsets = (
             frame if options.motion_estimator else None,

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use numpy::ndarray::Array2;
-use numpy::{IntoPyArray, PyArray2, PyArray3};
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArray3};
 use pycodec_core::motion::Vector;
 use pycodec_core::pursuit::Atom;
-use pycodec_core::quantiser::StepMap;
+use pycodec_core::quantiser::{SAMPLE_MIN, StepMap, WORKING_DEPTH};
 use pycodec_core::{Plane, picture};
 use pycodec_stream::{self as stream, References};
 use pyo3::prelude::*;
@@ -21,6 +21,10 @@ use crate::values::{Object, header};
 
 /// Left, top, width and height, and then for each hypothesis its reference and its vector in samples.
 type BlockRow = (usize, usize, usize, usize, Vec<(u8, f32, f32)>);
+
+/// The areas and the luma blocks that the screen tools took, the palettes, and the glyphs.
+type Screen<'py> = (Flags<'py>, Flags<'py>, Vec<Vec<u32>>, Vec<Bound<'py, PyArray2<u8>>>);
+type Flags<'py> = Bound<'py, PyArray2<bool>>;
 
 #[pyclass(frozen, module = "pycodec._core")]
 pub struct Picture {
@@ -65,14 +69,15 @@ impl Picture {
     }
 
     fn bits(&self) -> Vec<(&'static str, f64)> {
-        let picture::Bits { header, motion, wavelet, dictionary, atoms, restoration } = match &*self.picture {
-            stream::Picture::Lossy(picture) => picture.bits,
-            stream::Picture::Lossless(picture) => return picture.bits(),
-        };
-        let kinds = ["header", "motion", "wavelet", "dictionary", "atoms", "restoration"];
+        let picture::Bits { header, motion, screen, wavelet, dictionary, atoms, restoration } =
+            match &*self.picture {
+                stream::Picture::Lossy(picture) => picture.bits,
+                stream::Picture::Lossless(picture) => return picture.bits(),
+            };
+        let kinds = ["header", "motion", "screen", "wavelet", "dictionary", "atoms", "restoration"];
         kinds
             .into_iter()
-            .zip([header, motion, wavelet, dictionary, atoms, restoration].map(f64::from))
+            .zip([header, motion, screen, wavelet, dictionary, atoms, restoration].map(f64::from))
             .collect()
     }
 
@@ -129,6 +134,32 @@ impl Picture {
             }
         };
         Some(displacements(py, &paths?))
+    }
+
+    fn screen<'py>(&self, py: Python<'py>) -> Option<Screen<'py>> {
+        let state = &self.lossy()?.context.screen;
+        let level = |sample: i16| ((sample - SAMPLE_MIN) >> (WORKING_DEPTH - 8)) as u8;
+        let [areas, blocks] = [state.areas.as_deref()?, &state.blocks[0]]
+            .map(|flags| to_array(flags, |flag| flag).into_pyarray(py));
+        let palettes = state.palettes[..state.blocks.len()]
+            .iter()
+            .map(|palette| palette.colours().map(|colour| level(colour).into()).collect());
+        let mut glyphs: Vec<_> = state.dictionary.glyphs().collect();
+        glyphs.sort_by_key(|&(_, energy)| std::cmp::Reverse(energy));
+        let glyphs = glyphs.iter().map(|(glyph, _)| to_array(glyph, level).into_pyarray(py));
+        Some((areas, blocks, palettes.collect(), glyphs.collect()))
+    }
+
+    fn screen_examples<'py>(
+        &self,
+        py: Python<'py>,
+        source: &Source,
+    ) -> PyResult<Vec<Bound<'py, PyArray1<i16>>>> {
+        let examples = self.run(py, |references| {
+            let Some(lossy) = self.lossy() else { return Ok(Default::default()) };
+            Ok(picture::screen_examples(lossy, references, &source.0.to_working(&lossy.layout)?))
+        })?;
+        Ok(examples.map(|rows| rows.into_pyarray(py)).into())
     }
 
     fn luma_residual<'py>(&self, py: Python<'py>, source: &Source) -> PyResult<Option<Levels<'py>>> {

@@ -30,7 +30,7 @@ mod _core {
         encoder::{Encoder, Job, Planning, Settings},
         inspect::Picture,
         layout::Layout,
-        lookahead::{InterCost, Offsets, Thumbnail, qp_offsets},
+        lookahead::{InterCost, Offsets, Thumbnail, is_screen_content, qp_offsets},
         motion::Matching,
         packed::Packed,
         pursuit::{Dictionary, learn_dictionary, pursue},

@@ -6,7 +6,7 @@ use numpy::{IntoPyArray, PyArray2, PyReadonlyArray2};
 use pycodec_core::lookahead::{self, Node};
 use pycodec_core::motion::flow::Pyramid;
 use pycodec_core::quantiser::Step;
-use pycodec_core::{Error, Layout, Plane, Result};
+use pycodec_core::{Error, Layout, Plane, Result, screen};
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyInt};
 
@@ -21,6 +21,17 @@ pub struct Thumbnail {
     pyramid: Pyramid,
 }
 
+fn luma(source: &Source) -> pycodec_stream::Result<Plane<i16>> {
+    let whole @ Layout { width, height, depth, rgb, .. } = source.0.layout;
+    Ok(source.0.to_working(&if rgb { whole } else { Layout::grey(width, height, depth) })?.swap_remove(0))
+}
+
+/// Whether most of a source looks drawn rather than filmed.
+#[pyfunction]
+pub fn is_screen_content(py: Python<'_>, source: &Source) -> PyResult<bool> {
+    py.detach(|| luma(source).map(|luma| screen::desktop_areas(&luma).is_some())).map_err(raise)
+}
+
 impl Thumbnail {
     fn check_like(&self, other: &Self) -> Result<()> {
         let is_like = (self.size, self.pyramid.shift()) == (other.size, other.pyramid.shift());
@@ -32,13 +43,9 @@ impl Thumbnail {
 impl Thumbnail {
     #[new]
     fn new(py: Python<'_>, source: &Source, samples: usize, threads: usize) -> PyResult<Self> {
-        let whole @ Layout { width, height, depth, rgb, .. } = source.0.layout;
         threads::run_aside(py, threads, || {
-            let luma = source
-                .0
-                .to_working(&if rgb { whole } else { Layout::grey(width, height, depth) })?
-                .swap_remove(0);
-            Ok(Self { size: (width, height), pyramid: lookahead::downscale(luma, samples) })
+            let luma = luma(source)?;
+            Ok(Self { size: luma.size(), pyramid: lookahead::downscale(luma, samples) })
         })
     }
 

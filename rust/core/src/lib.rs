@@ -23,6 +23,7 @@ pub mod presets;
 pub mod pursuit;
 pub mod quantiser;
 pub mod restore;
+pub mod screen;
 pub mod simd;
 mod validation;
 pub mod wavelet;

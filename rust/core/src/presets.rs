@@ -46,6 +46,7 @@ const fn column(n: usize) -> Preset {
     let lossy = picture::Effort {
         tools: [Tools::LIGHT, Tools::ALL.without(Tools::OPTICAL_FLOW), Tools::ALL, Tools::ALL][n],
         intra_from: [u32::MAX, 16, 16, 8][n],
+        screen_caution: [2, 3, 4, 5][n],
         motion: motion::search::Effort {
             overlap: [0, 4, 12, 12][n],
             chroma: [false, false, true, true][n],

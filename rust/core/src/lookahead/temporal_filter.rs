@@ -8,7 +8,7 @@ use crate::motion::{CELL, Field, Hypothesis, Motion, compensate};
 use crate::parts::Parts;
 use crate::quantiser::Step;
 use crate::simd::dispatch;
-use crate::{Layout, Plane};
+use crate::{Layout, Plane, screen};
 
 /// The weight of a neighbour that matches exactly. More takes out more noise, and more detail.
 const STRENGTH: f32 = 0.4;
@@ -23,6 +23,12 @@ pub fn temporal_filter(
     neighbours: Vec<Vec<Plane<i16>>>,
     step: Step,
 ) {
+    // Drawn samples have no noise, and a blend would spoil their exact repeats.
+    let drawn = screen::desktop_areas(&source[0]);
+    if drawn.as_ref().is_some_and(|areas| screen::share(areas) == 1.0) {
+        return;
+    }
+    let unfiltered = drawn.map(|areas| (areas, source.to_vec()));
     let pyramid = Pyramid::new(source[0].clone(), 0);
     let align = |neighbour: Vec<Plane<i16>>| {
         let flow = Flow::estimate(&pyramid, &Pyramid::new(neighbour[0].clone(), 0));
@@ -39,6 +45,9 @@ pub fn temporal_filter(
         *samples = dispatch!(|_| blend(samples, &aligned, tolerance));
         samples.extend_edges();
     });
+    if let Some((areas, unfiltered)) = unfiltered {
+        screen::copy_areas(layout, &areas, &unfiltered, source);
+    }
 }
 
 /// Returns a weighted mean in which a neighbour counts less the more it differs over 5x5 samples.

@@ -29,6 +29,8 @@ pub fn decode(layout: &Layout, data: &[u8], references: &[Reference]) -> Result<
     recon.code_motion(&mut coder, &CodedMotion::Field(Field::new((layout.width, layout.height))))?;
     recon.code_optical_flow(&mut coder, None);
     bits.motion = lap(&coder);
+    recon.code_screen(&mut coder, references, None);
+    bits.screen = lap(&coder);
     if let Some(data) = wavelet {
         recon.add_wavelet(|setup, state| Ok(((), wavelet::decode(data, setup, state)?)))?;
     }

@@ -7,6 +7,7 @@ use super::motion_form::CodedMotion;
 use super::payload::Payload;
 use super::reconstruction::Reconstruction;
 use super::residual::Trial;
+use super::screen::{self, Plan};
 use super::settings::{Residual, Settings, Task};
 use super::weighted_prediction::WeightTable;
 use super::{Bits, MotionTool, Picture, Tools, chroma_step};
@@ -32,14 +33,16 @@ const INTRA_RESTORED: f32 = 0.99;
 /// Returns the payload and the picture that it decodes to.
 pub fn encode(task: &Task, settings: &Settings) -> Result<(Vec<u8>, Picture)> {
     let key = task.references.is_empty();
-    let mut trial = encode_as(key, task, settings)?;
+    let mut trial =
+        screen::encode_cheapest(task, settings, |plan, settings| encode_as(key, plan, task, settings))?;
     if !key && is_worth_trying_intra(&trial, task, settings) {
-        let intra = encode_as(true, task, settings)?;
+        let intra = encode_as(true, None, task, settings)?;
         if INTRA_RESTORED * intra.cost(task.source) < trial.cost(task.source) {
             trial = intra;
         }
     }
-    restore(&mut trial, task.source, settings.effort.restore);
+    let source = screen::source_of_filmed_areas(&trial.recon, task.source);
+    restore(&mut trial, &source, settings.effort.restore);
     if trial.recon.is_intra() {
         trial.recon.context.intra_complexity = trial.bytes() as f32 * task.steps.base.samples();
     }
@@ -57,19 +60,25 @@ fn is_worth_trying_intra(inter: &Trial, task: &Task, settings: &Settings) -> boo
     let is_free = matches!((settings.motion, settings.residual), (MotionTool::Quadtree, Residual::Auto))
         && task.given.grids.is_empty();
     is_free
+        && context.screen.areas.is_none()
         && context.tools.has(Tools::INTRA_PICTURES)
         && task.references[0].distance.unsigned_abs() >= settings.effort.intra_from
         && inter.bytes() as f32 * task.steps.base.samples() > TRY_INTRA_FROM * context.intra_complexity
 }
 
 /// Codes the whole picture, with or without prediction from its references.
-fn encode_as<'a>(intra: bool, task: &Task<'a>, settings: &Settings) -> Result<Trial<'a>> {
+fn encode_as<'a>(
+    intra: bool,
+    plan: Option<&Plan>,
+    task: &Task<'a>,
+    settings: &Settings,
+) -> Result<Trial<'a>> {
     let Task { layout, source, steps, .. } = *task;
     let effort = &settings.effort;
     let (mut recon, mut coder) =
         (Reconstruction::new(layout, task.references, effort.tools)?, Encoder::default());
     let restored = !recon.is_two_sided() || task.references[0].distance.unsigned_abs() >= effort.restore_from;
-    let size = layout.size_class();
+    let (size, is_smooth) = (layout.size_class(), !plan.is_some_and(|plan| plan.has_hard_edges));
     let header = Header {
         intra,
         step: steps.base,
@@ -78,21 +87,21 @@ fn encode_as<'a>(intra: bool, task: &Task<'a>, settings: &Settings) -> Result<Tr
         } else {
             recon.context.next_chroma_offset
         },
-        overlap: if settings.motion.overlaps() { overlap(task) } else { 0 },
-        restored,
-        uses_difference: recon.context.tools.has(Tools::OPTICAL_FLOW) && recon.is_two_sided(),
+        overlap: if settings.motion.overlaps() && is_smooth { overlap(task) } else { 0 },
+        restored: restored && !plan.is_some_and(Plan::is_whole),
+        uses_difference: recon.context.tools.has(Tools::OPTICAL_FLOW) && recon.is_two_sided() && is_smooth,
         tilt: if task.is_still { 0 } else { TILT[size] },
     };
     recon.code_header(&mut coder, header, steps.clone())?;
     recon
         .code_weights(&mut coder, if intra { WeightTable::default() } else { WeightTable::estimate(task) })?;
-    let motion = find_motion(&recon, task, settings)?;
+    let motion = find_motion(&recon, plan, task, settings)?;
     recon.code_motion(&mut coder, &motion)?;
     let error = |luma: &Plane<i16>| distortion(&source[0], luma, steps, (0, 0));
     let least_gain = (layout.width * layout.height) as f32 / FLOW_SAMPLES_A_BIT;
     recon.code_optical_flow(&mut coder, Some(&|new, old| error(old) - error(new) > least_gain));
 
-    Trial { recon, coder, wavelet: None }.with_residual(source, settings)
+    screen::with_residual(Trial { recon, coder, wavelet: None }, plan, task, settings)
 }
 
 fn overlap(task: &Task) -> usize {
@@ -108,13 +117,19 @@ fn restore(trial: &mut Trial, source: &[Plane<i16>], effort: restore::Effort) {
     recon.code_restoration(coder, filters);
 }
 
-fn find_motion(recon: &Reconstruction, task: &Task, settings: &Settings) -> Result<CodedMotion> {
+fn find_motion(
+    recon: &Reconstruction,
+    plan: Option<&Plan>,
+    task: &Task,
+    settings: &Settings,
+) -> Result<CodedMotion> {
     let Task { layout, source, flows, steps, .. } = *task;
     let (size, effort) = ((layout.width, layout.height), &settings.effort.motion);
     let given = task.given.field(size, task.references.len())?;
     if recon.is_intra() || given.is_some() && !task.given.refine {
         return Ok(CodedMotion::Field(given.unwrap_or_else(|| Field::new(size))));
     }
+    let given = given.or_else(|| plan?.starting_field(task));
     let weighted = task.references.iter().zip(&recon.references);
     let subpel: Vec<_> = weighted
         .map(|(reference, planes)| match planes {

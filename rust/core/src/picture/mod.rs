@@ -18,6 +18,7 @@ mod payload;
 mod priors;
 mod reconstruction;
 mod residual;
+mod screen;
 mod settings;
 #[cfg(test)]
 mod tests;
@@ -33,6 +34,7 @@ pub use inspect::{luma_prediction, wavelet_classes};
 
 pub use motion_form::MotionTool;
 pub use priors::Models;
+pub use screen::screen_examples;
 pub use settings::{Effort, Residual, Settings, Task};
 pub use tools::{KNOWN_TOOLS, Tools};
 
@@ -68,6 +70,7 @@ pub struct Picture {
 pub struct Bits {
     pub header: f32,
     pub motion: f32,
+    pub screen: f32,
     pub wavelet: f32,
     pub dictionary: f32,
     pub atoms: f32,
@@ -88,6 +91,8 @@ pub struct FrameContext {
     wavelet: wavelet::State,
     filters: restore::Filters,
     motion_form: u32,
+    pub screen: crate::screen::State,
+    screen_verdict: screen::Verdict,
     dictionary_models: learning::Models,
     learner: learning::Learner,
     /// The encoder notes the bytes of the last intra picture, times its step in samples.
@@ -118,6 +123,11 @@ fn check_references(layout: &Layout, references: &[Reference]) -> Result<()> {
     Ok(())
 }
 
+/// Returns the reference whose context a picture inherits: the first of those with the highest generation.
+fn primary<'a>(references: &[Reference<'a>]) -> Option<Reference<'a>> {
+    references.iter().rev().max_by_key(|reference| reference.picture.context.generation).copied()
+}
+
 impl FrameContext {
     fn first(tools: Tools) -> Self {
         Self {
@@ -130,6 +140,8 @@ impl FrameContext {
             wavelet: Default::default(),
             filters: Default::default(),
             motion_form: 0,
+            screen: Default::default(),
+            screen_verdict: Default::default(),
             dictionary_models: Default::default(),
             learner: Default::default(),
             intra_complexity: 0.0,

@@ -18,7 +18,7 @@ use crate::pursuit::large::{self, LargeAtoms};
 use crate::pursuit::{self, Atom, AtomContext, Density, Dictionary};
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN, StepMap};
 use crate::simd::dispatch;
-use crate::{Layout, Plane, Result, restore, wavelet};
+use crate::{Layout, Plane, Result, restore, screen, wavelet};
 
 #[derive(Clone)]
 pub struct Reconstruction<'a> {
@@ -46,12 +46,10 @@ pub struct Reconstruction<'a> {
 }
 
 impl<'a> Reconstruction<'a> {
-    /// Inherits the context of the primary reference, which is the first of those with the highest
-    /// generation. A key picture starts afresh with the given tools.
+    /// Inherits the context of the primary reference. A key picture starts afresh with the given tools.
     pub fn new(layout: &'a Layout, references: &[Reference<'a>], tools: Tools) -> Result<Self> {
         check_references(&layout.checked()?, references)?;
-        let primary =
-            references.iter().rev().max_by_key(|reference| reference.picture.context.generation).copied();
+        let primary = super::primary(references);
         let mut context =
             primary.map_or_else(|| FrameContext::first(tools), |primary| primary.picture.context.clone());
         context.generation = context.generation.saturating_add(1);
@@ -92,8 +90,9 @@ impl<'a> Reconstruction<'a> {
 
     fn planes_mut(&mut self) -> &mut [Plane<i16>] {
         if self.planes.is_empty() {
-            // Only restoration looks at the prediction again.
-            let kept = if self.context.header.restored { self.prediction.clone() } else { Arc::default() };
+            // Only restoration and the screen tools look at the prediction again.
+            let is_needed = self.context.header.restored || self.context.screen.areas.is_some();
+            let kept = if is_needed { self.prediction.clone() } else { Arc::default() };
             self.planes = Arc::unwrap_or_clone(std::mem::replace(&mut self.prediction, kept));
         }
         &mut self.planes
@@ -179,6 +178,28 @@ impl<'a> Reconstruction<'a> {
     pub fn wavelet_setup(&self) -> wavelet::Setup<'_> {
         let Header { intra, tilt, .. } = self.context.header;
         wavelet::Setup { layout: self.layout, steps: &self.steps, key: intra, tilt }
+    }
+
+    /// Codes the areas that the screen tools take, which replace those of the prediction.
+    pub fn code_screen(
+        &mut self,
+        coder: &mut impl Coder,
+        references: &[Reference],
+        target: Option<screen::Target>,
+    ) {
+        if !self.context.tools.has(Tools::SCREEN) {
+            return;
+        }
+        let field = (!self.is_intra()).then_some(&*self.field);
+        let references: &Vec<_> =
+            &references.iter().filter_map(|r| field.and(Some(&r.picture.planes[..]))).collect();
+        let (layout, steps, prediction) = (self.layout, &self.steps, &self.prediction);
+        let setup = screen::Setup { layout, steps, prediction, references, field };
+        for (plane, coded) in self.context.screen.code(coder, setup, target).into_iter().enumerate() {
+            if let Some(coded) = coded {
+                Arc::make_mut(&mut self.prediction)[plane] = coded;
+            }
+        }
     }
 
     /// Runs the wavelet's encoder or decoder, and adds the planes that it gives.
@@ -278,6 +299,10 @@ impl<'a> Reconstruction<'a> {
             restored = filters.apply(self.restoration_input());
             self.context.filters = filters;
         }
+        let areas = self.context.screen.areas.as_ref();
+        let drawn = areas
+            .filter(|_| !(self.planes.is_empty() && restored.is_empty()))
+            .map(|areas| (areas, self.prediction.clone()));
         if self.planes.is_empty() {
             self.planes = Arc::unwrap_or_clone(std::mem::take(&mut self.prediction));
         }
@@ -286,6 +311,9 @@ impl<'a> Reconstruction<'a> {
                 *plane = restored;
                 plane.extend_edges();
             }
+        }
+        if let Some((areas, drawn)) = drawn {
+            screen::copy_areas(self.layout, areas, &drawn, &mut self.planes);
         }
     }
 

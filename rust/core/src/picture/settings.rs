@@ -32,6 +32,8 @@ pub struct Effort {
     pub tools: Tools,
     /// A picture whose nearest reference is this many frames away may be tried as an intra picture.
     pub intra_from: u32,
+    /// The screen tools skip their network for copies that miss less often than once in 2 to this power.
+    pub screen_caution: u32,
     pub motion: search::Effort,
     pub pursuit: pursuit::Effort,
     pub large_atoms: pursuit::Effort,

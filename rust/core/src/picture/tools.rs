@@ -8,7 +8,7 @@ use crate::{Error, Result};
 pub struct Tools(u64);
 
 /// The flags of all the tools that this decoder has.
-pub const KNOWN_TOOLS: u64 = Tools::LIGHT.0 | Tools::OPTICAL_FLOW.0 | Tools::LARGE_ATOMS.0;
+pub const KNOWN_TOOLS: u64 = Tools::LIGHT.0 | Tools::OPTICAL_FLOW.0 | Tools::SCREEN.0 | Tools::LARGE_ATOMS.0;
 
 impl Tools {
     /// A picture that has references may still be coded alone, as a key picture is.
@@ -19,6 +19,8 @@ impl Tools {
     pub const ATOM_CONTEXTS: Self = Self(1 << 2);
     /// The wavelet's coarse levels may have finer steps than its fine ones.
     pub const SUBBAND_TILT: Self = Self(1 << 3);
+    /// A picture may code some areas sample by sample, with the tools for screen content.
+    pub const SCREEN: Self = Self(1 << 4);
     /// Large atoms may follow the ordinary ones.
     pub const LARGE_ATOMS: Self = Self(1 << 6);
 

@@ -22,6 +22,17 @@ fn halves(vector: Vector) -> [i32; 2] {
     [vector.x, vector.y].map(|component| i32::from(component) / HALF)
 }
 
+/// Moves the codeword that is nearest to a quantiser's output onto that output, and to the front of the book.
+/// This is the paper's equation 3 with a gain of 1 for the winner and 0 for the others.
+#[inline(always)]
+pub fn update_winner<const N: usize>(words: &mut [[i32; N]], output: [i32; N]) {
+    let distance = |word: [i32; N]| (0..N).map(|n| word[n].abs_diff(output[n])).sum::<u32>();
+    if let Some(nearest) = (0..words.len()).min_by_key(|&n| distance(words[n])) {
+        words.copy_within(..nearest, 1);
+        words[0] = output;
+    }
+}
+
 impl Codebook {
     /// A learning codebook starts spread evenly over the window.
     pub fn new(shape: Shape, sent: &[Vector]) -> Self {
@@ -96,12 +107,7 @@ impl Codebook {
                     }
                 }
             }
-            Rule::UpdateWinner => {
-                let distance = |[x, y]: [i32; 2]| (x - winner[0]).abs() + (y - winner[1]).abs();
-                let nearest = (0..self.words.len()).min_by_key(|&n| distance(self.words[n])).unwrap_or(0);
-                self.words[..=nearest].rotate_right(1);
-                self.words[0] = winner;
-            }
+            Rule::UpdateWinner => update_winner(&mut self.words, winner),
         }
     }
 

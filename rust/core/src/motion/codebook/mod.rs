@@ -8,6 +8,7 @@ mod book;
 mod design;
 
 use self::book::Codebook;
+pub(crate) use self::book::update_winner;
 use super::exhaustive::{self, Pair, least};
 use super::{Block, Field, Vector};
 use crate::entropy::{AdaptiveCounter, Bit, Coder, Counter};

@@ -1,0 +1,236 @@
+//! Template matching. For each sample, both sides look for places in the picture, its references and the
+//! dictionary whose decoded surroundings resemble the sample's own. A repeated glyph or a moved window is then
+//! predicted with no vector sent. Candidates come from hash tables and from a learning codebook of vectors, and
+//! spread from neighbour to neighbour as in PatchMatch (Barnes et al., SIGGRAPH 2009).
+
+use std::hint::select_unpredictable;
+
+use super::canvas::Canvas;
+use super::dictionary::Placed;
+use super::index::Index;
+use super::template::{Template, View};
+use crate::motion::codebook::update_winner;
+use crate::simd::Simd;
+
+/// The number of vectors in the codebook.
+const CODEWORDS: usize = 8;
+/// The most offsets that are tried for a sample, after the two that it inherits.
+const TRIED: usize = 15;
+/// A match whose error is at most this many steps ends the search before the short hash and the codebook.
+const GOOD: u32 = 4;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Match {
+    /// The match's position minus the sample's. Zero stands for no match.
+    pub offset: i32,
+    pub error: u32,
+    pub value: i16,
+}
+
+/// The matches that a sample has without a search.
+pub struct Inherited<S: Simd> {
+    own: Template<S>,
+    /// The sample's own place in the prediction. Its offset is zero.
+    pub predicted: Match,
+    /// Those at the first offsets of the left and the upper neighbour.
+    pub neighbours: [Match; 2],
+}
+
+/// What template matching found for one sample.
+pub struct Matches {
+    /// The best match, and the best with a clearly different value. The prediction stands in for a missing one.
+    pub best: [Match; 2],
+    pub prediction_error: u32,
+    pub is_from_dictionary: bool,
+    pub hashes: [u32; 3],
+}
+
+pub struct Matcher {
+    /// These are for the short and the long hash.
+    indices: [Index; 2],
+    /// The offsets of the two matches of the latest sample in each column, with a column more on each side.
+    offsets: Vec<[i32; 2]>,
+    /// The vectors that have lately won, as columns and rows of the canvas.
+    codebook: [[i32; 2]; CODEWORDS],
+    /// The position at which the dictionary starts.
+    dictionary: usize,
+}
+
+/// Returns whether an offset leads from a position to a match other than the sample and its prediction.
+#[inline(always)]
+fn is_usable(canvas: &Canvas, position: usize, offset: i32) -> bool {
+    (offset != 0)
+        & (offset != canvas.layer as i32)
+        & canvas.has_template(position.wrapping_add_signed(offset as isize))
+}
+
+#[inline(always)]
+fn measure<S: Simd>(simd: S, view: View, own: &Template<S>, position: usize, offset: i32) -> Match {
+    let there = position.wrapping_add_signed(offset as isize);
+    Match { offset, error: view.error(simd, own, there), value: view.canvas.samples[there] }
+}
+
+impl Matcher {
+    /// Makes a matcher that knows the atoms of the dictionary.
+    pub fn new(canvas: &Canvas, atoms: &Placed) -> Self {
+        let mut indices = [(); 2].map(|()| Index::new(canvas.width * canvas.height));
+        atoms.visit_keys(canvas, |hashes, position| {
+            indices[0].insert(hashes[0], position);
+            indices[1].insert(hashes[1], position);
+        });
+        // As in the paper, the first codewords are spread over the space of vectors.
+        let rows = (canvas.layer / canvas.stride) as i32;
+        let codebook = [
+            [-1, 0],
+            [0, -1],
+            [-64, 0],
+            [0, -64],
+            [0, 2 * rows],
+            [0, 3 * rows],
+            [0, 4 * rows],
+            [0, 6 * rows],
+        ];
+        Self { indices, offsets: vec![[0; 2]; canvas.width + 2], codebook, dictionary: atoms.start }
+    }
+
+    /// Lets the first offsets of a sample's neighbours run on from atom to atom.
+    #[inline(always)]
+    pub fn follow(&mut self, atoms: &Placed, (x, position): (usize, usize)) {
+        let offsets = [self.offsets[x][0], self.offsets[x + 1][0]];
+        if position as i64 + i64::from(offsets[0].max(offsets[1])) >= self.dictionary as i64 {
+            [self.offsets[x][0], self.offsets[x + 1][0]] = atoms.follow(position, offsets);
+        }
+    }
+
+    /// Returns the offset that a sample in a flat area takes over from its left or upper neighbour.
+    #[inline(always)]
+    pub fn inherited_offset(&self, x: usize) -> i32 {
+        if self.offsets[x][0] != 0 { self.offsets[x][0] } else { self.offsets[x + 1][0] }
+    }
+
+    #[inline(always)]
+    pub fn pass_on(&mut self, x: usize, offset: i32) {
+        self.offsets[x + 1] = [offset, 0];
+    }
+
+    #[inline(always)]
+    pub fn inherit<S: Simd>(&self, simd: S, view: View, (x, position): (usize, usize)) -> Inherited<S> {
+        let own = view.template(simd, position);
+        let predicted = Match { offset: 0, ..measure(simd, view, &own, position, view.canvas.layer as i32) };
+        let (left, above) = (self.offsets[x][0], self.offsets[x + 1][0]);
+        let mut neighbours = [Match { error: u32::MAX, ..predicted }; 2];
+        if is_usable(view.canvas, position, left) {
+            neighbours[0] = measure(simd, view, &own, position, left);
+        }
+        if above != left && is_usable(view.canvas, position, above) {
+            neighbours[1] = measure(simd, view, &own, position, above);
+        }
+        Inherited { own, predicted, neighbours }
+    }
+
+    /// Finds the matches of the sample in column `x`. `moved` holds the two offsets of its motion, and one to an
+    /// atom that was cut at its place.
+    #[inline(always)]
+    pub fn find<S: Simd>(
+        &self,
+        simd: S,
+        view: View,
+        (x, position): (usize, usize),
+        inherited: &Inherited<S>,
+        moved: [i32; 3],
+        step: i16,
+    ) -> Matches {
+        let (own, stride) = (inherited.own, view.canvas.stride as i32);
+        let hashes = [view.hash(simd, own, 0), view.hash(simd, own, 1), view.hash(simd, own, 2)];
+        self.indices[0].prefetch(simd, hashes[0]);
+        self.indices[1].prefetch(simd, hashes[1]);
+
+        let missing = Match { error: u32::MAX, ..inherited.predicted };
+        let mut found = Found { matches: [missing; TRIED + 2], count: 2, best: 0 };
+        found.matches[..2].copy_from_slice(&inherited.neighbours);
+        found.best = usize::from(found.matches[1].error < found.matches[0].error);
+        let [left, above, right] = [self.offsets[x], self.offsets[x + 1], self.offsets[x + 2]];
+        let mut offsets = [
+            left[0], above[0], right[0], moved[0], moved[1], left[1], above[1], 0, 0, 0, 0, 0, 0, 0, 0, 0,
+            moved[2],
+        ];
+        found.try_offsets::<S, 2, 7>(simd, view, (&own, position), &offsets);
+        offsets[7..9].copy_from_slice(&self.indices[1].offsets(hashes[1], position));
+        found.try_offsets::<S, 7, 9>(simd, view, (&own, position), &offsets);
+        if found.matches[found.best].error > GOOD * step as u32 {
+            offsets[9..11].copy_from_slice(&self.indices[0].offsets(hashes[0], position));
+            offsets[11] = (left[0] + [1, stride, -1, -stride][x % 4]) * i32::from(left[0] != 0);
+            for (offset, [across, down]) in offsets[12..16].iter_mut().zip(&self.codebook[x % 2 * 4..]) {
+                *offset = down * stride + across;
+            }
+            found.try_offsets::<S, 9, 17>(simd, view, (&own, position), &offsets);
+        }
+        let (first, mut second) = (found.matches[found.best], missing);
+        for &other in &found.matches[..found.count] {
+            let is_better = (other.error < second.error) & ((other.value - first.value).abs() > step / 2);
+            second = select_unpredictable(is_better, other, second);
+        }
+        let is_from_dictionary = position.wrapping_add_signed(first.offset as isize) >= self.dictionary;
+        Matches {
+            best: [first, second],
+            prediction_error: inherited.predicted.error,
+            is_from_dictionary,
+            hashes,
+        }
+    }
+
+    /// Notes a coded sample, and keeps its matches for its neighbours, the one that came nearer first.
+    #[inline(always)]
+    pub fn record(&mut self, canvas: &Canvas, (x, position): (usize, usize), matches: &Matches, step: i16) {
+        self.indices[0].insert(matches.hashes[0], position);
+        self.indices[1].insert(matches.hashes[1], position);
+        let ([first, second], value) = (matches.best, canvas.samples[position]);
+        let score = |found: Match| found.error.saturating_add(16 * u32::from(found.value.abs_diff(value)));
+        let is_lost = (first.error <= matches.prediction_error.min(step as u32))
+            & ((first.value - value).abs() > 2 * step);
+        let kept = if is_lost { [0, first.offset] } else { [first.offset, second.offset] };
+        self.offsets[x + 1] = if score(second) < score(first) { [second.offset, first.offset] } else { kept };
+
+        // A vector teaches the codebook when it gets an edge right.
+        let is_edge = (value - canvas.samples[position - 1]).abs() > 2 * step;
+        if is_edge && score(first) < (16 * step as u32).min(matches.prediction_error) {
+            let (there, stride) =
+                (position.wrapping_add_signed(first.offset as isize) as i32, canvas.stride as i32);
+            let across = there % stride - position as i32 % stride;
+            update_winner(&mut self.codebook, [across, (first.offset - across) / stride]);
+        }
+    }
+}
+
+/// The matches of one sample so far.
+struct Found {
+    matches: [Match; TRIED + 2],
+    count: usize,
+    /// The place of the first with the least error.
+    best: usize,
+}
+
+impl Found {
+    /// Measures the offsets from `FROM` up to `TO` that are usable and repeat none before them.
+    #[inline(always)]
+    fn try_offsets<S: Simd, const FROM: usize, const TO: usize>(
+        &mut self,
+        simd: S,
+        view: View,
+        (own, position): (&Template<S>, usize),
+        offsets: &[i32; TRIED + 2],
+    ) {
+        let mut wanted = 0_u32;
+        for n in FROM..TO {
+            let is_repeat = offsets[..n].iter().fold(false, |seen, &other| seen | (other == offsets[n]));
+            wanted |= u32::from(!is_repeat & is_usable(view.canvas, position, offsets[n])) << n;
+        }
+        while wanted != 0 {
+            let new = measure(simd, view, own, position, offsets[wanted.trailing_zeros() as usize]);
+            self.best =
+                select_unpredictable(new.error < self.matches[self.best].error, self.count, self.best);
+            self.matches[self.count] = new;
+            (self.count, wanted) = (self.count + 1, wanted & (wanted - 1));
+        }
+    }
+}
