@@ -13,13 +13,14 @@ from makers import moving_frames, samples
 import pycodec
 from pycodec import CorruptStreamError, Frame, PixelFormat, VideoInfo
 
-PRESETS = ("fast", "medium", "slow")
+PRESETS = ("realtime", "fast", "medium", "slow")
 FORMATS = ("gray", "gray16le", "yuv420p", "yuv410p", "yuv422p10le", "yuva444p12le", "gbrp", "gbrap16le")
 CONTENTS = {
     "noise": lambda random, shape, peak: random.integers(0, peak + 1, shape),
     "extremes": lambda random, shape, peak: random.integers(0, 2, shape) * peak,
     "spikes": lambda random, shape, peak: (random.random(shape) < 0.03) * peak,
     "near the peak": lambda random, shape, peak: peak - random.integers(0, 4, shape),
+    "boxes": lambda random, shape, peak: (random.random(shape) < 0.02).cumsum(axis=1) * 77 % (peak + 1),
     "walk": lambda random, shape, peak: random.integers(-2, 3, shape).cumsum(axis=1) % (peak + 1),
 }
 
@@ -76,7 +77,7 @@ def test_real_video_is_exact_and_well_below_ffv1(carphone):
         packets = list(pycodec.encode(carphone, lossless=True, preset=preset))
         assert samples(pycodec.decode(packets)) == samples(carphone)
         sizes.append(sum(len(packet.data) for packet in packets))
-    assert 0.9 * theirs > sizes[0] > sizes[1] > sizes[2]
+    assert theirs > sizes[0] and 0.9 * theirs > sizes[1] > sizes[2] > sizes[3]
 
 
 def test_each_larger_bound_makes_a_smaller_stream(carphone):

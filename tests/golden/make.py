@@ -62,6 +62,36 @@ def scene(count, width, height, format="yuv420p"):
     return frames
 
 
+def desktop(count, format):
+    """A flat page with rows of a few glyphs, which scroll, above a patch of the scene."""
+    random = np.random.default_rng(7)
+    glyphs, text = random.integers(0, 5, (9, 7, 5)) // 2 / 2, random.integers(0, 9, (12, 12))
+    page = np.pad(np.block([[glyphs[n] for n in line] for line in text]), ((0, 0), (36, 0)))
+    frames = scene(count, 96, 48, format)
+    for number, frame in enumerate(frames):
+        planes = [plane.copy() for plane in frame.planes]
+        for index, plane in enumerate(planes):
+            ink = page[5 * number :: 48 // len(plane), :: 96 // plane.shape[1]][: 3 * len(plane) // 4]
+            plane[: len(ink)] = frame.info.format.peak * (0.9 - ink / (1.2 + index))
+        frames[number] = frame.replace(planes=planes)
+    return frames
+
+
+def extended():
+    """A stream for each of the lossless tools that format 1 lacks."""
+    random, exact = np.random.default_rng(8), {"lossless": True}
+    photons = random.exponential(40, (3, 48, 96)) * (random.random((3, 48, 96)) < 0.3)
+    counts = (20 + random.integers(0, 4, photons.shape) + photons).astype("u2")
+    yield "direct", counts, exact
+    yield "grid", counts[:, :24], {"max_error": 4}
+    yield "offsets", scene(4, 48, 36), {"max_error": 1}
+    for format in ("yuv420p", "gbrap", "gray10"):
+        yield f"mixed-{format}", desktop(3, format), exact
+    for format in ("yuv420p", "gbrap16"):
+        frames = scene(2, 35, 21, format)
+        yield f"rows-{format}", [*frames, frames[1]], {**exact, "preset": "realtime"}
+
+
 def flicker(frames):
     gains = (1, 0.6, 0.9, 0.5, 0.75)
     return [
@@ -172,6 +202,8 @@ def streams():
     yield "screen-dictionary", pages, {"qp": 40, "low_delay": True}
     yield "one-sample", scene(3, 1, 1), {}
     yield "size-change", scene(3, 30, 20) + scene(3, 17, 26, "gray10"), {}
+    for name, frames, options in extended():
+        yield f"extended-{name}", frames, options
     for name, array, options in typed():
         yield f"samples-{name}", array, options
     yield "tags", tagged(scene(5, 16, 16)), {"frame_plan": lambda *_: "between"}

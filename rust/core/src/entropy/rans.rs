@@ -87,6 +87,14 @@ impl Histogram {
         }
     }
 
+    /// Returns the token that owns the slot at which a state points.
+    #[inline(always)]
+    fn token_at<S: Simd>(&self, simd: S, state: i32) -> usize {
+        let (target, lasts) = (simd.splat((state & (SLOTS - 1)) as i16), &self.lasts[1..]);
+        let passed = (simd.load(lasts) - target).sign_mask(simd.load(&lasts[LANES..]) - target);
+        passed.trailing_ones() as usize % TOKENS
+    }
+
     #[inline(always)]
     fn span(&self, token: usize) -> Span {
         i32::from(self.lasts[token] as u16) | i32::from(self.lasts[token + 1]) << 16
@@ -103,6 +111,50 @@ pub fn lanes_of(mut mask: u32) -> impl Iterator<Item = usize> {
     })
 }
 
+/// Returns the spans of the tokens of the lanes in a mask, given each token's number of slots.
+#[inline(always)]
+fn spans_of<S: Simd, const N: usize>(
+    simd: S,
+    slots: &[S::Words; N],
+    mask: u32,
+    tokens: S::Words,
+) -> [Span; LANES] {
+    let (mut before, mut after) = (simd.splat(-1), simd.splat(-1));
+    for (token, &slots) in (0..).zip(&slots[..N - 1]) {
+        before = before + (slots & tokens.greater(simd.splat(token)));
+        after = after + (slots & tokens.greater(simd.splat(token - 1)));
+    }
+    packed(before, after.max(tokens.greater(simd.splat(N as i16 - 2)) & simd.splat(i16::MAX)), mask)
+}
+
+/// Returns the spans of the values of the lanes in a mask, if each value has `size` slots.
+#[inline(always)]
+fn even_spans<S: Simd>(simd: S, size: S::Words, mask: u32, values: S::Words) -> [Span; LANES] {
+    let before = values * size - simd.splat(1);
+    packed(before, before + size, mask)
+}
+
+/// Divides lanes that are not negative by lanes that are positive.
+#[inline(always)]
+fn divided<S: Simd>(simd: S, dividends: S::Words, divisors: S::Words) -> S::Words {
+    let ([low, high], [first, second]) = (dividends.interleave_halves(divisors), [[1, 0], [0, 1]]);
+    let (first, second) = (simd.splat_pair(first), simd.splat_pair(second));
+    low.dot(first).quotient(low.dot(second)).narrow_halves(high.dot(first).quotient(high.dot(second)))
+}
+
+#[inline(always)]
+fn packed<W: Words>(before: W, last: W, mask: u32) -> [Span; LANES] {
+    let mut lanes = [[0; LANES]; 2];
+    before.store(&mut lanes[0]);
+    last.store(&mut lanes[1]);
+    let mut spans = [CERTAIN; LANES];
+    for (lane, span) in spans.iter_mut().enumerate() {
+        let own = i32::from(lanes[0][lane] as u16) | i32::from(lanes[1][lane]) << 16;
+        *span = if mask >> lane & 1 == 1 { own } else { CERTAIN };
+    }
+    spans
+}
+
 /// Like [`super::Coder`], it takes the values to write and gives back the values coded.
 pub trait TokenCoder {
     /// Whether the values passed in are ignored.
@@ -117,6 +169,25 @@ pub trait TokenCoder {
         mask: u32,
         tokens: &mut [i16; LANES],
     );
+    /// Does the same sooner: all lanes see the histograms as they were, and then only those in the second mask are counted.
+    fn sampled_tokens<S: Simd>(
+        &mut self,
+        simd: S,
+        histograms: &mut [Histogram],
+        contexts: &[i16; LANES],
+        masks: [u32; 2],
+        tokens: &mut [i16; LANES],
+    );
+    /// Codes the token of each lane in a mask, given each token's number of slots. The last token takes the rest.
+    fn sliced<S: Simd, const N: usize>(
+        &mut self,
+        simd: S,
+        slots: &[S::Words; N],
+        mask: u32,
+        tokens: S::Words,
+    ) -> S::Words;
+    /// Codes a value below its count, of at most 256, at even odds in each lane in a mask.
+    fn uniform<S: Simd>(&mut self, simd: S, counts: S::Words, mask: u32, values: S::Words) -> S::Words;
     /// Codes the low `count` bits of a value, at most 24, at even odds.
     fn raw(&mut self, count: u32, value: u32) -> u32;
 }
@@ -193,7 +264,7 @@ impl TokenEncoder {
 
     /// Returns the stream of tokens and the stream of bypass bits.
     pub fn finish(self) -> [Vec<u8>; 2] {
-        let (mut states, mut words) = ([LEAST_STATE; LANES], Vec::new());
+        let (mut states, mut words, mut length) = ([LEAST_STATE; LANES], Vec::new(), 0);
         dispatch!(|simd| for spans in self.spans.iter().rev() {
             let (before, mut excess) = (states, [simd.splat_sums(0); 2]);
             for (half, excess) in HALVES.into_iter().zip(&mut excess) {
@@ -204,15 +275,23 @@ impl TokenEncoder {
                 (state + state.quotient(count) * (simd.splat_sums(SLOTS) - count) + start)
                     .store(&mut states[half..]);
             }
-            let mut overflowing = sign_mask(simd, excess);
-            while let Some(lane) = overflowing.checked_ilog2() {
-                words.push(before[lane as usize % LANES] as u16);
-                overflowing ^= 1 << lane;
+            // Every low word is written and only some are kept, because a branch would be mispredicted.
+            if words.len() < length + LANES {
+                words.resize(2 * length + 64 * LANES, 0);
             }
+            let (overflowing, room, mut kept) = (sign_mask(simd, excess), &mut words[length..][..LANES], 0);
+            for lane in (0..LANES).rev() {
+                room[kept % LANES] = before[lane] as u16;
+                kept += (overflowing >> lane & 1) as usize;
+            }
+            length += kept;
         });
-        let states = lanes_of(self.used).flat_map(|lane| [states[lane] as u16, (states[lane] >> 16) as u16]);
-        let opening = (self.used != 0).then_some(self.used as u16).into_iter().chain(states);
-        let words: Vec<_> = opening.chain(words.into_iter().rev()).map(u16::to_le_bytes).collect();
+        words.truncate(length);
+        for lane in (0..LANES).rev().filter(|lane| self.used >> lane & 1 == 1) {
+            words.extend([(states[lane] >> 16) as u16, states[lane] as u16]);
+        }
+        words.extend((self.used != 0).then_some(self.used as u16));
+        let words: Vec<_> = words.iter().rev().map(|word| word.to_le_bytes()).collect();
         [words.into_flattened(), self.bypass.finish()]
     }
 }
@@ -242,6 +321,49 @@ impl TokenCoder for TokenEncoder {
     }
 
     #[inline(always)]
+    fn sampled_tokens<S: Simd>(
+        &mut self,
+        _: S,
+        histograms: &mut [Histogram],
+        contexts: &[i16; LANES],
+        [mask, counted]: [u32; 2],
+        tokens: &mut [i16; LANES],
+    ) {
+        let mut spans = [CERTAIN; LANES];
+        let span =
+            |lane: usize| histograms[contexts[lane] as u16 as usize].span(tokens[lane] as usize % TOKENS);
+        if mask == (1 << LANES) - 1 {
+            (0..LANES).for_each(|lane| spans[lane] = span(lane));
+        } else {
+            lanes_of(mask).for_each(|lane| spans[lane] = span(lane));
+        }
+        self.spans.push(spans);
+        self.used |= mask;
+        lanes_of(mask & counted)
+            .for_each(|lane| histograms[contexts[lane] as usize].count(tokens[lane] as usize % TOKENS));
+    }
+
+    #[inline(always)]
+    fn sliced<S: Simd, const N: usize>(
+        &mut self,
+        simd: S,
+        slots: &[S::Words; N],
+        mask: u32,
+        tokens: S::Words,
+    ) -> S::Words {
+        self.spans.push(spans_of(simd, slots, mask, tokens));
+        self.used |= mask;
+        tokens
+    }
+
+    #[inline(always)]
+    fn uniform<S: Simd>(&mut self, simd: S, counts: S::Words, mask: u32, values: S::Words) -> S::Words {
+        self.spans.push(even_spans(simd, divided(simd, simd.splat(i16::MAX), counts), mask, values));
+        self.used |= mask;
+        values
+    }
+
+    #[inline(always)]
     fn raw(&mut self, count: u32, value: u32) -> u32 {
         self.bypass.write(count, value);
         value & ((1 << count) - 1)
@@ -265,6 +387,29 @@ impl<'a> TokenDecoder<'a> {
         decoder
     }
 
+    /// Returns the slot that each state points at.
+    #[inline(always)]
+    fn targets<S: Simd>(&self, simd: S) -> S::Words {
+        let low = simd.splat_sums(SLOTS - 1);
+        (simd.load_sums(&self.states) & low).narrow(simd.load_sums(&self.states[LANES / 2..]) & low)
+    }
+
+    /// Takes a token with each span out of the states of the lanes in a mask.
+    #[inline(always)]
+    fn advance<S: Simd>(&mut self, simd: S, spans: &[Span; LANES], mask: u32) {
+        let mut excess = [simd.splat_sums(0); 2];
+        for (half, excess) in HALVES.into_iter().zip(&mut excess) {
+            let (state, (start, count)) = (simd.load_sums(&self.states[half..]), slots(simd, &spans[half..]));
+            let state =
+                shifted_down(simd, state, PRECISION) * count + (state & simd.splat_sums(SLOTS - 1)) - start;
+            *excess = shifted_down(simd, state, 16) - simd.splat_sums(1);
+            state.store(&mut self.states[half..]);
+        }
+        for lane in lanes_of(sign_mask(simd, excess) & mask) {
+            self.states[lane] = self.states[lane] << 16 | self.word();
+        }
+    }
+
     #[inline(always)]
     fn word(&mut self) -> i32 {
         self.words.next().map_or(0, |&bytes| u16::from_le_bytes(bytes).into())
@@ -283,26 +428,59 @@ impl TokenCoder for TokenDecoder<'_> {
         mask: u32,
         tokens: &mut [i16; LANES],
     ) {
-        let (mut spans, mut excess) = ([CERTAIN; LANES], [simd.splat_sums(0); 2]);
+        let mut spans = [CERTAIN; LANES];
         for lane in lanes_of(mask) {
             let histogram = &mut histograms[contexts[lane] as usize];
-            let (target, lasts) =
-                (simd.splat((self.states[lane] & (SLOTS - 1)) as i16), &histogram.lasts[1..]);
-            let passed = (simd.load(lasts) - target).sign_mask(simd.load(&lasts[LANES..]) - target);
-            let token = passed.trailing_ones() as usize % TOKENS;
+            let token = histogram.token_at(simd, self.states[lane]);
             (spans[lane], tokens[lane]) = (histogram.span(token), token as i16);
             histogram.count(token);
         }
-        for (half, excess) in HALVES.into_iter().zip(&mut excess) {
-            let (state, (start, count)) = (simd.load_sums(&self.states[half..]), slots(simd, &spans[half..]));
-            let state =
-                shifted_down(simd, state, PRECISION) * count + (state & simd.splat_sums(SLOTS - 1)) - start;
-            *excess = shifted_down(simd, state, 16) - simd.splat_sums(1);
-            state.store(&mut self.states[half..]);
+        self.advance(simd, &spans, mask);
+    }
+
+    #[inline(always)]
+    fn sampled_tokens<S: Simd>(
+        &mut self,
+        simd: S,
+        histograms: &mut [Histogram],
+        contexts: &[i16; LANES],
+        [mask, counted]: [u32; 2],
+        tokens: &mut [i16; LANES],
+    ) {
+        let mut spans = [CERTAIN; LANES];
+        for lane in lanes_of(mask) {
+            let histogram = &histograms[contexts[lane] as usize];
+            let token = histogram.token_at(simd, self.states[lane]);
+            (spans[lane], tokens[lane]) = (histogram.span(token), token as i16);
         }
-        for lane in lanes_of(sign_mask(simd, excess) & mask) {
-            self.states[lane] = self.states[lane] << 16 | self.word();
+        self.advance(simd, &spans, mask);
+        lanes_of(mask & counted)
+            .for_each(|lane| histograms[contexts[lane] as usize].count(tokens[lane] as usize % TOKENS));
+    }
+
+    #[inline(always)]
+    fn sliced<S: Simd, const N: usize>(
+        &mut self,
+        simd: S,
+        slots: &[S::Words; N],
+        mask: u32,
+        _: S::Words,
+    ) -> S::Words {
+        let (targets, mut last, mut tokens) = (self.targets(simd), simd.splat(-1), simd.splat(0));
+        for &slots in &slots[..N - 1] {
+            last = last + slots;
+            tokens = tokens - targets.greater(last);
         }
+        self.advance(simd, &spans_of(simd, slots, mask, tokens), mask);
+        tokens
+    }
+
+    #[inline(always)]
+    fn uniform<S: Simd>(&mut self, simd: S, counts: S::Words, mask: u32, _: S::Words) -> S::Words {
+        let size = divided(simd, simd.splat(i16::MAX), counts);
+        let values = divided(simd, self.targets(simd), size).min(counts - simd.splat(1));
+        self.advance(simd, &even_spans(simd, size, mask, values), mask);
+        values
     }
 
     #[inline(always)]

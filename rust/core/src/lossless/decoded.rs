@@ -125,9 +125,11 @@ pub fn planes_of<'a>(
     references.iter().map(planes).collect()
 }
 
-/// Returns whether the next pictures are likely to have motion, as far as the nearest reference shows.
+/// Returns whether the next pictures are likely to move by fractions of a sample, as far as the nearest reference shows.
 pub fn moves(references: &[&Decoded]) -> bool {
-    references.first().is_some_and(|nearest| nearest.stripes.iter().any(|stripe| !stripe.field.is_still()))
+    references
+        .first()
+        .is_some_and(|nearest| nearest.stripes.iter().any(|stripe| stripe.field.has_fractions()))
 }
 
 /// Returns the stripes as the nearest reference left them, to be changed by the next picture.

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 
 use super::accounting::Accounting;
 use super::bounded::{Bias, excerpt};
+use super::content::returns;
 use super::decoded::{Coded, Decoded, joined, moves, planes_of, starting_stripes, stored_bytes};
 use super::grid::Grid;
 use super::header::Header;
@@ -49,8 +50,24 @@ pub fn encode(
     let usable =
         references.iter().take(settings.effort.references).take_while(|last| last.header.extended).count();
     let references = &references[..usable];
+    let (references, settings) = match needs_only_the_nearest(&planes[0], references) {
+        true => (&references[..1], &Settings { effort: settings.effort.with_fewer_taps(), ..*settings }),
+        false => (references, settings),
+    };
     let task = Task { layout, settings, references, age, bias };
     if max_error == 0 { task.encode(&planes, Vec::new()) } else { task.encode_bounded(&planes) }
+}
+
+/// What is drawn or repeats itself has no fresh noise for older references and long filters to average out.
+fn needs_only_the_nearest(plane: &Plane<u16>, references: &[&Decoded]) -> bool {
+    let Some(Decoded { stripes, .. }) = references.first() else { return false };
+    let mixed = stripes.iter().filter(|stripe| stripe.is_mixed).count();
+    let planes: Vec<_> = references
+        .iter()
+        .filter_map(|reference| reference.planes().next())
+        .filter(|other| other.size() == plane.size())
+        .collect();
+    4 * mixed >= 3 * stripes.len().max(1) && !returns(plane, &planes)
 }
 
 impl Task<'_> {
@@ -181,8 +198,13 @@ impl Task<'_> {
         };
         let size = |parts: &[Vec<u8>; 3]| parts.iter().map(Vec::len).sum::<usize>();
         let code_either = |mut stripe: Stripe| {
-            // Subsampled pictures are ordinary video, where motion wins and a trial would only cost time.
-            if self.references.is_empty() || layout.chroma_shift != (0, 0) {
+            // Subsampled and mixed pictures are no stacks. Motion wins there, and a trial would only cost time.
+            if self.references.is_empty()
+                || layout.chroma_shift != (0, 0)
+                || stripe.is_mixed
+                || effort.by_rows
+            {
+                stripe.motion_trial.is_still = false;
                 return code(stripe);
             }
             let MotionTrial { is_still, bytes, wait } = stripe.motion_trial;

@@ -148,7 +148,7 @@ impl Equations {
             for left in (0..=top).step_by(TILE.0) {
                 let mut tile = [[0.0; TILE.0]; TILE.1];
                 for values in batch.chunks_exact(self.side) {
-                    let (columns, rows) = (&values[left..][..TILE.0], &values[top..][..TILE.1]);
+                    let (columns, rows) = (&values[left..left + TILE.0], &values[top..top + TILE.1]);
                     for row in 0..TILE.1 {
                         for column in 0..TILE.0 {
                             tile[row][column] += rows[row] * columns[column];

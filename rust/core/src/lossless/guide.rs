@@ -11,6 +11,8 @@ pub struct Guide {
     /// reads it.
     pub changes: Option<Plane<i16>>,
     pub magnitudes: Plane<i16>,
+    /// The plane itself, which only mixed coding reads.
+    pub samples: Option<Plane<i16>>,
 }
 
 impl Guide {
@@ -22,7 +24,13 @@ impl Guide {
             dispatch!(|simd| shrunk(simd, plane.size(), shift, dropped, |y| [plane.at(0, y), &zeros]))
         };
         let magnitudes = shrink(&output.magnitudes, shift.0 + shift.1);
-        Some(Self { errors: shrink(errors, 0), changes: None, magnitudes })
+        Some(Self { errors: shrink(errors, 0), changes: None, magnitudes, samples: None })
+    }
+
+    pub fn add_samples(&mut self, samples: &Plane<u16>, shift: (u32, u32)) {
+        let zeros = vec![0; samples.stride()];
+        let rows = |y| [bytemuck::cast_slice(samples.at(0, y)), &zeros[..]];
+        self.samples = Some(dispatch!(|simd| shrunk(simd, samples.size(), shift, 0, rows)));
     }
 
     pub fn add_changes(&mut self, samples: &Plane<u16>, compensated: Option<&Plane<u16>>, shift: (u32, u32)) {

@@ -10,13 +10,14 @@ use super::direct::DirectModel;
 use super::guide::Guide;
 use super::layers::LayerStack;
 use super::levels::Levels;
+use super::mixed::MixedModel;
 use super::picture::Picture;
-use super::predictors::{PredictorModel, Predictors};
+use super::predictors::{COPY, PredictorModel, Predictors};
 use super::residual::ResidualModel;
 use super::samples::{Output, PlaneCoder, middle};
 use super::scale::{Available, ScaleModel};
 use super::taps::{self, CHANGE, COMPENSATED, RESIDUAL, SHAPES};
-use super::wavefront::{EARLIER_MAGNITUDE, Input, SOURCE};
+use super::wavefront::{EARLIER_MAGNITUDE, GUIDE, Input, SOURCE};
 use crate::entropy::rans::TokenCoder;
 use crate::entropy::{Coder, Signed};
 use crate::simd::dispatch;
@@ -39,6 +40,8 @@ pub struct PlaneJob<'a> {
     pub guides: &'a [Guide],
     /// The relative subsampling of the planes that this one guides, if it guides any.
     pub guided_shift: Option<(u32, u32)>,
+    /// The model of mixed coding, if the stripe uses that. It is made or copied only if a sample is coded.
+    pub mixed: Option<&'a mut Option<Arc<MixedModel>>>,
 }
 
 impl PlaneJob<'_> {
@@ -58,6 +61,7 @@ impl PlaneJob<'_> {
         for (number, guide) in self.guides.iter().enumerate() {
             inputs.push(Input::new(EARLIER_MAGNITUDE + 1 + number, &guide.magnitudes, 0));
             inputs.push(Input::new(RESIDUAL + number, &guide.errors, 0));
+            inputs.extend(guide.samples.as_ref().map(|samples| Input::new(GUIDE + number, samples, 0)));
             inputs.extend(guide.changes.as_ref().map(|changes| Input::new(CHANGE + number, changes, 0)));
         }
         inputs
@@ -112,10 +116,14 @@ impl PlaneState {
         let (width, height) = (layout.plane_size(job.plane).0, job.rows.len());
         let (peak, step, mut source) = (layout.peak(), 2 * i32::from(max_error) + 1, job.source());
 
-        let mut levels = source
-            .as_ref()
-            .map(|source| Levels::choose(source, &self.levels, peak, step))
-            .unwrap_or_default();
+        let (mixed, is_repeat) =
+            (job.mixed.take(), source.is_some() && source.as_ref() == job.compensated.first());
+        let is_mixed = mixed.is_some();
+
+        let mut levels = match &source {
+            Some(source) if !is_mixed => Levels::choose(source, &self.levels, peak, step),
+            _ => Levels::default(),
+        };
         levels.code(side.of(Kind::Levels), &self.levels, peak)?;
         levels.to_ranks(job.compensated.iter_mut().chain(&mut source), peak);
         let (top, step) = levels.top().map_or((peak, step), |top| (top, 1));
@@ -131,13 +139,16 @@ impl PlaneState {
         inputs.extend(source.as_ref().map(|source| Input::new(SOURCE, source, middle(top))));
 
         let mut predictors = match job.picture.source {
+            Some(_) if is_repeat => {
+                Predictors { modes: self.predictors.modes.map(|_| COPY), classes: self.predictors.classes }
+            }
             Some(source) => {
                 let layers =
                     dispatch!(|simd| LayerStack::new(simd, (width, height), &inputs, &pairs, references));
                 self.designer.design(
                     &layers,
                     &self.predictors,
-                    source.effort,
+                    &if is_mixed { source.effort.for_mixing() } else { *source.effort },
                     step,
                     self.direct_share > NOISE_SHARE,
                 )
@@ -153,6 +164,7 @@ impl PlaneState {
             let wanted = job.picture.source.map_or(0, |source| source.offsets[job.plane]);
             offset = self.offset.code(side.of(Kind::Predictors), wanted.into()).clamp(-127, 127) as i8;
         }
+        let is_copy = self.predictors.modes.rows().flatten().all(|&mode| mode == COPY);
         let mut coder = PlaneCoder {
             inputs: &inputs,
             available: Available { references, guides, last_magnitudes: last.is_some() },
@@ -164,15 +176,17 @@ impl PlaneState {
             step,
             offset,
             direct: &mut self.direct,
+            mixed: mixed.filter(|_| !is_copy).map(|model| Arc::make_mut(model.get_or_insert_default())),
             observations: None,
         };
         let errors = job.guided_shift.map(|_| Plane::new(width, height));
-        let samples = (source.is_none() || step != 1).then(|| Plane::new(width, height));
+        let samples = (source.is_none() || step != 1)
+            .then(|| if is_copy { job.compensated[0].clone() } else { Plane::new(width, height) });
         let mut output = Output { samples, magnitudes: Plane::new(width, height), errors };
-        if header.extended && step == 1 {
+        if header.extended && step == 1 && !is_mixed {
             let mut bins = coder.direct.bins().to_vec();
             let is_due = self.age.is_multiple_of(DIRECT_TRIAL_EVERY) || self.age == 1 && !bins.is_empty();
-            if let Some(source) = source.as_ref().filter(|_| is_due) {
+            if let Some(source) = source.as_ref().filter(|_| is_due && !is_copy) {
                 let counts = Counts::new(source);
                 (bins, self.direct_share) = if counts.bits_per_sample()
                     < self.designer.sample_bits + DIRECT_TRIAL_BITS
@@ -185,7 +199,9 @@ impl PlaneState {
             }
             coder.direct.code_bins(side.of(Kind::Levels), &bins);
         }
-        coder.code(tokens, &mut output);
+        if !is_copy {
+            coder.code(tokens, &mut output);
+        }
         self.age += usize::from(step == 1);
 
         let mut samples =
@@ -194,6 +210,9 @@ impl PlaneState {
             let mut guide = Guide::new(&output, shift)?;
             if SHAPES[header.shape][CHANGE] > 0 {
                 guide.add_changes(&samples, job.compensated.first(), shift);
+            }
+            if is_mixed {
+                guide.add_samples(&samples, shift);
             }
             Some(guide)
         });

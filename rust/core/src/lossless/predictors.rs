@@ -35,6 +35,28 @@ impl Predictor {
         &mut self.0[pair.layer][pair.rank][side]
     }
 
+    /// Changes the weights of some taps to those that are wanted, and codes the changes.
+    pub fn code(
+        &mut self,
+        coder: &mut impl Coder,
+        model: &mut PredictorModel,
+        mut wanted: Self,
+        pairs: &[Pair],
+    ) {
+        if !coder.bit(&mut model.changed, wanted != *self) {
+            return;
+        }
+        let mut recent = [4u32; 2];
+        for (pair, side) in free_taps(pairs) {
+            let weight = self.weight(pair, side);
+            let context = (recent[0] + recent[1] + 1).ilog2().min(5) as usize;
+            let difference = model.differences[context]
+                .code(coder, wanted.weight(pair, side).wrapping_sub(*weight).into());
+            *weight = weight.wrapping_add(difference as i16);
+            recent = [difference.unsigned_abs(), recent[0]];
+        }
+    }
+
     /// Returns the weights in the order of `pairs`, the implied one included.
     pub fn weights(&self, pairs: &[Pair]) -> Vec<[i16; 2]> {
         let mut weights: Vec<_> = pairs.iter().map(|pair| self.0[pair.layer][pair.rank]).collect();
@@ -126,18 +148,9 @@ impl Predictors {
     ) {
         let used = self.modes.rows().flatten().fold(0u32, |used, mode| used | 1 << mode) >> CLASS;
         for (class, (predictor, &last)) in self.classes.iter_mut().zip(&previous.classes).enumerate() {
-            let mut wanted = std::mem::replace(predictor, last);
-            if used >> class & 1 == 0 || !coder.bit(&mut model.changed, wanted != last) {
-                continue;
-            }
-            let mut recent = [4u32; 2];
-            for (pair, side) in free_taps(pairs) {
-                let weight = predictor.weight(pair, side);
-                let context = (recent[0] + recent[1] + 1).ilog2().min(5) as usize;
-                let difference = model.differences[context]
-                    .code(coder, wanted.weight(pair, side).wrapping_sub(*weight).into());
-                *weight = weight.wrapping_add(difference as i16);
-                recent = [difference.unsigned_abs(), recent[0]];
+            let wanted = std::mem::replace(predictor, last);
+            if used >> class & 1 == 1 {
+                predictor.code(coder, model, wanted, pairs);
             }
         }
     }

@@ -176,14 +176,15 @@ pub struct Observation {
 }
 
 impl ResidualModel {
-    /// Codes the residuals of the lanes in a mask. What comes back in the other lanes means nothing.
+    /// Codes the residuals of the lanes in a mask. What comes back in the other lanes means nothing. To save time,
+    /// the histograms may learn from only the lanes in `counted`.
     #[inline(always)]
     pub fn code<S: Simd, C: TokenCoder>(
         &mut self,
         simd: S,
         coder: &mut C,
         distribution: &Distribution<S>,
-        mask: u32,
+        (mask, counted): (u32, Option<u32>),
         residuals: S::Words,
     ) -> S::Words {
         let ((contexts, flip), mut tokens) = (distribution.contexts(simd), [0; LANES]);
@@ -191,7 +192,7 @@ impl ResidualModel {
         let shift = |lane: usize| bypass_bits(contexts[lane] as usize / KINDS);
 
         if C::READS {
-            coder.tokens(simd, &mut self.0, &contexts, mask, &mut tokens);
+            self.code_tokens(simd, coder, &contexts, (mask, counted), &mut tokens);
             for lane in lanes_of(with_bypass_bits(simd, simd.load(&tokens), shifted) & mask) {
                 let ((first, bits), shift) = (BINS[tokens[lane] as usize % TOKENS], shift(lane));
                 tokens[lane] = ((first << shift) + coder.raw((bits + shift).min(16), 0)) as i16;
@@ -208,8 +209,23 @@ impl ResidualModel {
                 coder.raw((bits + shift).min(16), rank - (first << shift));
                 tokens[lane] = token.into();
             }
-            coder.tokens(simd, &mut self.0, &contexts, mask, &mut tokens);
+            self.code_tokens(simd, coder, &contexts, (mask, counted), &mut tokens);
             residuals
+        }
+    }
+
+    #[inline(always)]
+    fn code_tokens<S: Simd>(
+        &mut self,
+        simd: S,
+        coder: &mut impl TokenCoder,
+        contexts: &[i16; LANES],
+        (mask, counted): (u32, Option<u32>),
+        tokens: &mut [i16; LANES],
+    ) {
+        match counted {
+            Some(counted) => coder.sampled_tokens(simd, &mut self.0, contexts, [mask, counted], tokens),
+            None => coder.tokens(simd, &mut self.0, contexts, mask, tokens),
         }
     }
 }

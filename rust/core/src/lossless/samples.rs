@@ -3,7 +3,9 @@
 //! It goes diagonal by diagonal (see [`super::wavefront`]), sixteen rows at a time. Each row has the
 //! weights of the block that it is passing through.
 
+use super::contexts::Surroundings;
 use super::direct::DirectModel;
+use super::mixed::MixedModel;
 use super::predictors::{BLOCK, CLASS, COPY, DIFFERENCE, Predictors, WEIGHT_BITS};
 use super::residual::{Distribution, Observation, ResidualModel, scale_classes};
 use super::scale::{self, Available, FEATURES, MAGNITUDE_BITS, ScaleModel};
@@ -14,7 +16,7 @@ use crate::entropy::rans::TokenCoder;
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
 /// The largest residual whose magnitude is told apart from larger ones.
-const LARGEST_RESIDUAL: i16 = 4000;
+pub const LARGEST_RESIDUAL: i16 = 4000;
 
 /// What coding a plane gives. Later planes and pictures are predicted from the errors too.
 pub struct Output {
@@ -77,7 +79,9 @@ pub struct PlaneCoder<'a> {
     /// What is added to every prediction, in 256ths of a level.
     pub offset: i8,
     pub direct: &'a mut DirectModel,
-    /// If this is given, the encoder only records here how the samples  would be coded.
+    /// If this is given, it codes every residual.
+    pub mixed: Option<&'a mut MixedModel>,
+    /// If this is given, the encoder only records here how the samples would be coded.
     pub observations: Option<Vec<Observation>>,
 }
 
@@ -196,8 +200,16 @@ impl PlaneCoder<'_> {
         let distribution = Distribution { scale_classes: scale_classes(simd, scales), remainder, unfiltered };
 
         let wanted = if C::READS { zero } else { self.quantise(simd, near.get(SOURCE, 0, 0), centre) };
-        let residuals =
-            self.code_residuals(simd, coder, &distribution, coded, [centre, wanted]) & has_residual;
+        let residuals = match &mut self.mixed {
+            Some(model) => simd.outlined(
+                #[inline(always)]
+                |simd| {
+                    let around = Surroundings::new(&near, self.available, &distribution, centre);
+                    model.code(simd, coder, &around, coded, wanted)
+                },
+            ),
+            None => self.code_residuals(simd, coder, &distribution, coded, [centre, wanted]),
+        } & has_residual;
         let samples = self.reconstruct(simd, centre, residuals);
         let limited = residuals.min(simd.splat(LARGEST_RESIDUAL)).max(simd.splat(-LARGEST_RESIDUAL));
         let fraction =
@@ -244,7 +256,7 @@ impl PlaneCoder<'_> {
         if mask == 0 {
             return direct;
         }
-        let residuals = self.residual.code(simd, coder, distribution, mask, wanted);
+        let residuals = self.residual.code(simd, coder, distribution, (mask, None), wanted);
         residuals + ((direct - residuals) & is_direct)
     }
 

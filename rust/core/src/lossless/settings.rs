@@ -20,6 +20,12 @@ pub struct Effort {
     pub shape: usize,
     /// Whether some pictures are also coded with DP paths, to keep the smaller.
     pub try_dp: bool,
+    /// Whether exact stripes that do not take mixed coding are coded by rows.
+    pub by_rows: bool,
+    /// A stripe takes mixed coding if it is at least this crisp, from 0 to 1.
+    pub mix_from: f32,
+    /// Whether it also does so if its blocks often repeat exactly, as those of decoded video do.
+    pub mix_repeats: bool,
     /// The most classes in one plane of a stripe.
     pub classes: usize,
     /// The number of rounds of assigning blocks to classes and fitting the classes' predictors.
@@ -39,6 +45,21 @@ impl Effort {
     /// Works only hard enough to compare two ways of coding a key picture.
     pub(super) fn for_trial(self) -> Self {
         Self { shape: 1, classes: 1, rounds: 0, assign_rows: 2, matrix_every: 64, gradient_every: 4, ..self }
+    }
+
+    /// Spends less on the predictors of a mixed stripe, where the contexts make up for them.
+    pub(super) fn for_mixing(self) -> Self {
+        Self {
+            classes: self.classes.div_ceil(3),
+            assign_rows: self.assign_rows / 2,
+            gradient_every: 4 * self.gradient_every,
+            matrix_every: 4 * self.matrix_every,
+            ..self
+        }
+    }
+
+    pub(super) fn with_fewer_taps(self) -> Self {
+        Self { shape: self.shape.saturating_sub(1), ..self }
     }
 
     /// Works harder on a key picture, which has far fewer taps and no predictors to start from.

@@ -4,12 +4,16 @@
 
 use std::borrow::Cow;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::accounting::{Accounting, Kind};
+use super::content::crispness;
 use super::guide::Guide;
+use super::mixed::MixedModel;
 use super::picture::Picture;
 use super::plane::{PlaneJob, PlaneState};
-use crate::motion::lossless::{Field, MotionModel, Reference, paths, search};
+use super::rows::{RowJob, RowState};
+use crate::motion::lossless::{Field, Matched, MotionModel, Reference, paths, search};
 
 use super::MAX_REFERENCES;
 use super::wavefront::MAX_ROWS;
@@ -26,6 +30,11 @@ const ROW_UNIT: usize = 16;
 const AREA_PER_TWO_STRIPES: usize = 1 << 18;
 /// Smaller pictures are one stripe.
 const LEAST_SPLIT_AREA: usize = 1 << 16;
+
+/// The encoder leaves deeper samples to the other ways of coding, because they are measurements, not drawings.
+const MAX_MIXED_DEPTH: u32 = 10;
+/// Mixed coding starts, and goes on, while more than one block in so many matches a reference exactly.
+const EXACT_ONE_IN: [usize; 2] = [24, 200];
 
 /// Returns the rows of each stripe of a picture.
 pub fn stripe_rows(layout: Layout) -> Vec<Range<usize>> {
@@ -61,7 +70,12 @@ pub struct Stripe {
     motion: [MotionModel; MAX_REFERENCES],
     pub paths: Option<Plane<Displacement>>,
     path_model: PathModel,
-    planes: Vec<PlaneState>,
+    /// Pictures share the states that they leave unchanged.
+    planes: Arc<Vec<PlaneState>>,
+    by_rows: Option<Arc<Vec<RowState>>>,
+    pub is_mixed: bool,
+    /// The models of mixed coding, for planes without guides and with them.
+    mixed: [Option<Arc<MixedModel>>; 2],
     pub motion_trial: MotionTrial,
 }
 
@@ -75,13 +89,16 @@ impl Stripe {
             motion: Default::default(),
             paths: None,
             path_model: PathModel::default(),
-            planes: (0..layout.planes).map(plane).collect(),
+            planes: Arc::new((0..layout.planes).map(plane).collect()),
+            by_rows: None,
+            is_mixed: false,
+            mixed: Default::default(),
             motion_trial: MotionTrial::default(),
             rows,
         }
     }
 
-    /// Codes the stripe of a picture, and returns its decoded planes.
+    /// Codes the stripe of a picture, and returns its decoded planes. An exact encoder may get empty ones.
     pub fn code(
         &mut self,
         picture: Picture,
@@ -91,10 +108,25 @@ impl Stripe {
         let layout = picture.layout;
         // Green is coded first, because it predicts the other two colours best.
         let order = if layout.rgb { [1, 0, 2, 3] } else { [0, 1, 2, 3] };
-        let fields = self.code_motion(picture, order[0], side.of(Kind::Motion));
+        let is_exact = picture.header.extended && picture.max_error == 0;
+        let source = picture.source.filter(|_| is_exact && layout.depth <= MAX_MIXED_DEPTH);
+        let is_drawn = source.is_some_and(|source| {
+            crispness(&source.planes[order[0]], self.rows.clone()) >= source.effort.mix_from
+        });
+        self.paths = None;
+        let is_hurried = picture.source.is_some_and(|source| source.effort.by_rows) && !is_drawn;
+        if is_exact && side.of(Kind::Modes).flag(is_hurried) {
+            self.is_mixed = false;
+            return Ok(self.code_rows(picture, &order[..layout.planes], side, tokens));
+        }
+        let mut matched = Matched { is_drawn, repeats: self.is_mixed && !is_drawn, ..Matched::default() };
+        let fields = self.code_motion(picture, order[0], &mut matched, side.of(Kind::Motion));
+        let exact = matched.exact.iter().filter(|&&exact| exact).count();
+        let repeats = source.is_some_and(|source| source.effort.mix_repeats)
+            && exact * EXACT_ONE_IN[usize::from(self.is_mixed)] > matched.exact.len();
+        self.is_mixed = is_exact && side.of(Kind::Modes).flag(is_drawn || repeats);
         let (mut decoded, mut guides) = (vec![Plane::new(0, 0); layout.planes], Vec::<Guide>::new());
 
-        self.paths = None;
         for (turn, &plane) in order[..layout.planes].iter().enumerate() {
             let (rows, shift) = (plane_rows(layout, &self.rows, plane), layout.plane_shift(plane));
             let compensate = |(field, reference): (&Field, &Cow<[Reference]>)| {
@@ -124,15 +156,49 @@ impl Stripe {
                 compensated,
                 guides: if turn < 3 { &guides } else { &[] },
                 guided_shift,
+                mixed: self.is_mixed.then(|| &mut self.mixed[usize::from(turn < 3 && !guides.is_empty())]),
             };
             let guide;
-            (decoded[plane], guide) = self.planes[plane].code(job, side, tokens)?;
+            (decoded[plane], guide) = Arc::make_mut(&mut self.planes)[plane].code(job, side, tokens)?;
             guides.extend(guide);
         }
         Ok(decoded)
     }
 
-    fn code_motion(&mut self, picture: Picture, plane: usize, coder: &mut impl Coder) -> Vec<Field> {
+    fn code_rows(
+        &mut self,
+        picture: Picture,
+        order: &[usize],
+        side: &mut Accounting<impl Coder>,
+        tokens: &mut impl TokenCoder,
+    ) -> Vec<Plane<u16>> {
+        let layout = picture.layout;
+        let states = Arc::make_mut(
+            self.by_rows.get_or_insert_with(|| vec![RowState::default(); layout.planes].into()),
+        );
+        let is_guided = layout.planes >= 3 && layout.chroma_shift == (0, 0);
+        let mut first = is_guided.then(|| Plane::new(layout.width, self.rows.len()));
+        let mut decoded = vec![Plane::new(0, 0); layout.planes];
+        for (turn, &plane) in order.iter().enumerate() {
+            let (guide, residuals) = match turn {
+                0 => (None, first.as_mut()),
+                1 | 2 => (first.as_ref(), None),
+                _ => (None, None),
+            };
+            let job =
+                RowJob { picture, plane, rows: plane_rows(layout, &self.rows, plane), guide, residuals };
+            decoded[plane] = states[plane].code(job, side, tokens);
+        }
+        decoded
+    }
+
+    fn code_motion(
+        &mut self,
+        picture: Picture,
+        plane: usize,
+        matched: &mut Matched,
+        coder: &mut impl Coder,
+    ) -> Vec<Field> {
         let mut fields: Vec<Field> = Vec::new();
         for (reference, model) in picture.references.iter().zip(&mut self.motion) {
             let temporal = fields.last().map_or_else(|| self.field.clone(), |last| last.extended(&fields[0]));
@@ -141,9 +207,9 @@ impl Stripe {
                 Some(source) => search(
                     &source.planes[plane],
                     &reference[plane],
-                    self.rows.start,
-                    self.rows.len(),
+                    (self.rows.start, self.rows.len()),
                     &temporal,
+                    matched,
                     if fields.is_empty() { source.effort.nearest_search } else { source.effort.older_search },
                 ),
                 None => temporal.clone(),

@@ -10,7 +10,7 @@ use crate::{Layout, Plane};
 
 type Clip = Vec<Vec<Plane<u16>>>;
 
-const PRESETS: [&str; 3] = ["fast", "medium", "slow"];
+const PRESETS: [&str; 4] = ["realtime", "fast", "medium", "slow"];
 
 fn settings(preset: &str) -> Settings {
     Settings { max_error: 0, dp: false, effort: crate::Preset::named(preset).unwrap().lossless }
@@ -28,6 +28,13 @@ fn clip(layout: Layout, pictures: usize, mut sample: impl FnMut(usize, usize, us
 /// Returns a fixed texture of 7 bits that no spatial predictor can foresee.
 fn texture(x: usize, y: usize) -> u16 {
     Rng::with_seed((x << 20 | y) as u64).u16(..128)
+}
+
+/// Returns a page with wide margins, on which twelve glyphs of 6 by 9 recur in no order.
+fn page(x: usize, y: usize) -> u16 {
+    let glyph = usize::from(texture(x / 6, y / 9)) % 12;
+    let ink = texture(6 * glyph + x % 6, y % 9);
+    if x % 96 < 32 || y % 9 > 6 || ink < 70 { 250 } else { 3 * (ink - 70) }
 }
 
 /// Returns a panning texture under a little noise.
@@ -88,17 +95,18 @@ fn every_layout_and_content_stays_within_the_bound() {
     let mut random = Rng::with_seed(2);
     for case in 0..360 {
         let layout = any_layout(&mut random);
-        let clip = clip(layout, 4, |picture, plane, x, y| match case % 6 {
+        let clip = clip(layout, 4, |picture, plane, x, y| match case % 7 {
             0 => random.u16(..),
             1 => [0, u16::MAX][random.usize(..2)],
             2 => [0, u16::MAX][(picture + plane) % 2],
             3 if random.u8(..) < 4 => random.u16(..),
             3 => (x * y + picture) as u16,
             4 => texture(x / 3 + picture, y / 2) << (layout.depth - 7),
+            5 => page(x + 5 * picture, y) << plane,
             _ => (random.u16(..) >> (y % 16)) ^ [0, u16::MAX][x / 9 % 2],
         });
         let max_error = [0, 0, 0, 1, 2, 7, 300, u16::MAX][random.usize(..8)];
-        let preset = PRESETS[random.usize(..3)];
+        let preset = PRESETS[random.usize(..4)];
         round_trip(layout, &clip, Settings { max_error, dp: random.u8(..4) == 0, ..settings(preset) });
     }
 }
@@ -106,9 +114,12 @@ fn every_layout_and_content_stays_within_the_bound() {
 #[test]
 fn bytes_depend_neither_on_threads_nor_on_the_vector_level() {
     let layout = Layout::yuv420(260, 258, 8);
-    let clip = pan(layout, 3);
-    for preset in PRESETS {
-        same_everywhere(|| round_trip(layout, &clip, Settings { dp: preset == "fast", ..settings(preset) }));
+    for clip in [pan(layout, 3), clip(layout, 2, |picture, _, x, y| page(x, y + 40 * picture))] {
+        for preset in PRESETS {
+            same_everywhere(|| {
+                round_trip(layout, &clip, Settings { dp: preset == "fast", ..settings(preset) })
+            });
+        }
     }
 }
 
@@ -128,10 +139,38 @@ fn motion_is_followed_and_repeats_are_copied() {
     let layout = Layout::yuv420(128, 96, 8);
     for preset in PRESETS {
         let panning = sizes(layout, &pan(layout, 4), settings(preset));
-        assert!(panning[3] < panning[0] / 2, "{preset}: {panning:?}");
+        assert!(preset == "realtime" || panning[3] < panning[0] / 2, "{preset}: {panning:?}");
         let still = sizes(layout, &clip(layout, 3, |_, _, x, y| texture(x, y)), settings(preset));
         assert!(still[2] < 30, "{preset}: {still:?}");
     }
+}
+
+#[test]
+fn glyphs_are_learnt_and_found_at_any_distance() {
+    let (layout, mixing) = (Layout::grey(768, 80, 8), settings("medium"));
+    let plain =
+        Settings { effort: Effort { mix_from: f32::MAX, mix_repeats: false, ..mixing.effort }, ..mixing };
+    let text = clip(layout, 1, |_, _, x, y| page(x, y));
+    assert!(sizes(layout, &text, mixing)[0] < sizes(layout, &text, plain)[0] / 3);
+    // A window of noise jumps further than any search goes.
+    let window = |picture: usize, _, x: usize, y: usize| match (
+        x.wrapping_sub(20 + 401 * picture),
+        y.wrapping_sub(7 * picture),
+    ) {
+        (x @ ..128, y @ ..64) => texture(x / 4, y),
+        _ => 200,
+    };
+    let moved = sizes(layout, &clip(layout, 2, window), mixing);
+    assert!(moved[1] < moved[0] / 2, "{moved:?}");
+}
+
+#[test]
+fn a_drawing_that_alternates_is_copied_from_older_references() {
+    let layout = Layout::grey(192, 64, 8);
+    let blinking =
+        clip(layout, 6, |picture, _, x, y| if x < 64 { 9 } else { texture(x / 4, y + 999 * (picture % 2)) });
+    let bytes = sizes(layout, &blinking, settings("medium"));
+    assert!(bytes[2..].iter().all(|&size| size < bytes[0] / 10), "{bytes:?}");
 }
 
 #[test]
@@ -150,15 +189,19 @@ fn unused_levels_and_repeated_planes_cost_little() {
 #[test]
 fn damaged_payloads_are_refused_or_change_nothing() {
     let mut random = Rng::with_seed(4);
-    for case in 0..24 {
-        let layout = Layout { width: 37, height: 21, ..any_layout(&mut random) };
+    for case in 0..48 {
+        let layout = Layout { width: 53, height: 21, ..any_layout(&mut random) };
         let settings = Settings {
             max_error: case % 2 * 3,
             dp: case % 4 < 2,
-            ..settings(PRESETS[usize::from(case) % 3])
+            ..settings(PRESETS[usize::from(case) / 3 % 4])
         };
         let mut pictures = Vec::new();
-        let clip = if case % 3 == 0 { dark_counts(layout, 4) } else { pan(layout, 4) };
+        let clip = match case % 3 {
+            0 => dark_counts(layout, 4),
+            1 => pan(layout, 4),
+            _ => clip(layout, 4, |picture, _, x, y| page(x, y + 4 * picture)),
+        };
         for data in round_trip(layout, &clip, settings) {
             let references = nearest_first(&pictures);
             let whole = decode(layout, settings.max_error, &data, &references).unwrap();

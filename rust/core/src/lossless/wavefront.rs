@@ -30,8 +30,10 @@ pub const MAGNITUDE: usize = ERROR + 1;
 pub const RUNNING_MEAN: usize = ERROR + 2;
 /// The magnitudes of the last picture, and then of two guides.
 pub const EARLIER_MAGNITUDE: usize = ERROR + 3;
+/// The samples of two guides.
+pub const GUIDE: usize = ERROR + 6;
 /// The encoder's samples.
-pub const SOURCE: usize = ERROR + 6;
+pub const SOURCE: usize = ERROR + 8;
 const LAYERS: usize = SOURCE + 1;
 const SPAN: usize = (LAYERS - 1) * LAYER + 2 * HALO * STRIDE;
 
@@ -44,6 +46,8 @@ pub const fn offset(layer: usize, x: isize, y: isize) -> usize {
 /// The surroundings of sixteen samples of a diagonal.
 pub struct Neighbourhood<'a, S> {
     pub simd: S,
+    /// The place of the first lane's sample.
+    pub position: (usize, usize),
     values: &'a mut [i16; SPAN],
 }
 
@@ -111,7 +115,8 @@ impl Wavefront {
     #[inline(always)]
     pub fn near<S: Simd>(&mut self, simd: S, diagonal: usize, top: usize) -> Neighbourhood<'_, S> {
         let values = self.values[(diagonal - self.start) * STRIDE + top..].first_chunk_mut();
-        Neighbourhood { simd, values: values.expect("the diagonal is in the sweep") }
+        let position = (diagonal.wrapping_sub(2 * top), top);
+        Neighbourhood { simd, position, values: values.expect("the diagonal is in the sweep") }
     }
 
     /// Repeats the ends of a diagonal that has been written.
@@ -211,7 +216,7 @@ impl<'a> Input<'a> {
 
 /// Transposes sixteen runs of eight values into eight vectors.
 #[inline(always)]
-fn transpose<'a, S: Simd>(simd: S, run: impl Fn(usize) -> &'a [i16]) -> [S::Words; 8] {
+pub fn transpose<'a, S: Simd>(simd: S, run: impl Fn(usize) -> &'a [i16]) -> [S::Words; 8] {
     let mut vectors = [simd.splat(0); 8];
     for (n, vector) in vectors.iter_mut().enumerate() {
         *vector = simd.load_halves(run(n), run(n + 8));

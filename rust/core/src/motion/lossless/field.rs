@@ -35,6 +35,11 @@ impl Field {
         self.0.data().iter().all(|&vector| vector == Vector::ZERO)
     }
 
+    /// Returns whether any vector points between samples.
+    pub fn has_fractions(&self) -> bool {
+        self.0.data().iter().any(|vector| (vector.x | vector.y) & 3 != 0)
+    }
+
     /// Extrapolates `self` by the motion `nearest`, to predict the motion to the next older reference.
     pub fn extended(&self, nearest: &Self) -> Self {
         Self(self.0.zip_map(&nearest.0, |vector, step| vector + step))

@@ -8,6 +8,7 @@ use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
+use super::anchors::Anchors;
 use crate::Plane;
 use crate::motion::Vector;
 use crate::plane::MARGIN;
@@ -23,6 +24,8 @@ pub struct Reference {
     samples: Plane<u16>,
     /// The planes half a sample to the right, half a sample down, and both. A subsampled plane has none.
     halves: OnceLock<[Plane<u16>; 3]>,
+    /// Only the encoder makes these, and only for drawn pictures.
+    anchors: OnceLock<Anchors>,
     peak: u16,
     shift: (u32, u32),
 }
@@ -57,11 +60,15 @@ impl Reference {
         samples.extend_edges();
         let halves =
             if moves && shift == (0, 0) { half_samples(&samples, peak, 1).into() } else { OnceLock::new() };
-        Self { samples, halves, peak, shift }
+        Self { samples, halves, anchors: OnceLock::new(), peak, shift }
     }
 
     pub fn samples(&self) -> &Plane<u16> {
         &self.samples
+    }
+
+    pub(super) fn anchors(&self) -> &Anchors {
+        self.anchors.get_or_init(|| Anchors::new(&self.samples))
     }
 
     /// Clamps a column into the margin, beyond which every run of samples is the same.

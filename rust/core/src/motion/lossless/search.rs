@@ -22,6 +22,8 @@ const SCREEN_HINT: usize = 16;
 const SCROLL_RANGE: i16 = 192;
 /// The least step between two samples for which a row can tell where it has scrolled to.
 const SCROLL_CONTRAST: i16 = 24;
+/// A block of a drawn stripe is looked up by hash if its match costs more bits than this.
+const HASH_BITS: f32 = 60.0;
 /// The most moves at one step size.
 const MAX_MOVES: usize = 8;
 /// The index of the whole block, after those of its quarters.
@@ -52,9 +54,40 @@ struct Block<'a> {
     tried: [Vector; TRIED],
     best: [(f32, Vector); 5],
     exact: bool,
+    error_weight: f32,
 }
 
-impl Block<'_> {
+impl<'a> Block<'a> {
+    #[inline(always)]
+    fn new(
+        source: &Plane<u16>,
+        reference: &'a Reference,
+        position: (usize, usize),
+        rows: usize,
+        candidates: [Vector; 3],
+    ) -> Self {
+        let mut block = Self {
+            reference,
+            samples: [[0; LANES]; LANES],
+            columns: [0; LANES],
+            rows,
+            position,
+            candidates,
+            base: median(candidates),
+            tried: [Vector { x: i16::MIN, y: i16::MIN }; TRIED],
+            best: [(f32::MAX, Vector::default()); 5],
+            exact: false,
+            error_weight: ERROR_WEIGHT,
+        };
+        block.columns[..LANES.min(source.width() - position.0)].fill(1);
+        for (row, samples) in
+            block.samples.iter_mut().zip(source.column::<LANES>(position.0 as isize, position.1 as isize))
+        {
+            *row = bytemuck::cast(*samples);
+        }
+        block
+    }
+
     /// Returns the sums of absolute differences of the quarters.
     #[inline(always)]
     fn differences<S: Simd>(&self, simd: S, vector: Vector) -> [i32; 4] {
@@ -89,7 +122,7 @@ impl Block<'_> {
         let bits = match_bits(&self.candidates, &vector).unwrap_or(new);
         let (area, differences, mut costs) = ((CELL * CELL) as f32, self.differences(simd, vector), [0.0; 5]);
         for (cost, sum) in costs.iter_mut().zip(differences) {
-            *cost = ERROR_WEIGHT * area * sample_bits(sum as f32 / area)
+            *cost = self.error_weight * area * sample_bits(sum as f32 / area)
                 - if sum == 0 { EXACT_BONUS } else { 0.0 };
         }
         costs[WHOLE] = (costs[0] + costs[1]) + (costs[2] + costs[3]);
@@ -152,36 +185,37 @@ impl Block<'_> {
     }
 }
 
+/// What the searches of one stripe share.
+#[derive(Debug, Default)]
+pub struct Matched {
+    /// Whether the stripe looks drawn. Its blocks are then looked up by hash.
+    pub is_drawn: bool,
+    /// Whether it was decoded from a low rate. The vector that it was made with then saves far more than others.
+    pub repeats: bool,
+    /// For each block, whether a reference matches it exactly. The later ones are then not searched.
+    pub exact: Vec<bool>,
+}
+
 /// Returns the field of the `height` rows of `source` from `top` on.
 pub fn search(
     source: &Plane<u16>,
     reference: &Reference,
-    top: usize,
-    height: usize,
+    (top, height): (usize, usize),
     temporal: &Field,
+    matched: &mut Matched,
     effort: Search,
 ) -> Field {
     let (mut field, mut until_scroll) = (Field::still(source.width(), height), SCROLL_EVERY / 8);
-    for (x, y) in field.blocks() {
+    let hashes = matched.is_drawn && matched.exact.is_empty();
+    matched.exact.resize(field.blocks().count(), false);
+    for ((x, y), is_exact) in field.blocks().zip(&mut matched.exact) {
         let (position, candidates) = ((x * CELL, top + y * CELL), field.candidates(temporal, x, y));
-        let mut block = Block {
-            reference,
-            samples: [[0; LANES]; LANES],
-            columns: [0; LANES],
-            rows: (height - y * CELL).min(LANES),
-            position,
-            candidates,
-            base: median(candidates),
-            tried: [Vector { x: i16::MIN, y: i16::MIN }; TRIED],
-            best: [(f32::MAX, Vector::default()); 5],
-            exact: false,
-        };
-        block.columns[..LANES.min(source.width() - position.0)].fill(1);
-        for (row, samples) in
-            block.samples.iter_mut().zip(source.column::<LANES>(position.0 as isize, position.1 as isize))
-        {
-            *row = bytemuck::cast(*samples);
+        if *is_exact {
+            field.set_block(x, y, [candidates[0]; 4]);
+            continue;
         }
+        let mut block = Block::new(source, reference, position, (height - y * CELL).min(LANES), candidates);
+        block.error_weight *= if matched.repeats { 2.0 } else { 1.0 };
         let (column, row) = (x as isize, y as isize);
         block.try_vectors(&candidates);
         block.try_vectors(&[
@@ -189,6 +223,9 @@ pub fn search(
             field.0.clamped(column + 2, row - 1),
             temporal.0.clamped(column + 2, row + 2),
         ]);
+        if hashes && !block.exact && block.best[WHOLE].0 > HASH_BITS {
+            block.try_vectors(&reference.anchors().vectors(source, position, block.rows));
+        }
         until_scroll = until_scroll.saturating_sub(if block.exact { SCREEN_HINT } else { 1 });
         if until_scroll == 0
             && !block.exact
@@ -205,6 +242,7 @@ pub fn search(
             y,
             std::array::from_fn(|quarter| block.best[if split { quarter } else { WHOLE }].1),
         );
+        *is_exact = block.exact;
     }
     field
 }
