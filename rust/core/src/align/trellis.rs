@@ -5,7 +5,10 @@ use crate::simd::dispatch;
 /// The largest total that a path may reach; it also stands for states that no path reaches.
 const UNREACHABLE: u32 = u32::MAX / 2;
 /// States are worked on in runs of this many, one vector of totals.
-const RUN: usize = 8;
+pub(super) const RUN: usize = 8;
+/// The steps from a state to its predecessors.
+const STEPS: [(isize, isize); 9] =
+    [(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (1, -1), (-1, 1), (1, 1)];
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Displacement {
@@ -30,13 +33,14 @@ impl Window {
     }
 }
 
-/// Finds cheapest paths, and keeps its work area from one line to the next.
+/// Finds cheapest paths, and keeps its work area from one search to the next.
 #[derive(Debug, Clone)]
 pub struct Trellis {
     window: Window,
     turn: u32,
     pinned: bool,
-    /// The paper's g: for each position and row of the window, the least total into each state.
+    lines: usize,
+    /// The paper's g: for each position and row of the window, the least total into each state of each line.
     /// Unreachable states surround every row.
     totals: Vec<u32>,
 }
@@ -48,11 +52,17 @@ impl Trellis {
     /// `turn` is added for each component that changes from one position to the next: the path's own
     /// bits, in the units of the costs. A `pinned` path starts and ends at no displacement.
     pub fn new(window: Window, turn: u32, pinned: bool) -> Self {
-        Self { window, turn: turn.min(UNREACHABLE), pinned, totals: Vec::new() }
+        Self { window, turn: turn.min(UNREACHABLE), pinned, lines: 1, totals: Vec::new() }
+    }
+
+    /// Searches several lines at once, which fills the vectors however narrow the window is. Paths and costs
+    /// then have an entry for each line in place of each one.
+    pub fn with_lines(self, lines: usize) -> Self {
+        Self { lines, totals: Vec::new(), ..self }
     }
 
     /// Fills `path` with the cheapest displacements, each component changing by at most one a step,
-    /// and returns their total. Totals saturate at [`Self::FORBIDDEN`].
+    /// and returns the total of each line. Totals saturate at [`Self::FORBIDDEN`].
     ///
     /// `costs(position, y, row)` fills `row` with the costs, at most [`Self::FORBIDDEN`], of the
     /// displacements `(-window.x, y)` to `(window.x, y)`. It is compiled for the vector level in use
@@ -61,88 +71,122 @@ impl Trellis {
         &mut self,
         path: &mut [Displacement],
         mut costs: impl FnMut(usize, isize, &mut [u32]),
-    ) -> u32 {
+    ) -> Vec<u32> {
         if path.is_empty() {
-            return 0;
+            return vec![0; self.lines];
         }
-        dispatch!(|_| self.recurse(path.len(), &mut costs));
+        dispatch!(|_| self.recurse(path.len() / self.lines, &mut costs));
         self.backtrack(path)
     }
 
     fn stride(&self) -> usize {
-        self.window.columns().next_multiple_of(RUN) + 2
+        (self.window.columns() * self.lines).next_multiple_of(RUN) + 2 * self.lines
     }
 
     #[inline(always)]
     fn recurse(&mut self, length: usize, costs: &mut impl FnMut(usize, isize, &mut [u32])) {
-        let (window, turn, stride) = (self.window, self.turn, self.stride());
-        let layer = stride * window.rows();
+        let (window, turn, lines, stride) = (self.window, self.turn, self.lines, self.stride());
+        let (layer, states, inner) = (stride * window.rows(), window.columns() * lines, stride - 2 * lines);
         self.totals.resize(layer * length, UNREACHABLE);
-        let mut own = vec![UNREACHABLE; stride - 2];
+        let mut own = vec![UNREACHABLE; inner];
         // The least totals after a horizontal step, with an unreachable row above and below.
         let mut across = vec![UNREACHABLE; layer + 2 * stride];
-        for (position, totals) in self.totals.chunks_exact_mut(layer).enumerate() {
+        for position in 0..length {
+            let totals = &mut self.totals[position * layer..][..layer];
             if position == 0 && self.pinned {
-                costs(0, 0, &mut own[..window.columns()]);
+                costs(0, 0, &mut own[..states]);
                 totals.fill(UNREACHABLE);
-                totals[window.y * stride + 1 + window.x] = own[window.x];
+                totals[window.y * stride + (1 + window.x) * lines..][..lines]
+                    .copy_from_slice(&own[window.x * lines..][..lines]);
             } else {
-                for (row, totals) in totals.chunks_exact_mut(stride).enumerate() {
-                    costs(position, row as isize - window.y as isize, &mut own[..window.columns()]);
-                    let totals = &mut totals[1..stride - 1];
+                for row in 0..window.rows() {
+                    costs(position, row as isize - window.y as isize, &mut own[..states]);
+                    let totals = &mut totals[row * stride + lines..][..inner];
                     if position == 0 {
                         totals.copy_from_slice(&own);
                     } else {
                         least_of_three(totals, &across[row * stride..], stride, turn);
-                        for (total, own) in totals.iter_mut().zip(&own) {
-                            *total = (*total + own).min(UNREACHABLE);
-                        }
+                        add(totals, &own);
                     }
                 }
             }
-            for (across, totals) in across[stride..].chunks_exact_mut(stride).zip(totals.chunks_exact(stride))
-            {
-                least_of_three(&mut across[..stride - 2], totals, 1, turn);
+            for row in 0..window.rows() {
+                least_of_three(
+                    &mut across[(row + 1) * stride..][..inner],
+                    &totals[row * stride..][..stride],
+                    lines,
+                    turn,
+                );
             }
         }
     }
 
-    fn backtrack(&self, path: &mut [Displacement]) -> u32 {
-        let (radius_x, radius_y, stride) = (self.window.x as isize, self.window.y as isize, self.stride());
-        let total = |position: usize, (x, y): (isize, isize)| {
-            self.totals[(position * self.window.rows() + (y + radius_y) as usize) * stride
-                + (x + radius_x + 1) as usize]
+    fn backtrack(&self, path: &mut [Displacement]) -> Vec<u32> {
+        let (radius_x, radius_y) = (self.window.x as isize, self.window.y as isize);
+        let (lines, stride, turn) = (self.lines, self.stride(), u64::from(self.turn));
+        let (layer, last) = (stride * self.window.rows(), path.len() / lines - 1);
+        let place = |line: usize, (x, y): (isize, isize)| {
+            (y + radius_y) as usize * stride + (x + radius_x + 1) as usize * lines + line
         };
-        let last = path.len() - 1;
-        let ends = (-radius_y..=radius_y).flat_map(|y| (-radius_x..=radius_x).map(move |x| (x, y)));
-        let free_end = ends.min_by_key(|&(x, y)| (total(last, (x, y)), x.abs() + y.abs()));
-        let mut state = free_end.filter(|_| !self.pinned).unwrap_or((0, 0));
-        let best = total(last, state);
+        let end = |line: usize| {
+            let ends = (-radius_y..=radius_y).flat_map(|y| (-radius_x..=radius_x).map(move |x| (x, y)));
+            let free_end = ends
+                .min_by_key(|&(x, y)| (self.totals[last * layer + place(line, (x, y))], x.abs() + y.abs()));
+            free_end.filter(|_| !self.pinned).unwrap_or((0, 0))
+        };
+        let mut states: Vec<_> = (0..lines).map(end).collect();
+        let best = (0..lines).map(|line| self.totals[last * layer + place(line, states[line])]).collect();
         for position in (0..=last).rev() {
-            path[position] = Displacement { x: state.0 as i16, y: state.1 as i16 };
-            if position > 0 {
-                // Of equal predecessors the first wins, which is the one that does not turn.
-                let steps = [(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (1, -1), (-1, 1), (1, 1)];
-                let sources = steps.into_iter().map(|(x, y)| ((state.0 + x, state.1 + y), x.abs() + y.abs()));
-                let cheapest = sources
-                    .filter(|&((x, y), _)| x.abs() <= radius_x && y.abs() <= radius_y)
-                    .min_by_key(|&(source, turns)| {
-                        u64::from(total(position - 1, source)) + turns as u64 * u64::from(self.turn)
-                    });
-                state = cheapest.map_or(state, |(source, _)| source);
+            let totals = &self.totals[position.saturating_sub(1) * layer..][..layer];
+            for (line, state) in states.iter_mut().enumerate() {
+                let (x, y) = *state;
+                path[position * lines + line] = Displacement { x: x as i16, y: y as i16 };
+                // The low bits of a key number its step. So of equal predecessors the first wins, which does not turn.
+                let key = |step: usize| {
+                    let (right, down) = STEPS[step];
+                    let total = u64::from(totals[place(line, (x + right, y + down))]);
+                    (total + (right.abs() + down.abs()) as u64 * turn) << 4 | step as u64
+                };
+                let mut least = key(0).min(key(1)).min(key(2));
+                if y > -radius_y {
+                    least = least.min(key(3)).min(key(5)).min(key(6));
+                }
+                if y < radius_y {
+                    least = least.min(key(4)).min(key(7)).min(key(8));
+                }
+                let (right, down) = STEPS[least as usize & 15];
+                *state = (x + right, y + down);
             }
         }
         best
     }
 }
 
+/// Adds costs to totals, with saturation.
+#[inline(always)]
+fn add(totals: &mut [u32], costs: &[u32]) {
+    let costs = costs[..totals.len()].as_chunks::<RUN>().0;
+    for (run, totals) in totals.as_chunks_mut::<RUN>().0.iter_mut().enumerate() {
+        let mut lanes = costs[run];
+        for n in 0..RUN {
+            lanes[n] = (lanes[n] + totals[n]).min(UNREACHABLE);
+        }
+        *totals = lanes;
+    }
+}
+
 /// For each state, takes the least of three totals, `gap` apart. The outer two are charged for a turn.
 #[inline(always)]
 fn least_of_three(least: &mut [u32], totals: &[u32], gap: usize, turn: u32) {
-    let runs = |start: usize| totals[start..].as_chunks::<RUN>().0;
-    let sources = runs(0).iter().zip(runs(gap)).zip(runs(2 * gap));
-    for (least, ((before, straight), after)) in least.as_chunks_mut::<RUN>().0.iter_mut().zip(sources) {
-        *least = std::array::from_fn(|n| straight[n].min(before[n].min(after[n]) + turn));
+    let length = least.len();
+    let runs = |start: usize| totals[start..][..length].as_chunks::<RUN>().0;
+    let (before, straight, after) = (runs(0), runs(gap), runs(2 * gap));
+    for (run, least) in least.as_chunks_mut::<RUN>().0.iter_mut().enumerate() {
+        let (before, mut lanes, after) = (before[run], straight[run], after[run]);
+        for n in 0..RUN {
+            lanes[n] = lanes[n].min(before[n].min(after[n]) + turn);
+        }
+        *least = lanes;
     }
 }
 
@@ -185,7 +229,7 @@ mod tests {
                 let total = trellis.clone().search(&mut path, |position, y, row| {
                     row.copy_from_slice(&costs[position][(y + 1) as usize][4 - window.x..=4 + window.x]);
                 });
-                (total, path)
+                (total[0], path)
             });
             let starts = (0..27).map(|n| (n % 9 - 4, n / 9 - 1)).filter(|&s| !trellis.pinned || s == (0, 0));
             assert_eq!(Some(total), starts.filter_map(|start| brute_force(&trellis, &costs, start)).min());

@@ -9,6 +9,7 @@ use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
 /// The gap between whole-sample vectors.
 pub const WHOLE: usize = Vector::UNIT as usize;
+const HALF: i16 = Vector::UNIT as i16 / 2;
 
 /// A luma plane and the one that it is predicted from.
 #[derive(Clone, Copy)]
@@ -66,26 +67,71 @@ impl Pair<'_> {
         sums
     }
 
-    /// Returns the squared error, at each vector, of a block of at most 16 by 16.
+    /// Returns the squared error, of a block of at most 16 by 16 at each vector. The vectors are in whole or half
+    /// samples, up to 48 each way.
     pub fn errors(&self, block: Block, vectors: &[Vector]) -> Vec<f32> {
         let mut errors = vec![0.0; vectors.len()];
-        dispatch!(|simd| for (error, &vector) in errors.iter_mut().zip(vectors) {
-            *error = self.column_errors(simd, block, vector).total() as f32;
-        });
+        self.write_errors(block, vectors, &mut errors);
         errors
     }
 
-    /// Returns the [`Self::errors`] of the four cells that start at (x, y) and run to the right.
-    pub fn cell_errors(&self, x: usize, y: usize, vectors: &[Vector]) -> [Vec<f32>; LANES / CELL] {
-        let mut errors = std::array::from_fn(|_| vec![0.0; vectors.len()]);
+    /// Writes the [`Self::errors`] to the front of a slice.
+    pub fn write_errors(&self, block: Block, vectors: &[Vector], errors: &mut [f32]) {
+        let errors = &mut errors[..vectors.len()];
+        let size = (
+            block.width.min(self.source.width() - block.x),
+            block.height.min(self.source.height() - block.y),
+        );
+        dispatch!(|simd| match size {
+            (4, 4) => self.square_errors::<_, 2>(simd, block, vectors, errors),
+            (8, 8) => self.square_errors::<_, 4>(simd, block, vectors, errors),
+            _ =>
+                for (error, &vector) in errors.iter_mut().zip(vectors) {
+                    *error = self.column_errors(simd, block, vector).total() as f32;
+                },
+        });
+    }
+
+    /// Does so for a small square, whose rows go in `PAIRS` vectors.
+    #[inline(always)]
+    fn square_errors<S: Simd, const PAIRS: usize>(
+        &self,
+        simd: S,
+        block: Block,
+        vectors: &[Vector],
+        errors: &mut [f32],
+    ) {
+        const INSIDE: [i16; 12] = [-1, -1, -1, -1, -1, -1, -1, -1, 0, 0, 0, 0];
+        let inside = simd.load_halves(&INSIDE[8 - 2 * PAIRS..], &INSIDE[8 - 2 * PAIRS..]);
+        let (x, y, mut own) = (block.x as isize, block.y as isize, [inside; PAIRS]);
+        for (own, row) in own.iter_mut().zip((y..).step_by(2)) {
+            *own = simd.load_halves(self.source.at(x, row), self.source.at(x, row + 1));
+        }
+        for (error, vector) in errors.iter_mut().zip(vectors) {
+            let (right, down) = (isize::from(vector.x / HALF), isize::from(vector.y / HALF));
+            let moved = self.reference.narrow_rows::<S, PAIRS>(simd, 2 * x + right, 2 * y + down);
+            let mut sums = simd.splat_sums(0);
+            for pair in 0..PAIRS {
+                let difference = (own[pair] - moved[pair]) & inside;
+                sums = sums + difference.dot(difference);
+            }
+            let mut lanes = [0; LANES / 2];
+            sums.store(&mut lanes);
+            // Sixty-four squares of 12-bit differences fit 31 bits.
+            *error = lanes.into_iter().fold(0, i32::wrapping_add) as f32;
+        }
+    }
+
+    /// Writes the errors, at whole-sample vectors, of the four cells that start at (x, y) and run to the right.
+    /// Each cell's are `stride` after those of the one before.
+    pub fn cell_errors(&self, (x, y): (usize, usize), vectors: &[Vector], errors: &mut [f32], stride: usize) {
         let (block, mut pairs) = (Block { x, y, width: LANES, height: CELL }, [0; LANES / 2]);
         dispatch!(|simd| for (n, &vector) in vectors.iter().enumerate() {
             self.column_errors(simd, block, vector).store(&mut pairs);
-            for (errors, pairs) in errors.iter_mut().zip(pairs.chunks_exact(2)) {
-                errors[n] = (pairs[0] + pairs[1]) as f32;
+            for cell in 0..LANES / CELL {
+                errors[cell * stride + n] = (pairs[2 * cell] + pairs[2 * cell + 1]) as f32;
             }
         });
-        errors
     }
 
     /// Returns the best of some vectors for each block of a tiling.

@@ -89,6 +89,29 @@ impl SubpelPlanes {
         after.fill(inside[inside.len() - 1]);
     }
 
+    /// Returns rows of eight samples, two to a vector, from a position in half samples on. The position may
+    /// lie up to 48 samples outside the plane.
+    #[inline(always)]
+    pub fn narrow_rows<S: Simd, const PAIRS: usize>(&self, simd: S, x: isize, y: isize) -> [S::Words; PAIRS] {
+        let (x, y) = ((2 * BORDER).wrapping_add_signed(x), (2 * BORDER).wrapping_add_signed(y));
+        let start = ((y % 2 * 2 + x % 2) * self.height + y / 2) * self.stride + x / 2;
+        // A stride of 32 bits cannot overflow, which lets the rows share one bounds check.
+        let stride = self.stride as u32 as usize;
+        let bytes = &self.bytes[start..][..(2 * PAIRS - 1) * stride + LANES];
+        let is_upper = simd.load_halves(&[-1; LANES / 2], &[0; LANES / 2]);
+        let mut pairs = [simd.splat(self.middle); PAIRS];
+        for (n, pair) in pairs.iter_mut().enumerate() {
+            let (upper, lower) = (2 * n * stride, (2 * n + 1) * stride - LANES / 2);
+            let (upper, lower) = (
+                simd.load_bytes(&bytes[upper..upper + LANES]),
+                simd.load_bytes(&bytes[lower..lower + LANES]),
+            );
+            *pair = *pair
+                + (upper & is_upper).xor(lower & is_upper.xor(simd.splat(-1))) * simd.splat(1 << self.shift);
+        }
+        pairs
+    }
+
     /// Returns the strip of `rows` rows whose top left is at a position in sixteenths.
     #[inline(always)]
     pub fn strip(&self, (x, y): (isize, isize), rows: usize) -> Strip<'_> {

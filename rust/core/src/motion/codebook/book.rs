@@ -3,6 +3,7 @@
 
 use super::{HALF, Rule, Shape};
 use crate::motion::Vector;
+use crate::simd::dispatch;
 
 /// The offsets, in half samples, of a vector itself, its four neighbours and its four corners.
 const AROUND: [[i32; 2]; 9] = [[0, 0], [-1, 0], [1, 0], [0, -1], [0, 1], [-1, -1], [1, -1], [-1, 1], [1, 1]];
@@ -11,15 +12,25 @@ pub struct Codebook {
     shape: Shape,
     /// The codewords are in half samples.
     words: Vec<[i32; 2]>,
+    /// The candidates, and how many of them there are.
     candidates: Vec<Vector>,
-    /// For each vector in range, this says whether it is among the candidates.
-    listed: Vec<bool>,
+    count: usize,
+    /// For each vector in range, the last block that listed it. Blocks count from 1.
+    listed: Vec<u32>,
+    block: u32,
+    window: Vec<Vector>,
     /// The index in the window of the last vector that was listed only to explore.
     explored: usize,
 }
 
+#[inline(always)]
 fn halves(vector: Vector) -> [i32; 2] {
-    [vector.x, vector.y].map(|component| i32::from(component) / HALF)
+    [i32::from(vector.x) / HALF, i32::from(vector.y) / HALF]
+}
+
+#[inline(always)]
+fn vector([x, y]: [i32; 2]) -> Vector {
+    Vector { x: (HALF * x) as i16, y: (HALF * y) as i16 }
 }
 
 /// Moves the codeword that is nearest to a quantiser's output onto that output, and to the front of the book.
@@ -27,71 +38,81 @@ fn halves(vector: Vector) -> [i32; 2] {
 #[inline(always)]
 pub fn update_winner<const N: usize>(words: &mut [[i32; N]], output: [i32; N]) {
     let distance = |word: [i32; N]| (0..N).map(|n| word[n].abs_diff(output[n])).sum::<u32>();
-    if let Some(nearest) = (0..words.len()).min_by_key(|&n| distance(words[n])) {
+    if words.first() == Some(&output) {
+        return;
+    }
+    // The least distance is found first, because that loop goes in vectors.
+    let least = words.iter().map(|&word| distance(word)).fold(u32::MAX, u32::min);
+    if let Some(nearest) = words.iter().position(|&word| distance(word) == least) {
         words.copy_within(..nearest, 1);
         words[0] = output;
     }
 }
 
 impl Codebook {
-    /// A learning codebook starts spread evenly over the window.
+    /// A learning codebook starts spread evenly over the window. All words, sent or learnt, lie in the window.
     pub fn new(shape: Shape, sent: &[Vector]) -> Self {
         let window = shape.window();
-        let spread = (0..shape.size).map(|n| halves(window[(2 * n + 1) * window.len() / (2 * shape.size)]));
+        let spread = (0..shape.size).map(|n| window[(2 * n + 1) * window.len() / (2 * shape.size)]);
         let words = match shape.rule {
             Rule::Lbg => sent.iter().copied().map(halves).collect(),
-            Rule::UpdateAll | Rule::UpdateWinner => spread.collect(),
+            Rule::UpdateAll | Rule::UpdateWinner => spread.map(halves).collect(),
         };
-        Self { shape, words, candidates: Vec::new(), listed: vec![false; window.len()], explored: 0 }
+        Self {
+            shape,
+            words,
+            candidates: vec![Vector::ZERO; shape.size],
+            count: 0,
+            listed: vec![0; window.len()],
+            block: 0,
+            window,
+            explored: 0,
+        }
     }
 
     /// Lists at least one codeword for a block whose left, upper and upper right neighbours are given.
     pub fn candidates(&mut self, neighbours: [Vector; 3]) -> &[Vector] {
-        let (size, limit) = (self.shape.size, self.shape.limit());
-        let neighbours = neighbours.map(halves);
-        self.candidates.clear();
-        self.listed.fill(false);
+        let (size, limit, places) = (self.shape.size, self.shape.limit(), self.window.len());
+        let words = self.words.iter().copied();
+        self.block += 1;
+        let (block, listed, candidates, mut count) =
+            (self.block, &mut self.listed[..], &mut self.candidates[..], 0);
+        // This adds a word if it is new and there are fewer than `most`, with no branch to mispredict.
+        let mut list = |[x, y]: [i32; 2], most: usize| {
+            let last = &mut listed[((y + limit) * (2 * limit + 1) + x + limit) as usize];
+            if count < most {
+                candidates[count] = vector([x, y]);
+                count += usize::from(std::mem::replace(last, block) != block);
+            }
+        };
         match self.shape.rule {
             Rule::UpdateAll => {
-                self.candidates.extend(self.words.iter().map(|&[x, y]| Vector::new(HALF * x, HALF * y)));
+                words.zip(&mut self.candidates).for_each(|(word, candidate)| *candidate = vector(word));
+                count = size;
             }
-            Rule::Lbg => {
-                neighbours.into_iter().for_each(|word| self.list(word, size));
-                (0..self.words.len()).for_each(|n| self.list(self.words[n], size));
-            }
+            Rule::Lbg => neighbours.map(halves).into_iter().chain(words).for_each(|word| list(word, size)),
             Rule::UpdateWinner => {
-                neighbours.into_iter().for_each(|word| self.list(word, size));
-                (0..size).for_each(|n| self.list(self.words[n], size - size / 4));
+                neighbours.into_iter().for_each(|word| list(halves(word), size));
+                words.for_each(|word| list(word, size - size / 4));
                 // The window holds an odd number of vectors, so a stride of a power of two visits them all.
-                let (places, across) = (self.listed.len(), 2 * limit + 1);
                 for _ in 0..size / 4 {
-                    self.explored = (self.explored + (1 << places.ilog2())) % places;
-                    self.list(
-                        [self.explored as i32 % across - limit, self.explored as i32 / across - limit],
-                        size,
-                    );
+                    self.explored += 1 << places.ilog2();
+                    self.explored = self.explored.min(self.explored.wrapping_sub(places));
+                    list(halves(self.window[self.explored]), size);
                 }
             }
         }
-        &self.candidates
+        self.count = count;
+        &self.candidates[..count]
     }
 
     /// Lists where a winning codeword may move to: nowhere, or half a sample in any direction.
     pub fn moves(&self, winner: Vector) -> [Vector; AROUND.len()] {
-        let ([x, y], limit) = (halves(winner), self.shape.limit());
-        let component = |c: i32| HALF * c.clamp(-limit, limit);
-        AROUND.map(|[dx, dy]| Vector::new(component(x + dx), component(y + dy)))
-    }
-
-    /// Adds a candidate if it is new and in range, and there are fewer than `most`.
-    fn list(&mut self, [x, y]: [i32; 2], most: usize) {
-        let limit = self.shape.limit();
-        if self.candidates.len() < most && x.abs().max(y.abs()) <= limit {
-            let place = ((y + limit) * (2 * limit + 1) + x + limit) as usize;
-            if !std::mem::replace(&mut self.listed[place], true) {
-                self.candidates.push(Vector::new(HALF * x, HALF * y));
-            }
+        let ([x, y], limit, mut moves) = (halves(winner), self.shape.limit(), [winner; AROUND.len()]);
+        for (moved, [dx, dy]) in moves.iter_mut().zip(AROUND) {
+            *moved = vector([(x + dx).max(-limit).min(limit), (y + dy).max(-limit).min(limit)]);
         }
+        moves
     }
 
     pub fn learn(&mut self, winner: Vector) {
@@ -107,11 +128,11 @@ impl Codebook {
                     }
                 }
             }
-            Rule::UpdateWinner => update_winner(&mut self.words, winner),
+            Rule::UpdateWinner => dispatch!(|_| update_winner(&mut self.words, winner)),
         }
     }
 
     pub fn into_candidates(self) -> Vec<Vector> {
-        self.candidates
+        self.candidates[..self.count].to_vec()
     }
 }

@@ -11,7 +11,7 @@ use self::book::Codebook;
 pub(crate) use self::book::update_winner;
 use super::exhaustive::{self, Pair, least};
 use super::{Block, Field, Vector};
-use crate::entropy::{AdaptiveCounter, Bit, Coder, Counter};
+use crate::entropy::{Bit, Coder, Counter};
 use crate::{Error, Result};
 
 const MAX_SIZE: usize = 256;
@@ -130,8 +130,21 @@ impl Models {
 
     fn code(&mut self, coder: &mut impl Coder, index: usize) -> usize {
         let Self(bits, nodes) = self;
-        let descend = |node, n: u32| 2 * node + usize::from(coder.bit(&mut nodes[node], index >> n & 1 == 1));
-        (0..*bits).rev().fold(1, descend) - (1 << *bits)
+        let mut node = 1;
+        for n in (0..*bits).rev() {
+            node = 2 * node + usize::from(coder.bit(&mut nodes[node % MAX_SIZE], index >> n & 1 == 1));
+        }
+        node - (1 << *bits)
+    }
+}
+
+/// A coder that only lets the models adapt.
+struct Learner;
+
+impl Coder for Learner {
+    #[inline(always)]
+    fn fixed(&mut self, _: u16, bit: bool) -> bool {
+        bit
     }
 }
 
@@ -144,17 +157,18 @@ impl Choices {
             _ => vec![window[least(pair.errors(Block::square(0, 0, shape.side), &window))]],
         };
         let mut choices = Self { shape, words, indices: Vec::new() };
-        let mut indices = Vec::new();
+        let (mut indices, mut errors) = (Vec::new(), [0.0; MAX_SIZE]);
         choices.scan(pair.source.size(), &mut |block, candidates, models| {
             let (lambda, mut best) = (lambda(block), (0, f32::MAX));
-            for (index, error) in pair.errors(block, candidates).into_iter().enumerate() {
+            pair.write_errors(block, candidates, &mut errors);
+            for (index, &error) in errors[..candidates.len()].iter().enumerate() {
                 if error < best.1 {
                     let cost = error + lambda * Counter::measure(|c| models.code(c, index));
                     best = if cost < best.1 { (index, cost) } else { best };
                 }
             }
             indices.push(best.0 as u8);
-            models.code(&mut AdaptiveCounter::default(), best.0)
+            models.code(&mut Learner, best.0)
         });
         choices.indices = indices;
         choices

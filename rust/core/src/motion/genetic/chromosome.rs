@@ -1,9 +1,13 @@
 //! A chromosome is the paper's vector matrix (section 2.1.2). It caches the score of each superblock until a
 //! gene there changes.
 
+use std::ops::Range;
 use std::rc::Rc;
 
 use crate::motion::{Block, CELL, Leaf, Motion, SUPERBLOCK};
+
+/// The number of cells across a superblock.
+pub const SIDE: usize = SUPERBLOCK / CELL;
 
 /// The leaves and the cost of one superblock of a chromosome.
 pub struct Score {
@@ -18,25 +22,56 @@ pub struct Chromosome {
     /// The part of the picture that it covers, which begins at the corner of a superblock.
     pub area: Block,
     genes: Vec<Motion>,
+    /// For each row of cells of each superblock across, a bit for each gene that differs from the one to its left,
+    /// and a bit for each that differs from the one above.
+    borders: Vec<[u16; 2]>,
     /// The superblocks are in raster order.
     pub scores: Vec<Option<Rc<Score>>>,
 }
 
 impl Chromosome {
     /// Takes each gene from the luma position of its cell.
-    pub fn new(extent: Block, picture: (usize, usize), gene: &dyn Fn(usize, usize) -> Motion) -> Self {
+    pub fn new(extent: Block, picture: (usize, usize), gene: impl Fn(usize, usize) -> Motion) -> Self {
         let Block { x, y, width, height } = extent;
         let size = (width.min(picture.0 - x), height.min(picture.1 - y));
-        Self {
+        let (columns, rows) = (size.0.div_ceil(CELL), size.1.div_ceil(CELL));
+        let mut genes = Vec::with_capacity(columns * rows);
+        (0..rows)
+            .for_each(|row| genes.extend((0..columns).map(|column| gene(x + column * CELL, y + row * CELL))));
+        let mut chromosome = Self {
             area: Block { x, y, width: size.0, height: size.1 },
-            genes: Block::tiling(size, CELL).map(|cell| gene(x + cell.x, y + cell.y)).collect(),
-            scores: vec![None; Block::tiling(size, SUPERBLOCK).count()],
+            genes,
+            borders: vec![[0; 2]; rows * columns.div_ceil(SIDE)],
+            scores: vec![None; columns.div_ceil(SIDE) * rows.div_ceil(SIDE)],
+        };
+        chromosome.find_borders(0..columns, 0..rows);
+        chromosome
+    }
+
+    /// Brings the borders of some cells up to date. The ranges may reach beyond the area.
+    fn find_borders(&mut self, columns: Range<usize>, rows: Range<usize>) {
+        let width = self.columns();
+        for row in rows.start..rows.end.min(self.area.height.div_ceil(CELL)) {
+            let (own, above) =
+                (&self.genes[row * width..][..width], &self.genes[row.saturating_sub(1) * width..][..width]);
+            for column in columns.start..columns.end.min(width) {
+                let (borders, bit) =
+                    (&mut self.borders[row * width.div_ceil(SIDE) + column / SIDE], column % SIDE);
+                borders[0] =
+                    borders[0] & !(1 << bit) | u16::from(own[column] != own[column.saturating_sub(1)]) << bit;
+                borders[1] = borders[1] & !(1 << bit) | u16::from(own[column] != above[column]) << bit;
+            }
         }
     }
 
     /// Returns the genes in raster order.
     pub fn genes(&self) -> &[Motion] {
         &self.genes
+    }
+
+    /// Returns whether the genes are the same. Their borders mostly tell sooner.
+    pub fn is_twin_of(&self, other: &Self) -> bool {
+        self.borders == other.borders && self.genes == other.genes
     }
 
     pub fn columns(&self) -> usize {
@@ -63,24 +98,31 @@ impl Chromosome {
     }
 
     pub fn set(&mut self, locus: usize, gene: Motion) {
-        if std::mem::replace(&mut self.genes[locus], gene) != gene {
-            let (x, y) = self.position(locus);
-            let superblock = (y - self.area.y) / SUPERBLOCK * self.area.width.div_ceil(SUPERBLOCK)
-                + (x - self.area.x) / SUPERBLOCK;
-            self.scores[superblock] = None;
-        }
+        let (x, y) = self.position(locus);
+        self.fill(Block::square(x, y, CELL), gene);
     }
 
-    /// Returns the loci of each row of a block that begins in the area.
-    fn rows(&self, block: Block) -> impl Iterator<Item = std::ops::Range<usize>> + use<> {
-        let (first, columns, end) = (self.locus(block.x, block.y), self.columns(), self.end());
-        let (width, height) = (block.width.min(end.0 - block.x), block.height.min(end.1 - block.y));
-        (0..height.div_ceil(CELL))
-            .map(move |n| first + n * columns..first + n * columns + width.div_ceil(CELL))
+    /// Returns the columns and the rows of the cells of a block that begins in the area.
+    #[inline(always)]
+    fn cells(&self, block: Block) -> (Range<usize>, Range<usize>) {
+        let (x, y) = (block.x - self.area.x, block.y - self.area.y);
+        let (right, bottom) =
+            ((x + block.width).min(self.area.width), (y + block.height).min(self.area.height));
+        (x / CELL..right.div_ceil(CELL), y / CELL..bottom.div_ceil(CELL))
     }
 
+    /// Gives one gene to a block, which lies within a superblock.
     pub fn fill(&mut self, block: Block, gene: Motion) {
-        self.rows(block).flatten().for_each(|locus| self.set(locus, gene));
+        let ((columns, rows), width, mut changed) = (self.cells(block), self.columns(), false);
+        for row in rows.clone() {
+            for old in &mut self.genes[row * width..][columns.clone()] {
+                changed |= std::mem::replace(old, gene) != gene;
+            }
+        }
+        if changed {
+            self.scores[rows.start / SIDE * width.div_ceil(SIDE) + columns.start / SIDE] = None;
+            self.find_borders(columns.start..columns.end + 1, rows.start..rows.end + 1);
+        }
     }
 
     pub fn superblocks(&self) -> impl Iterator<Item = Block> + use<> {
@@ -91,17 +133,36 @@ impl Chromosome {
 
     /// Appends the fewest leaves that give a node its genes.
     pub fn cover(&self, node: Block, leaves: &mut Vec<Leaf>) {
-        let first = |block: Block| self.genes[self.locus(block.x, block.y)];
-        let is_uniform = |block: Block| {
-            let gene = first(block);
-            self.rows(block).all(|row| self.genes[row].iter().all(|&other| other == gene))
+        let ((columns, rows), across) = (self.cells(node), self.columns().div_ceil(SIDE));
+        let (first, half) = (columns.start % SIDE, node.width / CELL / 2);
+        // These are the columns, and the rows, of the node at which a gene differs from the one before it.
+        let (inside, mut upright, mut level) = ((1 << columns.len()) - 1, 0, 0);
+        for row in rows.start..rows.end {
+            let [left, above] = self.borders[row * across + columns.start / SIDE];
+            upright |= u32::from(left) >> first & inside;
+            level |= u32::from(u32::from(above) >> first & inside != 0) << (row - rows.start);
+        }
+        let (upright, level) = (upright & !1, level & !1);
+        let (width, height) = match (upright, level) {
+            (0, 0) => (node.width, node.height),
+            (0, _) if level == 1 << half => (node.width, node.height / 2),
+            (_, 0) if upright == 1 << half => (node.width / 2, node.height),
+            _ => (node.width / 2, node.height / 2),
         };
-        let parts = |partition| node.parts(partition, self.end());
-        match [(1, 1), (1, 2), (2, 1)].into_iter().find(|&partition| parts(partition).all(is_uniform)) {
-            Some(partition) => {
-                leaves.extend(parts(partition).map(|block| Leaf { block, motion: first(block) }))
+        for (right, down) in [(0, 0), (width, 0), (0, height), (width, height)] {
+            let block = Block { x: node.x + right, y: node.y + down, width, height };
+            if right >= node.width
+                || down >= node.height
+                || block.x >= self.end().0
+                || block.y >= self.end().1
+            {
+                continue;
             }
-            None => parts((2, 2)).for_each(|part| self.cover(part, leaves)),
+            if width < node.width && height < node.height {
+                self.cover(block, leaves);
+            } else {
+                leaves.push(Leaf { block, motion: self.genes[self.locus(block.x, block.y)] });
+            }
         }
     }
 }

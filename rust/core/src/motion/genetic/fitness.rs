@@ -40,6 +40,7 @@ pub struct Evaluator<'a> {
     base_field: Vec<Vec<Leaf>>,
     accepted: Field,
     saved: Vec<i16>,
+    overlaps: bool,
 }
 
 fn superblock_number(block: Block, picture: (usize, usize)) -> usize {
@@ -52,8 +53,9 @@ fn intersection(a: Block, b: Block) -> Option<Block> {
     (x < right && y < bottom).then(|| Block { x, y, width: right - x, height: bottom - y })
 }
 
-/// Puts new leaves in place of old ones where they differ. Returns the change in loss, in bits.
-fn replace(obmc: &mut ObmcCost, rd: RateDistortion, old: &[Leaf], new: &[Leaf]) -> f32 {
+/// Puts new leaves in place of old ones where they differ. Returns the change in loss, in bits. Blocks that do not
+/// overlap can be measured without being committed.
+fn replace(obmc: &mut ObmcCost, rd: RateDistortion, old: &[Leaf], new: &[Leaf], commits: bool) -> f32 {
     let mut change = 0.0;
     for old in old {
         for new in new {
@@ -62,7 +64,9 @@ fn replace(obmc: &mut ObmcCost, rd: RateDistortion, old: &[Leaf], new: &[Leaf]) 
                 let knee = ((rd.knee * step.samples()) as i16).clamp(1, MAX_KNEE);
                 let before = obmc.open(block, Some(old.motion), knee);
                 change += (obmc.loss(new.motion, f32::MAX) - before) / (LAMBDA * step.samples().powi(2));
-                obmc.commit(Some(new.motion));
+                if commits {
+                    obmc.commit(Some(new.motion));
+                }
             }
         }
     }
@@ -90,7 +94,15 @@ impl<'a> Evaluator<'a> {
         let rd =
             RateDistortion { steps: input.steps, knee: if input.overlap == 0 { HARD_KNEE } else { KNEE } };
         let accepted = Field::new(field.size());
-        Self { syntax: syntax.clone(), rd, obmc, base_field, accepted, saved: Vec::new() }
+        Self {
+            syntax: syntax.clone(),
+            rd,
+            obmc,
+            base_field,
+            accepted,
+            saved: Vec::new(),
+            overlaps: input.overlap > 0,
+        }
     }
 
     /// Scores a chromosome whose area comes next after the accepted superblocks. Higher is better.
@@ -116,15 +128,15 @@ impl<'a> Evaluator<'a> {
     /// Scores one superblock. Its leaves stay on the accepted field, as context for the next.
     fn evaluate(&mut self, chromosome: &Chromosome, superblock: Block) -> Score {
         let (leaves, bits) = self.partition_and_bits(chromosome, superblock);
-        let before = self.save(superblock);
-        let change = self.replace_base(superblock, &leaves);
-        self.restore(superblock, before);
+        let before = self.overlaps.then(|| self.save(superblock));
+        let change = self.replace_base(superblock, &leaves, self.overlaps);
+        before.into_iter().for_each(|before| self.restore(superblock, before));
         Score { leaves, bits, cost: bits + change }
     }
 
     /// Pushes a superblock's leaves on the accepted field, and returns them with their bits.
     fn partition_and_bits(&mut self, chromosome: &Chromosome, superblock: Block) -> (Vec<Leaf>, f32) {
-        let mut leaves = Vec::new();
+        let mut leaves = Vec::with_capacity(SUPERBLOCK);
         chromosome.cover(superblock, &mut leaves);
         let bits =
             Counter::measure(|c| self.syntax.code_node(c, superblock, &mut self.accepted, &mut &leaves[..]));
@@ -143,11 +155,11 @@ impl<'a> Evaluator<'a> {
             (Block::square(chromosome.area.x, chromosome.area.y, SUPERBLOCK), self.accepted.leaves().len());
         let (mut leaves, mut bits) = (score.leaves.clone(), score.bits);
         let base_field = self.save(superblock);
-        self.replace_base(superblock, &leaves);
+        self.replace_base(superblock, &leaves, true);
         for _ in 0..trials {
             let new = propose(chromosome, &leaves);
-            let before = self.save(new.block);
-            let change = replace(&mut self.obmc, self.rd, &leaves, &[new]);
+            let before = self.overlaps.then(|| self.save(new.block));
+            let change = replace(&mut self.obmc, self.rd, &leaves, &[new], self.overlaps);
             let covered = leaves.iter().filter(|old| intersection(old.block, new.block) == Some(old.block));
             if change != 0.0 && change < LEAF_BITS * covered.count() as f32 - PARTITION_BITS {
                 let mut mutant = chromosome.clone();
@@ -155,11 +167,14 @@ impl<'a> Evaluator<'a> {
                 let coded = self.partition_and_bits(&mutant, superblock);
                 self.accepted.truncate(start);
                 if change + coded.1 < bits {
+                    if !self.overlaps {
+                        replace(&mut self.obmc, self.rd, &leaves, &[new], true);
+                    }
                     (*chromosome, (leaves, bits)) = (mutant, coded);
                     continue;
                 }
             }
-            self.restore(new.block, before);
+            before.into_iter().for_each(|before| self.restore(new.block, before));
         }
         self.restore(superblock, base_field);
     }
@@ -176,19 +191,20 @@ impl<'a> Evaluator<'a> {
         self.saved.truncate(place);
     }
 
-    fn replace_base(&mut self, superblock: Block, leaves: &[Leaf]) -> f32 {
+    fn replace_base(&mut self, superblock: Block, leaves: &[Leaf], commits: bool) -> f32 {
         replace(
             &mut self.obmc,
             self.rd,
             &self.base_field[superblock_number(superblock, self.accepted.size())],
             leaves,
+            commits,
         )
     }
 
     /// Accepts a chromosome that has been scored as the final motion of its area.
     pub fn accept(&mut self, chromosome: &Chromosome) {
         for (superblock, score) in chromosome.superblocks().zip(chromosome.scores.iter().flatten()) {
-            self.replace_base(superblock, &score.leaves);
+            self.replace_base(superblock, &score.leaves, true);
             self.syntax.code_node(
                 &mut AdaptiveCounter::default(),
                 superblock,

@@ -9,6 +9,7 @@ mod chromosome;
 mod fitness;
 mod initialisation;
 mod mutation;
+mod table;
 
 use fastrand::Rng;
 use rayon::prelude::*;
@@ -107,7 +108,8 @@ pub fn evolve<'a>(
     let superblocks: Vec<_> = Block::tiling(size, SUPERBLOCK).collect();
     let searched = if is_seeded && settings.local { &[] } else { &superblocks[..] };
     let matches = BlockMatches::join(
-        size,
+        pair,
+        settings,
         searched
             .par_iter()
             .map(|&superblock| initialisation::match_superblock(pair, superblock, settings))
@@ -119,7 +121,7 @@ pub fn evolve<'a>(
     let mut evaluator = Evaluator::new(input, syntax, &base_field);
     let (mut random, mut histories) = (Rng::with_seed(settings.seed), Vec::new());
     for extent in extents {
-        let first = Chromosome::new(extent, size, &|x, y| motion_at(&base_field, x, y));
+        let first = Chromosome::new(extent, size, |x, y| motion_at(&base_field, x, y));
         let population = match is_seeded {
             true => vec![first; settings.population],
             false => matches.population(first, settings.population),
@@ -154,7 +156,16 @@ fn breed(
     let baseline = evaluator.fitness(&mut population[0]);
     let mut history: Vec<f32> = Vec::new();
     loop {
-        let fitness: Vec<_> = population.iter_mut().map(|chromosome| evaluator.fitness(chromosome)).collect();
+        let mut fitness = Vec::new();
+        for n in 0..population.len() {
+            // A chromosome of one superblock takes the score of an earlier twin.
+            if matches!(population[n].scores[..], [None])
+                && let Some(twin) = population[..n].iter().find(|twin| twin.is_twin_of(&population[n]))
+            {
+                population[n].scores = twin.scores.clone();
+            }
+            fitness.push(evaluator.fitness(&mut population[n]));
+        }
         let drawn = breeding::select(&fitness, settings, random);
         history.push(fitness[drawn[0]] - baseline);
         let age = history.iter().rev().take_while(|&past| Some(past) == history.last()).count();
@@ -164,7 +175,7 @@ fn breed(
         let mut parents: Vec<Chromosome> = Vec::new();
         for &index in &drawn {
             let mut parent = population[index].clone();
-            if parents.iter().any(|earlier| earlier.genes() == parent.genes()) {
+            if parents.iter().any(|earlier| earlier.is_twin_of(&parent)) {
                 mutator.mutate(&mut parent, evaluator, random);
             }
             parents.push(parent);

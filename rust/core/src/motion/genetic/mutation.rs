@@ -10,7 +10,7 @@ use crate::motion::{Block, CELL, Field, Hypothesis, Leaf, Motion, SUPERBLOCK, Ve
 
 pub struct Mutator<'a> {
     pub settings: &'a Settings,
-    pub matches: &'a BlockMatches,
+    pub matches: &'a BlockMatches<'a>,
     /// The motion beyond a chromosome's area.
     pub base_field: &'a Field,
     pub references: usize,
