@@ -84,7 +84,11 @@ def extended():
     counts = (20 + random.integers(0, 4, photons.shape) + photons).astype("u2")
     yield "direct", counts, exact
     yield "grid", counts[:, :24], {"max_error": 4}
-    yield "offsets", scene(4, 48, 36), {"max_error": 1}
+    time, y, x = np.indices((3, 64, 96))
+    waves = 1000 + 300 * np.sin((x + 3 * time) / 19) * np.cos(y / 23)
+    grain = np.random.default_rng(8).normal(0, 1, waves.shape)
+    yield "offsets", (waves + 3 * grain).astype("u2"), {"max_error": 9}
+    yield "grid-then-offsets", (waves + 2 / 3 * grain).astype("u2"), {"max_error": 2}
     for format in ("yuv420p", "gbrap", "gray10"):
         yield f"mixed-{format}", desktop(3, format), exact
     for format in ("yuv420p", "gbrap16"):
