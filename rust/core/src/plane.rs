@@ -155,13 +155,16 @@ impl<T: Copy + Default> Plane<T> {
         U: Copy + Default,
         V: Element,
     {
-        let mut result = Plane::new(self.width, self.height);
-        for y in 0..self.height {
-            for ((out, &a), &b) in result.row_mut(y).iter_mut().zip(self.row(y)).zip(other.row(y)) {
+        let Self { width, height, stride, .. } = *self;
+        let mut data = Buffer::stale(stride * height);
+        for (y, row) in data.chunks_exact_mut(stride).enumerate() {
+            row[..MARGIN].fill(V::default());
+            for ((out, &a), &b) in row[MARGIN..].iter_mut().zip(self.row(y)).zip(&other.row(y)[..width]) {
                 *out = combine(a, b);
             }
+            row[MARGIN + width..].fill(V::default());
         }
-        result
+        Plane { width, height, stride, data }
     }
 }
 

@@ -21,7 +21,7 @@ pub const MAX_OVERLAP: usize = 16;
 /// Weighted samples carry this many bits below a working sample.
 pub const EXTRA_BITS: i32 = 2;
 /// The value that stands for a weight of one along one axis.
-const FULL: i16 = 128;
+pub const FULL: i16 = 128;
 /// The index of the block's edge within a ramp.
 const EDGE: usize = 128;
 /// The number of rows in one parallel task.

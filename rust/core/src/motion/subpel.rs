@@ -131,12 +131,19 @@ impl SubpelPlanes {
 /// Writes the samples half way between the fourth and the fifth of eight rows.
 #[inline(always)]
 fn filter<S: Simd>(simd: S, rows: [&[i16]; 8], halves: &mut [i16]) {
-    for x in (0..halves.len()).step_by(LANES) {
+    let halves = halves.as_chunks_mut::<LANES>().0;
+    let count = halves.len();
+    let mut vectors: [&[[i16; LANES]]; 8] = [&[]; 8];
+    for (vectors, row) in vectors.iter_mut().zip(rows) {
+        *vectors = &row.as_chunks().0[..count];
+    }
+    for x in 0..count {
         let mut sum = simd.splat(0);
         for (n, tap) in TAPS.into_iter().enumerate() {
-            sum = sum + (simd.load(&rows[3 - n][x..]) + simd.load(&rows[4 + n][x..])).weigh(simd.splat(tap));
+            sum =
+                sum + (simd.load(&vectors[3 - n][x]) + simd.load(&vectors[4 + n][x])).weigh(simd.splat(tap));
         }
-        sum.store(&mut halves[x..]);
+        sum.store(&mut halves[x]);
     }
 }
 

@@ -3,6 +3,7 @@
 //! Clean chroma is cheap to improve and gets a fine step. Noisy chroma gets a coarse one, so that no bits go to
 //! its noise. The rule makes a bit buy the same share of error in either.
 
+use crate::simd::dispatch;
 use crate::{Layout, Plane};
 
 /// Each halving of chroma changes the step of a key picture by this many quarters of a qp.
@@ -12,7 +13,7 @@ const AT_EQUAL_ERROR: f32 = 1.75;
 /// The limits of the offset, in qps. A finer step takes bits from luma that eyes would miss.
 const LIMITS: (f32, f32) = (-7.0, 3.0);
 /// Errors are measured on one row in this many.
-const SKIP: usize = 7;
+const SKIP: usize = 15;
 
 /// Returns the offset of a key picture, in quarters of a qp.
 pub fn first(layout: &Layout) -> i32 {
@@ -30,7 +31,7 @@ pub fn next(layout: &Layout, used: i32, source: &[Plane<i16>], decoded: &[Plane<
             a.iter().zip(b).map(|(a, b)| i32::from(a - b).pow(2) as u64).sum::<u64>()
         };
         let (width, height) = source[plane].size();
-        1.0 + rows.map(squares).sum::<u64>() as f32 / (width * height.div_ceil(SKIP)) as f32
+        1.0 + dispatch!(|_| rows.map(squares).sum::<u64>()) as f32 / (width * height.div_ceil(SKIP)) as f32
     };
     let ratio = (error(1) * error(2)).sqrt() / error(0);
     let wanted = (3.0 * ratio.log2() + AT_EQUAL_ERROR).clamp(LIMITS.0, LIMITS.1);

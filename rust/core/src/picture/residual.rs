@@ -113,7 +113,7 @@ impl Trial<'_> {
 
     /// Returns how many luma samples in a thousand are off by more than a step.
     fn density(&self, source: &[Plane<i16>]) -> f32 {
-        const SKIP: usize = 5;
+        const SKIP: usize = 11;
         let strong = sum_by_step(
             [&source[0], &self.recon.planes()[0]],
             (&self.recon.steps[0], (0, 0)),

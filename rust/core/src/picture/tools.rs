@@ -8,7 +8,12 @@ use crate::{Error, Result};
 pub struct Tools(u64);
 
 /// The flags of all the tools that this decoder has.
-pub const KNOWN_TOOLS: u64 = Tools::LIGHT.0 | Tools::OPTICAL_FLOW.0 | Tools::SCREEN.0 | Tools::LARGE_ATOMS.0;
+pub const KNOWN_TOOLS: u64 = Tools::INTRA_PICTURES.0
+    | Tools::ATOM_CONTEXTS.0
+    | Tools::SUBBAND_TILT.0
+    | Tools::OPTICAL_FLOW.0
+    | Tools::SCREEN.0
+    | Tools::LARGE_ATOMS.0;
 
 impl Tools {
     /// A picture that has references may still be coded alone, as a key picture is.
@@ -24,8 +29,6 @@ impl Tools {
     /// Large atoms may follow the ordinary ones.
     pub const LARGE_ATOMS: Self = Self(1 << 6);
 
-    /// The tools that take next to no time.
-    pub const LIGHT: Self = Self(Self::INTRA_PICTURES.0 | Self::ATOM_CONTEXTS.0 | Self::SUBBAND_TILT.0);
     pub const NONE: Self = Self(0);
     pub const ALL: Self = Self(KNOWN_TOOLS);
 

@@ -24,7 +24,7 @@ const KNEE: f32 = 0.12;
 /// The gain of a block's own motion counts this many times toward trying to split it.
 const SPLIT_GAIN_WEIGHT: f32 = 10.0;
 /// Bands of at least this many superblock rows are searched in parallel, each without the band above it.
-const BAND_ROWS: usize = 5;
+const BAND_ROWS: usize = 4;
 
 /// How hard the search works.
 #[derive(Debug, Clone, Copy)]

@@ -7,7 +7,7 @@
 use crate::Plane;
 use crate::motion::interpolate::{Row, displaced};
 use crate::motion::matcher::loss;
-use crate::motion::obmc::{EXTRA_BITS, Window};
+use crate::motion::obmc::{EXTRA_BITS, FULL, Window};
 use crate::motion::subpel::Strip;
 use crate::motion::{Block, Hypothesis, Motion, SubpelPlanes};
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
@@ -31,7 +31,7 @@ struct Aligned(Row);
 /// The search's state in one plane.
 pub struct ObmcCost<'a> {
     view: View<'a>,
-    /// The prediction error has `EXTRA_BITS` more bits than a sample.
+    /// The prediction error has `EXTRA_BITS` more bits than a sample. It is not kept if blocks do not overlap.
     error: Plane<i16>,
     window: Window,
     knee: i16,
@@ -97,8 +97,8 @@ impl View<'_> {
 
 impl<'a> ObmcCost<'a> {
     pub fn new(view: View<'a>) -> Self {
-        let (error, window) =
-            (Plane::new(view.source.width(), view.source.height()), view.window(Block::square(0, 0, 1)));
+        let (width, height) = if view.overlap == 0 { (0, 0) } else { view.source.size() };
+        let (error, window) = (Plane::new(width, height), view.window(Block::square(0, 0, 1)));
         Self { view, error, window, knee: 0, skip: 1, weights: Vec::new(), target: Vec::new() }
     }
 
@@ -110,6 +110,10 @@ impl<'a> ObmcCost<'a> {
         if self.weights.len() < self.window.strips() * rows {
             self.weights.resize(self.window.strips() * rows, Aligned([0; LANES]));
             self.target.resize(self.weights.len(), Aligned([0; LANES]));
+        }
+        if self.view.overlap == 0 {
+            self.open_alone();
+            return current.map_or(0.0, |motion| self.loss(motion, f32::MAX));
         }
         let mut total = 0;
         dispatch!(|simd| for strip in 0..self.window.strips() {
@@ -139,6 +143,27 @@ impl<'a> ObmcCost<'a> {
             total += sums.total();
         });
         (total * self.skip as i64) as f32
+    }
+
+    /// Without overlap a block's error is its own, so its target is the source.
+    fn open_alone(&mut self) {
+        let (top, rows) = (self.window.down.span.start, self.window.down.span.len());
+        dispatch!(|simd| for strip in 0..self.window.strips() {
+            let weight = self.window.across.strip(simd, strip) * simd.splat(FULL);
+            let (weights, target) =
+                (&mut self.weights[strip * rows..][..rows], &mut self.target[strip * rows..][..rows]);
+            self.view.predict(
+                simd,
+                None,
+                (self.window.column(strip), top),
+                (rows, self.skip),
+                #[inline(always)]
+                |row, source| {
+                    weight.store(&mut weights[row].0);
+                    source.weigh(weight).store(&mut target[row].0);
+                },
+            );
+        });
     }
 
     /// Returns the loss around the open block if it moved by `motion`. It stops early once that reaches `limit`.
@@ -172,6 +197,9 @@ impl<'a> ObmcCost<'a> {
 
     /// Gives the open block a motion, or leaves it undecided.
     pub fn commit(&mut self, motion: Option<Motion>) {
+        if self.view.overlap == 0 {
+            return;
+        }
         let (top, rows, stride) =
             (self.window.down.span.start, self.window.down.span.len(), self.error.stride());
         dispatch!(|simd| for strip in 0..self.window.strips() {
@@ -195,12 +223,18 @@ impl<'a> ObmcCost<'a> {
 
     /// Appends the error around a block to `saved`.
     pub fn save(&self, block: Block, saved: &mut Vec<i16>) {
+        if self.view.overlap == 0 {
+            return;
+        }
         let Window { across, down } = self.view.window(block);
         down.span.for_each(|y| saved.extend_from_slice(&self.error.row(y)[across.span.clone()]));
     }
 
     /// Puts back what `save` kept, from the front of `saved`.
     pub fn restore(&mut self, block: Block, saved: &mut &[i16]) {
+        if self.view.overlap == 0 {
+            return;
+        }
         let Window { across, down } = self.view.window(block);
         for y in down.span {
             let row;
