@@ -28,16 +28,21 @@ impl<T: Element> Plane<T> {
         Self { width, height, stride, data: Buffer::zeroed(stride * height) }
     }
 
+    /// A plane that may hold anything, for a caller that writes all of it.
+    pub fn stale(width: usize, height: usize) -> Self {
+        let stride = width.next_multiple_of(16) + 2 * MARGIN;
+        Self { width, height, stride, data: Buffer::stale(stride * height) }
+    }
+
     /// A plane with extended edges. `fill(y, row)` must write the whole of each row, which is not cleared first.
     #[inline(always)]
     pub fn extended(width: usize, height: usize, mut fill: impl FnMut(usize, &mut [T])) -> Self {
-        let stride = width.next_multiple_of(16) + 2 * MARGIN;
-        let mut data = Buffer::stale(stride * height);
-        for (y, row) in data.chunks_exact_mut(stride).enumerate() {
+        let mut plane = Self::stale(width, height);
+        for (y, row) in plane.data.chunks_exact_mut(plane.stride).enumerate() {
             fill(y, &mut row[MARGIN..][..width]);
             extend_row(row, width);
         }
-        Self { width, height, stride, data }
+        plane
     }
 
     pub fn from_fn(width: usize, height: usize, mut sample: impl FnMut(usize, usize) -> T) -> Self {

@@ -48,10 +48,10 @@ const fn column(n: usize) -> Preset {
         intra_from: [u32::MAX, 16, 16, 8][n],
         screen_caution: [2, 3, 4, 5][n],
         motion: motion::search::Effort {
-            overlap: [0, 4, 12, 12][n],
+            overlap: [0, 4, 8, 12][n],
             chroma: [false, false, true, true][n],
             smallest: [[16, 32], [16, 16], [8, 16], [4, 8]][n],
-            loss_rows: [8, 16, 32, 64][n],
+            row_skips: [[2, 4, 6], [2, 2, 4], [1, 1, 2], [1, 1, 2]][n],
             halves: [0, 0, 5, 12][n],
             candidates: [2, 3, 4, 6][n],
             references: [2, 2, 3, 4][n],
@@ -66,7 +66,6 @@ const fn column(n: usize) -> Preset {
         pursuit: pursuit::Effort {
             functions: [3, 5, 24, 32][n],
             prescreen: [3, 5, 3, 8][n],
-            prescreen_bits: [0.0, 0.0, 0.0, 0.0][n],
             rd_candidates: [1, 1, 1, 4][n],
             rows: [2, 3, 8, 32][n],
             skip_bits: [250.0, 130.0, 55.0, 30.0][n],
@@ -76,7 +75,6 @@ const fn column(n: usize) -> Preset {
         large_atoms: pursuit::Effort {
             functions: [4, 4, 16, 16][n],
             prescreen: [4, 4, 2, 4][n],
-            prescreen_bits: 0.0,
             rd_candidates: [1, 1, 1, 2][n],
             rows: [3, 3, 8, 16][n],
             skip_bits: [40.0, 40.0, 20.0, 15.0][n],

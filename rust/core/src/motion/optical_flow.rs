@@ -29,7 +29,7 @@ type Moments = [Vec<i32>; 5];
 
 /// Returns the refined mean of two hypotheses, given half their difference. All planes have extended edges.
 pub fn refine(mean: &Plane<i16>, difference: &Plane<i16>) -> Plane<i16> {
-    let mut refined = Plane::new(mean.width(), mean.height());
+    let mut refined = Plane::stale(mean.width(), mean.height());
     refined.par_bands_mut(BAND).for_each_part(|(top, band)| {
         dispatch!(|simd| refine_band(simd, mean, difference, top, band));
     });

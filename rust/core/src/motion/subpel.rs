@@ -148,10 +148,19 @@ fn filter<S: Simd>(simd: S, rows: [&[i16]; 8], halves: &mut [i16]) {
 }
 
 impl Strip<'_> {
-    /// Tells the compiler that this strip has the stride of another, so that they share their bounds checks.
+    /// Turns a [`Self::sum`] of a plane that spans the full range into a [`Self::row`].
+    pub const FULL_RANGE_SHIFT: i32 = 5;
+
+    #[inline(always)]
+    pub fn is_full_range(&self) -> bool {
+        self.scale == 1 << Self::FULL_RANGE_SHIFT
+    }
+
+    /// Tells the compiler that this strip has the shape of another, so that they share their bounds checks.
     #[inline(always)]
     pub fn beside(self, other: Strip) -> Self {
-        Self { stride: other.stride, ..self }
+        let length = other.runs[0].len();
+        Self { runs: [&self.runs[0][..length], &self.runs[1][..length]], stride: other.stride, ..self }
     }
 
     /// Prefetches what lies to the right of a row, for the next superblock.
@@ -164,9 +173,13 @@ impl Strip<'_> {
     /// Returns four times the samples of a row.
     #[inline(always)]
     pub fn row<S: Simd>(&self, simd: S, row: usize) -> S::Words {
+        self.sum(simd, row) * simd.splat(self.scale) + simd.splat(self.offset)
+    }
+
+    /// Returns the sum of the two bytes of each sample of a row.
+    #[inline(always)]
+    pub fn sum<S: Simd>(&self, simd: S, row: usize) -> S::Words {
         let at = row * self.stride;
-        let sum =
-            simd.load_bytes(&self.runs[0][at..at + LANES]) + simd.load_bytes(&self.runs[1][at..at + LANES]);
-        sum * simd.splat(self.scale) + simd.splat(self.offset)
+        simd.load_bytes(&self.runs[0][at..at + LANES]) + simd.load_bytes(&self.runs[1][at..at + LANES])
     }
 }

@@ -38,8 +38,6 @@ pub struct Effort {
     pub functions: usize,
     /// A tile is searched in full only if this many functions find an atom that gains there.
     pub prescreen: usize,
-    /// That atom must be worth this many bits besides its functions.
-    pub prescreen_bits: f32,
     /// How many of a tile's strongest atoms are priced exactly.
     pub rd_candidates: usize,
     /// How many of a tile's 250 or so vertically filtered rows are also filtered horizontally.
@@ -247,7 +245,7 @@ impl Pursuit<'_> {
         atom_search.load(&self.residual, corner);
         if effort.prescreen < effort.functions {
             let matches = atom_search.search(dictionary, limits(effort.prescreen, PRESCREEN_ROWS));
-            if !matches.iter().any(|found| found.score > lambda * effort.prescreen_bits) {
+            if !matches.iter().any(|found| found.score > 0.0) {
                 return rd_candidates;
             }
         }

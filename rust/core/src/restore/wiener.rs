@@ -138,13 +138,15 @@ impl Rows<'_> {
 }
 
 impl FilterBank {
-    /// Filters the tiles that are `on`, or all of them if `on` is empty.
+    /// Filters the tiles that are `on`, or all of them if `on` is empty. The margins may hold anything.
     pub fn apply(&self, filter_input: FilterInput, on: &[bool]) -> Plane<i16> {
         let weight = |tap: usize, class: usize| {
             self.choices[class].checked_sub(1).map_or(0, |n| self.filters[n][tap] << (15 - WEIGHT_BITS))
         };
         let tables = &std::array::from_fn(|tap| std::array::from_fn(|class| weight(tap, class)));
-        let (mut filtered, columns) = (filter_input.plane.clone(), filter_input.tiles().0);
+        let (plane, columns) = (filter_input.plane, filter_input.tiles().0);
+        let mut filtered =
+            if on.is_empty() { Plane::stale(plane.width(), plane.height()) } else { plane.clone() };
         filtered.par_bands_mut(TILE).for_each_part(|(top, band)| {
             let on = |column: usize| on.get(top / TILE * columns + column).is_none_or(|&on| on);
             let spans: Vec<_> =

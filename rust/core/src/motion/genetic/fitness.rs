@@ -82,7 +82,7 @@ impl<'a> Evaluator<'a> {
             plane: 0,
             shift: (0, 0),
             overlap: input.overlap,
-            loss_rows: usize::MAX,
+            row_skips: [1; 3],
         };
         let mut obmc = ObmcCost::new(view);
         let mut base_field = vec![Vec::new(); Block::tiling(field.size(), SUPERBLOCK).count()];

@@ -35,8 +35,8 @@ pub struct Effort {
     pub chroma: bool,
     /// The side of the smallest block, in a small picture and in a large one.
     pub smallest: [usize; 2],
-    /// The loss of a taller block than this is measured on only some of its rows.
-    pub loss_rows: usize,
+    /// The loss is measured on one row in this many, in blocks of up to 16 rows, of 32 and of 64.
+    pub row_skips: [usize; 3],
     /// A block is also tried in halves if its quarters came to no more leaves than this.
     pub halves: usize,
     /// How many merge candidates are priced.
@@ -135,7 +135,7 @@ fn search_superblocks<'a>(
             plane,
             shift,
             overlap,
-            loss_rows: effort.loss_rows,
+            row_skips: effort.row_skips,
         })
     };
     let size = input.source[0].size();

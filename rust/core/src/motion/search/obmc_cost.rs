@@ -19,8 +19,8 @@ pub struct View<'a> {
     pub plane: usize,
     pub shift: (u32, u32),
     pub overlap: usize,
-    /// The loss of a taller block than this is measured on only some of its rows.
-    pub loss_rows: usize,
+    /// The loss is measured on one row in this many, in blocks of up to 16 rows, of 32 and of 64.
+    pub row_skips: [usize; 3],
 }
 
 /// A row that does not straddle two cache lines.
@@ -76,6 +76,15 @@ impl View<'_> {
             Some(Motion::Moved([first, second])) => {
                 let (first, second) = (self.strip(first, (x, y), rows), self.strip(second, (x, y), rows));
                 let second = second.beside(first);
+                if first.is_full_range() && second.is_full_range() {
+                    while row < rows {
+                        visit(
+                            row,
+                            (first.sum(simd, row) + second.sum(simd, row)).shl(Strip::FULL_RANGE_SHIFT),
+                        );
+                        row += skip;
+                    }
+                }
                 while row < rows {
                     visit(row, first.row(simd, row) + second.row(simd, row));
                     row += skip;
@@ -105,7 +114,7 @@ impl<'a> ObmcCost<'a> {
     /// Opens a block that is now predicted by `current`, or is undecided. Returns its present loss.
     pub fn open(&mut self, block: Block, current: Option<Motion>, knee: i16) -> f32 {
         (self.window, self.knee) = (self.view.window(block), knee);
-        self.skip = (block.height / self.view.loss_rows).max(1);
+        self.skip = self.view.row_skips[(block.height / 32).min(2)];
         let (top, rows) = (self.window.down.span.start, self.window.down.span.len());
         if self.weights.len() < self.window.strips() * rows {
             self.weights.resize(self.window.strips() * rows, Aligned([0; LANES]));
