@@ -251,7 +251,7 @@ impl Band<'_> {
                 for row in 0..rows.len() {
                     let sum = &mut sums[start + row * self.stride..][..LANES];
                     let pair = (simd.load(&first[row]) - simd.load(&second[row])).shl(EXTRA_BITS);
-                    (simd.load(sum) + pair.scale(across * simd.splat(weights[row]))).store(sum);
+                    (simd.load(sum) + pair.weigh(across * simd.splat(weights[row]))).store(sum);
                 }
             }
         }

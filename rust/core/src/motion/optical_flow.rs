@@ -53,7 +53,7 @@ fn refine_band<S: Simd>(simd: S, mean: &Plane<i16>, difference: &Plane<i16>, top
             let (around, samples) = (Neighbourhood::new(difference, y), mean.at(0, y));
             for x in (0..width).step_by(LANES) {
                 let [across, down] = around.gradient(simd, x);
-                let change = across.scale(simd.load(&flow[0][x..])) + down.scale(simd.load(&flow[1][x..]));
+                let change = across.weigh(simd.load(&flow[0][x..])) + down.weigh(simd.load(&flow[1][x..]));
                 let sample = simd.load(&samples[x..]) + change;
                 sample.max(simd.splat(SAMPLE_MIN)).min(simd.splat(SAMPLE_MAX)).store(&mut row[MARGIN + x..]);
             }

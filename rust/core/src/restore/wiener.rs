@@ -183,7 +183,7 @@ impl FilterBank {
                     (self.shape, step),
                     x,
                     #[inline(always)]
-                    |tap, value| change = change + value.scale(classes.look_up(&tables[tap])),
+                    |tap, value| change = change + classes.look_up(&tables[tap]).weigh(value),
                 );
                 let sample = centre.saturating_add(change);
                 sample.max(simd.splat(SAMPLE_MIN)).min(simd.splat(SAMPLE_MAX)).store(&mut row[MARGIN + x..]);
