@@ -70,8 +70,15 @@ impl Settings {
             other => return Err(unknown("wavelet_model", "contextual or classified", other)),
         };
         let (motion, dictionary) = (MotionTool::named(motion).map_err(raise)?, policy(dictionary)?);
-        let effort = Preset::named(preset).map_err(raise)?.lossy;
-        Ok(Self(Arc::new(picture::Settings { effort, motion, residual, dictionary, wavelet_model })))
+        let Preset { lossy: effort, small_lossy: small_effort, .. } = Preset::named(preset).map_err(raise)?;
+        Ok(Self(Arc::new(picture::Settings {
+            effort,
+            small_effort,
+            motion,
+            residual,
+            dictionary,
+            wavelet_model,
+        })))
     }
 }
 

@@ -34,7 +34,8 @@ fn with_input<T>(
         extended: false,
         difference: None,
     };
-    let (models, effort) = (&Models::trained(crate::picture::Tools::NONE).pursuit[0], &MEDIUM.lossy.pursuit);
+    let (models, effort) =
+        (&Models::trained(crate::picture::Tools::NONE).pursuit[0], &MEDIUM.small_lossy.pursuit);
     Ok(work(&PursuitInput { residual: residual.clone(), context, models, guide: None, effort }))
 }
 
@@ -83,7 +84,7 @@ pub fn segment(
     settings: &genetic::Settings,
     seeded: bool,
 ) -> Result<(Evolution, f32)> {
-    let effort = MEDIUM.lossy.motion;
+    let effort = MEDIUM.small_lossy.motion;
     let (subpel, steps) = (effort.subpel(reference), StepMap::uniform(step, layout.width, layout.height));
     let input = SearchInput { layout, source, references: &[&subpel], flows: &[], steps: &steps, overlap: 0 };
     let temporal = TemporalContext { distances: &[1], collocated: None };

@@ -9,6 +9,8 @@ pub struct Preset {
     pub name: &'static str,
     pub planning: Planning,
     pub lossy: picture::Effort,
+    /// Small pictures and stills take little time, so they are searched harder. Large atoms do not pay in them.
+    pub small_lossy: picture::Effort,
     pub lossless: lossless::Effort,
 }
 
@@ -38,7 +40,7 @@ const fn column(n: usize) -> Preset {
     const ANY: usize = usize::MAX;
     let planning = Planning {
         group: [8, 16, 16, 16][n],
-        look_ahead: [0, 16, 32, 32][n],
+        look_ahead: [8, 16, 32, 32][n],
         in_flight: [14, 24, 34, 24][n],
         analysis_samples: [110_000, 110_000, 300_000, 300_000][n],
         temporal_filter_radii: [[].as_slice(), &[1], &[2, 2], &[3, 2, 1]][n],
@@ -50,7 +52,7 @@ const fn column(n: usize) -> Preset {
         motion: motion::search::Effort {
             overlap: [0, 4, 8, 12][n],
             chroma: [false, false, true, true][n],
-            smallest: [[16, 32], [16, 16], [8, 16], [4, 8]][n],
+            smallest: [32, 16, 16, 8][n],
             row_skips: [[2, 4, 6], [2, 2, 4], [1, 1, 2], [1, 1, 2]][n],
             halves: [0, 0, 5, 12][n],
             candidates: [2, 3, 4, 6][n],
@@ -100,6 +102,27 @@ const fn column(n: usize) -> Preset {
         wavelet_from: [30.0, 40.0, 45.0, 40.0][n],
         pursuit_up_to: [30.0, 40.0, 45.0, 80.0][n],
     };
+    let small_lossy = picture::Effort {
+        tools: lossy.tools.without(Tools::LARGE_ATOMS),
+        motion: motion::search::Effort {
+            smallest: [16, 16, 8, 4][n],
+            row_skips: [[1, 2, 4], [1, 1, 2], [1, 1, 1], [1, 1, 1]][n],
+            ..lossy.motion
+        },
+        pursuit: pursuit::Effort {
+            functions: [3, 5, 32, 32][n],
+            rd_candidates: [1, 1, 2, 4][n],
+            rows: [2, 3, 16, 32][n],
+            ..lossy.pursuit
+        },
+        wavelet: wavelet::Effort { beam: [6.0, 6.0, 9.0, 16.0][n], ..lossy.wavelet },
+        restore: restore::Effort {
+            samples: [1 << 15, 1 << 16, 1 << 17, 1 << 18][n],
+            clips: [1, 2, 3, 4][n],
+            ..lossy.restore
+        },
+        ..lossy
+    };
     let lossless = lossless::Effort {
         references: [1, 1, 3, 3][n],
         shape: [0, 0, 1, 2][n],
@@ -119,7 +142,7 @@ const fn column(n: usize) -> Preset {
         },
         older_search: Search { step: [0, 0, 1, 8][n], diagonal: [0, 0, 0, 1][n], quarter: [0, 0, 0, 1][n] },
     };
-    Preset { name: ["realtime", "fast", "medium", "slow"][n], planning, lossy, lossless }
+    Preset { name: ["realtime", "fast", "medium", "slow"][n], planning, lossy, small_lossy, lossless }
 }
 
 impl Preset {

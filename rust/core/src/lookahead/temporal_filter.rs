@@ -13,7 +13,8 @@ use crate::{Layout, Plane, screen};
 /// The weight of a neighbour that matches exactly. More takes out more noise, and more detail.
 const STRENGTH: f32 = 0.4;
 /// A mean difference of this many steps cuts a weight to a third, in luma and in the other planes.
-const TOLERANCES: [f32; 2] = [0.33, 0.3];
+/// There is a pair for small pictures and one for large ones.
+const TOLERANCES: [[f32; 2]; 2] = [[0.42, 0.3], [0.33, 0.3]];
 
 /// Blends a source with its neighbours in time, all in the working range with edges extended.
 /// Differences that are large for `step` are taken for real change, and are kept.
@@ -41,7 +42,7 @@ pub fn temporal_filter(
     let aligned: Vec<_> = neighbours.into_par_iter().map_parts(align).collect();
     source.par_iter_mut().enumerate().for_each_part(|(plane, samples)| {
         let aligned: Vec<_> = aligned.iter().map(|planes| &planes[plane]).collect();
-        let tolerance = step.samples() * TOLERANCES[plane.min(1)];
+        let tolerance = step.samples() * TOLERANCES[layout.size_class()][plane.min(1)];
         *samples = dispatch!(|_| blend(samples, &aligned, tolerance));
         samples.extend_edges();
     });

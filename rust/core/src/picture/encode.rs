@@ -18,8 +18,9 @@ use crate::motion::search::SearchInput;
 use crate::{Plane, Result, restore};
 
 /// How far blocks overlap, in luma samples. More hides their edges better, and blurs those of objects.
-const OVERLAP: [usize; 2] = [4, 8];
-/// The motion from a reference this many frames away is less exact, so blocks overlap half as far again.
+/// There is a pair for small pictures and one for large ones.
+const OVERLAP: [[usize; 2]; 2] = [[4, 4], [8, 12]];
+/// The motion from a reference this many frames away is less exact, and takes the second overlap of a pair.
 const FAR: u32 = 4;
 /// The tilt of the wavelet's steps. Coarse detail survives prediction better than fine, and eyes weigh it more.
 const TILT: [i32; 2] = [2, 5];
@@ -33,6 +34,9 @@ const INTRA_RESTORED: f32 = 0.99;
 /// Returns the payload and the picture that it decodes to.
 pub fn encode(task: &Task, settings: &Settings) -> Result<(Vec<u8>, Picture)> {
     let key = task.references.is_empty();
+    let is_small = task.is_still || task.layout.size_class() == 0;
+    let effort = if is_small { settings.small_effort } else { settings.effort };
+    let settings = &Settings { effort, ..settings.clone() };
     let mut trial =
         screen::encode_cheapest(task, settings, |plan, settings| encode_as(key, plan, task, settings))?;
     if !key && is_worth_trying_intra(&trial, task, settings) {
@@ -105,9 +109,8 @@ fn encode_as<'a>(
 }
 
 fn overlap(task: &Task) -> usize {
-    let near = OVERLAP[task.layout.size_class()];
     let is_far = task.references.first().is_some_and(|nearest| nearest.distance.unsigned_abs() >= FAR);
-    if is_far { near + near / 2 } else { near }
+    OVERLAP[task.layout.size_class()][usize::from(is_far)]
 }
 
 fn restore(trial: &mut Trial, source: &[Plane<i16>], effort: restore::Effort) {

@@ -81,7 +81,7 @@ pub fn encode_cheapest<'a>(
     let Some(plan) = Plan::new(task, settings) else { return encode(None, settings) };
     let mut screen_settings = settings.clone();
     if plan.has_hard_edges {
-        screen_settings.effort.motion.smallest = [SMALLEST_BLOCK; 2];
+        screen_settings.effort.motion.smallest = SMALLEST_BLOCK;
     }
     let (with, without) = (|| encode(Some(&plan), &screen_settings), || encode(None, settings));
     let primary = primary(task.references);

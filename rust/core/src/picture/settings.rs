@@ -12,6 +12,8 @@ use crate::{Layout, Plane, pursuit, restore, wavelet};
 #[derive(Debug, Clone)]
 pub struct Settings {
     pub effort: Effort,
+    /// This takes the place of `effort` in small pictures and in stills.
+    pub small_effort: Effort,
     pub motion: MotionTool,
     pub residual: Residual,
     pub dictionary: Policy,
@@ -70,6 +72,6 @@ impl Settings {
     pub fn new(effort: Effort) -> Self {
         let dictionary = Policy::Fixed(pursuit::Dictionary::basic());
         let (motion, residual) = (MotionTool::Quadtree, Residual::Auto);
-        Self { effort, motion, residual, dictionary, wavelet_model: Default::default() }
+        Self { effort, small_effort: effort, motion, residual, dictionary, wavelet_model: Default::default() }
     }
 }

@@ -33,8 +33,8 @@ pub struct Effort {
     pub overlap: usize,
     /// Whether chroma counts in the loss. It takes half as much memory again.
     pub chroma: bool,
-    /// The side of the smallest block, in a small picture and in a large one.
-    pub smallest: [usize; 2],
+    /// The side of the smallest block.
+    pub smallest: usize,
     /// The loss is measured on one row in this many, in blocks of up to 16 rows, of 32 and of 64.
     pub row_skips: [usize; 3],
     /// A block is also tried in halves if its quarters came to no more leaves than this.
@@ -209,9 +209,7 @@ impl Search<'_> {
         let whole_price = whole.price + partition_price(self, PARTITION_NONE);
         // Where a block gained by leaving its parent's motion, its own parts are likely to gain too.
         let expected_gain = whole.loss - SPLIT_GAIN_WEIGHT * whole.change.min(0.0);
-        if node.width <= self.effort.smallest[self.input.layout.size_class()]
-            || expected_gain < self.effort.no_split_bits * lambda
-        {
+        if node.width <= self.effort.smallest || expected_gain < self.effort.no_split_bits * lambda {
             return whole.change + whole_price;
         }
         let unsplit = self.save(node);
