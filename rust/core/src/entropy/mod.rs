@@ -8,6 +8,7 @@ mod candidates;
 mod counter;
 mod logistic;
 mod models;
+pub mod packed;
 mod range;
 pub mod rans;
 pub mod substreams;

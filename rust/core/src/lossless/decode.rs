@@ -9,7 +9,8 @@ use super::decoded::{
 use super::header::Header;
 use super::picture::Picture;
 use super::stripe::{Stripe, stripe_rows};
-use crate::entropy::rans::{BitReader, TokenDecoder};
+use crate::entropy::packed::BitReader;
+use crate::entropy::rans::TokenDecoder;
 use crate::entropy::{Decoder, substreams};
 use crate::{Error, Layout, Plane, Result};
 

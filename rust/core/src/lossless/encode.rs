@@ -13,7 +13,8 @@ use super::header::Header;
 use super::picture::{Picture, Source};
 use super::settings::{Effort, Settings};
 use super::stripe::{MotionTrial, Stripe};
-use crate::entropy::rans::{BitWriter, TokenEncoder};
+use crate::entropy::packed::BitWriter;
+use crate::entropy::rans::TokenEncoder;
 use crate::entropy::{Encoder, substreams};
 use crate::{Layout, Plane, Result};
 
