@@ -21,7 +21,7 @@ from tables import table
 import pycodec
 from pycodec.options import CHOICES
 
-METRICS: dict[Metric, str] = {"psnr": "PSNR-YUV", "ssim": "SSIM-Y"}
+METRICS: dict[Metric, str] = {"psnr": "PSNR-YUV (dB)", "ssim": "SSIM-Y (dB)", "vmaf": "VMAF"}
 # The curves are indexed by clip and then by codec.
 Results = dict[str, dict[str, Curve]]
 
@@ -49,7 +49,7 @@ def report(results: Results, anchor: str) -> str:
     ]
     times = [
         compared(
-            f"Time to {job} against {anchor}, whole process.",
+            f"Processor time to {job} against {anchor}, whole process.",
             partial(time_ratio, f"{job}_seconds"),
             "{:.2f}x",
         )
@@ -78,7 +78,7 @@ def plot(results: Results, metric: Metric, target: Path) -> None:
         )
         axes.grid(alpha=0.3)
     figure.supxlabel("kbit/s", fontsize="medium")
-    figure.supylabel(f"{METRICS[metric]} (dB)", fontsize="medium")
+    figure.supylabel(METRICS[metric], fontsize="medium")
     figure.legend(
         *axes.get_legend_handles_labels(), loc="outside upper center", ncols=2 * columns, frameon=False
     )

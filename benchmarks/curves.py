@@ -12,10 +12,11 @@ from clips import NEUTRAL
 from contenders import Contender
 from peers import RATE
 from scipy.interpolate import PchipInterpolator
+from vmaf import vmaf
 
 import pycodec
 
-Metric = Literal["psnr", "ssim"]
+Metric = Literal["psnr", "ssim", "vmaf"]
 # A plane without error counts as this many decibels.
 _MOST_DECIBELS = 100.0
 
@@ -27,7 +28,9 @@ class Point(NamedTuple):
     """The PSNRs of Y, U and V over the whole clip, weighted 6:1:1. A grey clip uses Y alone."""
     ssim: float
     """The SSIM of Y, in decibels: -10 log10(1 - SSIM)."""
+    vmaf: float
     encode_seconds: float
+    """The processor time of the whole process, as is the next."""
     decode_seconds: float
 
 
@@ -52,7 +55,8 @@ def _point(contender: Contender, source: Path, quality: int) -> Point:
     stream, planes = source.with_suffix(".stream"), source.with_suffix(".yuv")
     encoding, decoding = contender.encode(source, stream, quality), contender.decode(stream, planes)
     first = next(pycodec.read(source))
-    found = pycodec.compare(source, pycodec.read(planes, size=(first.width, first.height)))
+    size = first.width, first.height
+    found = pycodec.compare(source, pycodec.read(planes, size=size))
     is_grey = all((plane == NEUTRAL).all() for plane in first.planes[1:])
     return Point(
         8 * contender.size(stream) * RATE / found.frames / 1000,
@@ -60,8 +64,9 @@ def _point(contender: Contender, source: Path, quality: int) -> Point:
             np.average(np.minimum(found.psnr, _MOST_DECIBELS), weights=(1, 0, 0) if is_grey else (6, 1, 1))
         ),
         -10 * math.log10(max(1 - found.ssim[0], 10 ** (-_MOST_DECIBELS / 10))),
-        encoding.seconds,
-        decoding.seconds,
+        vmaf(pycodec.read(source), pycodec.read(planes, size=size), source.with_suffix(".json")),
+        encoding.cpu_seconds,
+        decoding.cpu_seconds,
     )
 
 
@@ -75,7 +80,7 @@ def bd_rate(anchor: Curve, test: Curve, metric: Metric) -> float:
         {getattr(point, metric): math.log(point.kilobits) for point in curve} for curve in (anchor, test)
     ]
     low, high = max(map(min, rates)), min(map(max, rates))
-    if low >= high:
+    if not low < high or min(map(len, rates)) < 2:
         return math.nan
     before, after = (
         PchipInterpolator(*zip(*sorted(each.items()), strict=True)).integrate(low, high) for each in rates

@@ -24,13 +24,14 @@ class Peer(NamedTuple):
 
 
 PEERS = {
+    "x264-veryfast": Peer("libx264", "h264", {"preset": "veryfast", "tune": "psnr"}),
     "x264-medium": Peer("libx264", "h264", {"preset": "medium", "tune": "psnr"}),
     "x264-veryslow": Peer("libx264", "h264", {"preset": "veryslow", "tune": "psnr"}),
     "x264-veryslow-ssim": Peer("libx264", "h264", {"preset": "veryslow", "tune": "ssim"}),
     "x265-slow": Peer(
         "libx265", "hevc", {"preset": "slow", "tune": "psnr", "x265-params": "log-level=none:info=0"}
     ),
-    "svt-av1-4": Peer("libsvtav1", "libdav1d", {"preset": "4"}, (25, 37, 49, 60)),
+    **{f"svt-av1-{n}": Peer("libsvtav1", "libdav1d", {"preset": str(n)}, (25, 37, 49, 60)) for n in (4, 8)},
 }
 # x264 writes its settings as about 700 bytes of SEI text. No decoder needs them, so they are not counted.
 _X264_SETTINGS = re.compile(rb"\0\0\x01\x06\x05.{,32}x264 - core[^\0]*\0\x80", re.DOTALL)

@@ -18,7 +18,7 @@ from tables import table
 import pycodec
 
 # Each preset is timed against this codec.
-ANCHORS = {"fast": "x264-medium", "medium": "x264-veryslow", "slow": "x265-slow"}
+ANCHORS = {"realtime": "x264-veryfast", "fast": "x264-medium", "medium": "x264-veryslow", "slow": "x265-slow"}
 JOBS = ("Encode", "Decode")
 Size = tuple[int, int]
 

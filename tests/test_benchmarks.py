@@ -36,7 +36,7 @@ def in_this_process(command, output=Path(os.devnull)):
             assert cli.run(words[2:]) == 0
         else:
             runpy.run_path(words[0], run_name="__main__")
-    return Cost(time.perf_counter() - started, 0, 50)
+    return Cost(seconds := time.perf_counter() - started, seconds, 50)
 
 
 def test_a_process_is_charged_for_its_own_memory_and_may_not_fail():
@@ -66,7 +66,7 @@ def test_bd_rate_is_the_ratio_of_rates_at_equal_quality():
     from curves import Point, bd_rate
 
     def curve(scale, qualities):
-        return [Point(scale * 2 ** (db / 3), db, db, 0, 0) for db in qualities]
+        return [Point(scale * 2 ** (db / 3), db, db, db, 0, 0) for db in qualities]
 
     anchor = curve(1, (30, 33, 36, 39))
     assert bd_rate(anchor, curve(0.8, (41, 38, 35, 32)), "psnr") == pytest.approx(-20)
@@ -75,7 +75,7 @@ def test_bd_rate_is_the_ratio_of_rates_at_equal_quality():
 
 def test_compression_reports_plots_and_keeps_its_points(benchmark, folder, monkeypatch):
     report = benchmark("compression.py", "--peers --presets fast")
-    assert len(re.findall(r"\| tiny \| [-+]\d+\.\d% \|", report)) == 2
+    assert len(re.findall(r"\| tiny \| [-+]\d+\.\d% \|", report)) == 3
     assert (folder / "results" / "psnr.png").read_bytes().startswith(b"\x89PNG")
     monkeypatch.setattr("contenders.Ours.encode", None)
     monkeypatch.setattr("contenders.Theirs.encode", None)
