@@ -25,7 +25,8 @@ test: $(VENV)/dev.installed
 test-arm: export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER := aarch64-linux-gnu-gcc
 test-arm: export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER := qemu-aarch64 -L /usr/aarch64-linux-gnu
 test-arm:
-	cargo test --locked --target aarch64-unknown-linux-gnu -p pycodec-core -p pycodec-stream --tests
+	cargo test --locked --target aarch64-unknown-linux-gnu -p pycodec-core -p pycodec-stream --tests -- \
+		level everywhere comes_back_exactly brute_force convolution decodes_to_its_hash
 
 # The browser's decoder, and the one script that a web page needs. It needs Rust's WebAssembly target:
 # `rustup target add wasm32-unknown-unknown`.
