@@ -11,7 +11,6 @@ use super::screen::{self, Plan};
 use super::settings::{Residual, Settings, Task};
 use super::weighted_prediction::WeightTable;
 use super::{Bits, MotionTool, Picture, Tools, chroma_step};
-use crate::distortion::distortion;
 use crate::entropy::Encoder;
 use crate::motion::Field;
 use crate::motion::search::SearchInput;
@@ -101,9 +100,8 @@ fn encode_as<'a>(
         .code_weights(&mut coder, if intra { WeightTable::default() } else { WeightTable::estimate(task) })?;
     let motion = find_motion(&recon, plan, task, settings)?;
     recon.code_motion(&mut coder, &motion)?;
-    let error = |luma: &Plane<i16>| distortion(&source[0], luma, steps, (0, 0));
     let least_gain = (layout.width * layout.height) as f32 / FLOW_SAMPLES_A_BIT;
-    recon.code_optical_flow(&mut coder, Some(&|new, old| error(old) - error(new) > least_gain));
+    recon.code_optical_flow(&mut coder, Some((&source[0], least_gain)));
 
     screen::with_residual(Trial { recon, coder, wavelet: None }, plan, task, settings)
 }

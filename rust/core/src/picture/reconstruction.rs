@@ -10,6 +10,7 @@ use super::header::Header;
 use super::motion_form::CodedMotion;
 use super::weighted_prediction::WeightTable;
 use super::{Bits, FrameContext, Picture, Reference, Tools, check_references, payload};
+use crate::distortion::distortion;
 use crate::entropy::Coder;
 use crate::motion::warp::Paths;
 use crate::motion::{self, Field, StoredMotion, TemporalContext};
@@ -158,17 +159,15 @@ impl<'a> Reconstruction<'a> {
         Ok(())
     }
 
-    /// Codes whether optical flow refines the prediction, and applies it. The encoder passes a function that
-    /// says whether a refined luma plane is better than the plain one.
-    pub fn code_optical_flow(
-        &mut self,
-        coder: &mut impl Coder,
-        is_better: Option<&dyn Fn(&Plane<i16>, &Plane<i16>) -> bool>,
-    ) {
+    /// Codes whether optical flow refines the prediction, and applies it. The encoder passes the source's
+    /// luma, and the bits that the refinement must be worth.
+    pub fn code_optical_flow(&mut self, coder: &mut impl Coder, target: Option<(&Plane<i16>, f32)>) {
         let Some(difference) = &self.difference else { return };
         let refine = || motion::optical_flow::refine(&self.prediction[0], difference);
-        let chosen =
-            is_better.and_then(|is_better| Some(refine()).filter(|new| is_better(new, &self.prediction[0])));
+        let chosen = target.and_then(|(source, least_gain)| {
+            let error = |luma: &Plane<i16>| distortion(source, luma, &self.steps[0], (0, 0));
+            Some(refine()).filter(|refined| error(&self.prediction[0]) - error(refined) > least_gain)
+        });
         if coder.flag(chosen.is_some()) {
             let refined = chosen.unwrap_or_else(refine);
             Arc::make_mut(&mut self.prediction)[0] = refined;

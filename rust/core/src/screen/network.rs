@@ -49,8 +49,8 @@ impl<const N: usize> Layer<N> {
     #[inline(always)]
     fn apply<S: Simd>(&self, simd: S, inputs: &[i16], least: i16, outputs: &mut [i16]) {
         let mut sums = [simd.splat_sums(0); N];
-        for n in 0..N {
-            sums[n] = simd.load_sums(&self.biases[n]);
+        for (sum, biases) in sums.iter_mut().zip(&self.biases) {
+            *sum = simd.load_sums(biases);
         }
         for (&pair, weights) in inputs.as_chunks().0.iter().zip(&self.weights) {
             let pair = simd.splat_pair(pair);

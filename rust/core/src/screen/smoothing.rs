@@ -44,8 +44,8 @@ impl Decoded<'_> {
             }
             let mut detail = [0; LANES];
             gaps[0].max(gaps[1]).max(gaps[2]).max(gaps[3]).store(&mut detail);
-            for n in 0..BLOCK.min(canvas.width - left) {
-                if detail[n] > step / 8 {
+            for (n, &detail) in detail[..BLOCK.min(canvas.width - left)].iter().enumerate() {
+                if detail > step / 8 {
                     let features = Features::for_smoothing(
                         simd,
                         self.view,
