@@ -103,7 +103,7 @@ def test_info_shows_tracks_tags_and_changes(command):
         ("info a.y4m", "not a .pcv"),
         ("verify a.y4m", "not a .pcv"),
         ("compare a.y4m missing.y4m", "missing.y4m"),
-        ("play a.pcv", "'play'"),
+        ("edit a.pcv", "'edit'"),
     ],
 )
 def test_a_mistake_gets_one_line_and_changes_nothing(command, folder, frames, line, cause):
