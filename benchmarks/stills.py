@@ -22,7 +22,7 @@ RATIOS = (64, 32, 16, 8)
 
 
 def curve(results: Sequence[tuple[int, float]]) -> list[Point]:
-    return [Point(8 * size / 1000, decibels, 0, 0, 0) for size, decibels in results]
+    return [Point(8 * size / 1000, decibels, 0, 0, 0, 0) for size, decibels in results]
 
 
 def ours(picture: NDArray[np.uint8], qp: float, flags: Sequence[str]) -> tuple[int, float]:

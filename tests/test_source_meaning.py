@@ -176,7 +176,10 @@ class Interrupting(io.RawIOBase):
 
 
 @pytest.mark.parametrize("kind", ["mkv", "mp4"])
-def test_ctrl_c_is_not_lost_inside_ffmpeg(folder, kind, capfd):
+def test_ctrl_c_is_not_lost_inside_ffmpeg(folder, kind, capfd, request):
+    # A shell starts a background job with the signal ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     with pytest.raises(KeyboardInterrupt):
         pycodec.write(moving_frames(), Interrupting(), format=kind)
     data = make_movie("a.ts" if kind == "mp4" else "a.mkv").read_bytes()

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from pydoc_data.topics import topics
 from random import Random
+from typing import cast
 
 import matplotlib
 import numpy as np
@@ -131,8 +132,10 @@ def window(desktop: Size, is_lively: bool, random: Random) -> Callable[[Image.Im
             angle = tilt + spin * number if action == "turn" else 0
             layer = Image.new("RGBA", desktop)
             layer.paste(shown)
+            # Pillow moves by fractions of a pixel, although its annotation says integers.
+            shift = cast(tuple[int, int], (x, y))
             shown, x, y = (
-                layer.rotate(angle, resampling, center=(width / 2, height / 2), translate=(x, y)),
+                layer.rotate(angle, resampling, center=(width / 2, height / 2), translate=shift),
                 0,
                 0,
             )

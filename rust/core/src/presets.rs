@@ -87,23 +87,25 @@ const fn column(n: usize) -> Preset {
             trellis: [false, false, true, true][n],
             beam: [6.0, 6.0, 6.0, 12.0][n],
             small_network_up_to: [1 << 15, 1 << 15, 1 << 20, ANY][n],
-            large_network_up_to: [[0, 0], [0, 0], [1 << 15, 1 << 12], [1 << 20, 1 << 20]][n],
+            large_network_up_to: [[0, 0], [0, 0], [1 << 15, 1 << 12], [1 << 20, 1 << 14]][n],
             samples_per_bit: [[100.0, 100.0], [100.0, 100.0], [400.0, 50.0], [4000.0, 4000.0]][n],
         },
         restore: restore::Effort {
             networks_up_to: [[1 << 17, 0], [1 << 17, 0], [1 << 22, 1 << 18], [ANY, 1 << 19]][n],
             samples: [1 << 15, 1 << 15, 1 << 15, 1 << 18][n],
             clips: [1, 1, 1, 4][n],
-            wide_luma_below: [0, 0, 1 << 19, ANY][n],
+            wide_luma_below: [0, 0, 1 << 19, 1 << 19][n],
             cross_component: [false, false, true, true][n],
         },
         restore_from: [8, 4, 1, 1][n],
+        quiet_below: 0.02,
         atoms_after_wavelet: [false, false, true, true][n],
         wavelet_from: [30.0, 40.0, 45.0, 40.0][n],
         pursuit_up_to: [30.0, 40.0, 45.0, 80.0][n],
     };
     let small_lossy = picture::Effort {
         tools: lossy.tools.without(Tools::LARGE_ATOMS),
+        quiet_below: 0.0,
         motion: motion::search::Effort {
             smallest: [16, 16, 8, 4][n],
             row_skips: [[1, 2, 4], [1, 1, 2], [1, 1, 1], [1, 1, 1]][n],
@@ -115,7 +117,11 @@ const fn column(n: usize) -> Preset {
             rows: [2, 3, 16, 32][n],
             ..lossy.pursuit
         },
-        wavelet: wavelet::Effort { beam: [6.0, 6.0, 9.0, 16.0][n], ..lossy.wavelet },
+        wavelet: wavelet::Effort {
+            beam: [6.0, 6.0, 9.0, 16.0][n],
+            large_network_up_to: [[0, 0], [0, 0], [1 << 15, 1 << 12], [1 << 20, 1 << 20]][n],
+            ..lossy.wavelet
+        },
         restore: restore::Effort {
             samples: [1 << 15, 1 << 16, 1 << 17, 1 << 18][n],
             clips: [1, 2, 3, 4][n],

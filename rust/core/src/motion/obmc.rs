@@ -131,7 +131,7 @@ pub fn compensate_with_difference(
     overlap: usize,
     distances: &[i32],
 ) -> (Vec<Plane<i16>>, Plane<i16>) {
-    let mut difference = Plane::new(layout.width, layout.height);
+    let mut difference = Plane::stale(layout.width, layout.height);
     (predict_planes(layout, field, references, overlap, Some((&mut difference, distances))), difference)
 }
 
@@ -143,7 +143,11 @@ fn predict_planes(
     difference: Option<(&mut Plane<i16>, &[i32])>,
 ) -> Vec<Plane<i16>> {
     let references = &references.iter().map(AsRef::as_ref).collect::<Vec<_>>();
-    let mut planes = layout.blank();
+    let stale = |plane| {
+        let (width, height) = layout.plane_size(plane);
+        Plane::stale(width, height)
+    };
+    let mut planes: Vec<_> = (0..layout.planes).map(stale).collect();
     let mut differences = difference.into_iter().flat_map(|(plane, distances)| {
         let length = BAND * plane.stride();
         plane.data_mut().chunks_mut(length).map(move |samples| (samples, distances))
@@ -183,6 +187,9 @@ struct Band<'a> {
 impl Band<'_> {
     #[inline(always)]
     fn predict<S: Simd, const N: usize>(&mut self, simd: S, filter: &Filter<N>, leaves: &[Leaf]) {
+        // Each band clears its own rows, which are then in the cache for the sums.
+        self.samples.fill(0);
+        self.difference.iter_mut().for_each(|(samples, _)| samples.fill(0));
         let mut interpolator = Interpolator::default();
         let mut strips = [Rows::default(); 2];
         let top = (self.rows.start << self.shift.1).saturating_sub(self.overlap);

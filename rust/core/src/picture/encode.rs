@@ -49,6 +49,8 @@ pub fn encode(task: &Task, settings: &Settings) -> Result<(Vec<u8>, Picture)> {
     if trial.recon.is_intra() {
         trial.recon.context.intra_complexity = trial.bytes() as f32 * task.steps.base.samples();
     }
+    trial.recon.context.bits_a_sample =
+        8.0 * trial.bytes() as f32 / (task.layout.width * task.layout.height) as f32;
     let Trial { mut recon, coder, wavelet } = trial;
     let used = recon.context.header.chroma_offset;
     recon.context.next_chroma_offset = chroma_step::next(task.layout, used, task.source, recon.planes());
@@ -80,7 +82,9 @@ fn encode_as<'a>(
     let effort = &settings.effort;
     let (mut recon, mut coder) =
         (Reconstruction::new(layout, task.references, effort.tools)?, Encoder::default());
-    let restored = !recon.is_two_sided() || task.references[0].distance.unsigned_abs() >= effort.restore_from;
+    let gap = task.references.first().filter(|_| recon.is_two_sided()).map(|r| r.distance.unsigned_abs());
+    let is_quiet = gap == Some(1) && recon.context.bits_a_sample < effort.quiet_below;
+    let restored = !is_quiet && gap.is_none_or(|gap| gap >= effort.restore_from);
     let (size, is_smooth) = (layout.size_class(), !plan.is_some_and(|plan| plan.has_hard_edges));
     let header = Header {
         intra,
@@ -92,7 +96,10 @@ fn encode_as<'a>(
         },
         overlap: if settings.motion.overlaps() && is_smooth { overlap(task) } else { 0 },
         restored: restored && !plan.is_some_and(Plan::is_whole),
-        uses_difference: recon.context.tools.has(Tools::OPTICAL_FLOW) && recon.is_two_sided() && is_smooth,
+        uses_difference: recon.context.tools.has(Tools::OPTICAL_FLOW)
+            && gap.is_some()
+            && is_smooth
+            && !is_quiet,
         tilt: if task.is_still { 0 } else { TILT[size] },
     };
     recon.code_header(&mut coder, header, steps.clone())?;

@@ -99,6 +99,8 @@ pub struct FrameContext {
     intra_complexity: f32,
     /// The encoder notes the chroma offset that the next picture should have.
     next_chroma_offset: i32,
+    /// The encoder notes the bits that this picture took for each luma sample.
+    bits_a_sample: f32,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -146,6 +148,7 @@ impl FrameContext {
             learner: Default::default(),
             intra_complexity: 0.0,
             next_chroma_offset: 0,
+            bits_a_sample: 0.0,
         }
     }
 }

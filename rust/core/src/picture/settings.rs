@@ -44,6 +44,9 @@ pub struct Effort {
     /// A picture between two references is restored only if the nearer is this many frames away: few
     /// pictures inherit from the others, and restoration takes a third of their time to decode.
     pub restore_from: u32,
+    /// A picture between its two neighbours has no restoration and no optical flow if its primary reference took
+    /// fewer bits a sample than this. They would gain next to nothing, and take the decoder's time.
+    pub quiet_below: f32,
     /// Whether pursuit codes what the wavelet leaves, in key pictures too.
     pub atoms_after_wavelet: bool,
     /// The wavelet is tried above `wavelet_from` and pursuit up to `pursuit_up_to`; where both are tried, the
