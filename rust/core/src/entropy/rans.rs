@@ -128,11 +128,11 @@ fn spans_of<S: Simd, const N: usize>(
     packed(before, after.max(tokens.greater(simd.splat(N as i16 - 2)) & simd.splat(i16::MAX)), mask)
 }
 
-/// Returns the spans of the values of the lanes in a mask, if each value has `size` slots.
+/// Returns the slot that each state points at.
 #[inline(always)]
-fn even_spans<S: Simd>(simd: S, size: S::Words, mask: u32, values: S::Words) -> [Span; LANES] {
-    let before = values * size - simd.splat(1);
-    packed(before, before + size, mask)
+fn targets<S: Simd>(simd: S, states: &[i32; LANES]) -> S::Words {
+    let low = simd.splat_sums(SLOTS - 1);
+    (simd.load_sums(states) & low).narrow(simd.load_sums(&states[LANES / 2..]) & low)
 }
 
 /// Divides lanes that are not negative by lanes that are positive.
@@ -161,7 +161,15 @@ pub trait TokenCoder {
     /// Whether the values passed in are ignored.
     const READS: bool;
 
+    /// Returns the states from which a decoder finds the next tokens. An encoder has none until it finishes.
+    fn states(&self) -> Option<&[i32; LANES]>;
+    /// Codes the token with each span, for the lanes in a mask.
+    fn advance<S: Simd>(&mut self, simd: S, spans: &[Span; LANES], mask: u32);
+    /// Codes the low `count` bits of a value, at most 24, at even odds.
+    fn raw(&mut self, count: u32, value: u32) -> u32;
+
     /// Codes the token of each lane in a mask with the histogram that its context names, and counts it.
+    #[inline(always)]
     fn tokens<S: Simd>(
         &mut self,
         simd: S,
@@ -169,28 +177,83 @@ pub trait TokenCoder {
         contexts: &[i16; LANES],
         mask: u32,
         tokens: &mut [i16; LANES],
-    );
+    ) {
+        let mut spans = [CERTAIN; LANES];
+        for lane in lanes_of(mask) {
+            let histogram = &mut histograms[contexts[lane] as usize];
+            spans[lane] = self.span(simd, histogram, lane, &mut tokens[lane]);
+            histogram.count(tokens[lane] as usize % TOKENS);
+        }
+        self.advance(simd, &spans, mask);
+    }
+
     /// Does the same sooner: all lanes see the histograms as they were, and then only those in the second mask are counted.
+    #[inline(always)]
     fn sampled_tokens<S: Simd>(
         &mut self,
         simd: S,
         histograms: &mut [Histogram],
         contexts: &[i16; LANES],
-        masks: [u32; 2],
+        [mask, counted]: [u32; 2],
         tokens: &mut [i16; LANES],
-    );
+    ) {
+        let mut spans = [CERTAIN; LANES];
+        // The encoder gains from unrolling the usual case.
+        if !Self::READS && mask == (1 << LANES) - 1 {
+            for lane in 0..LANES {
+                spans[lane] = histograms[contexts[lane] as u16 as usize].span(tokens[lane] as usize % TOKENS);
+            }
+        } else {
+            for lane in lanes_of(mask) {
+                spans[lane] = self.span(simd, &histograms[contexts[lane] as usize], lane, &mut tokens[lane]);
+            }
+        }
+        self.advance(simd, &spans, mask);
+        lanes_of(mask & counted)
+            .for_each(|lane| histograms[contexts[lane] as usize].count(tokens[lane] as usize % TOKENS));
+    }
+
+    /// Returns the span of a lane's token, which a decoder first finds.
+    #[inline(always)]
+    fn span<S: Simd>(&self, simd: S, histogram: &Histogram, lane: usize, token: &mut i16) -> Span {
+        if let Some(states) = self.states() {
+            *token = histogram.token_at(simd, states[lane]) as i16;
+        }
+        histogram.span(*token as usize % TOKENS)
+    }
+
     /// Codes the token of each lane in a mask, given each token's number of slots. The last token takes the rest.
+    #[inline(always)]
     fn sliced<S: Simd, const N: usize>(
         &mut self,
         simd: S,
         slots: &[S::Words; N],
         mask: u32,
-        tokens: S::Words,
-    ) -> S::Words;
+        mut tokens: S::Words,
+    ) -> S::Words {
+        if let Some(states) = self.states() {
+            let (targets, mut last) = (targets(simd, states), simd.splat(-1));
+            tokens = simd.splat(0);
+            for &slots in &slots[..N - 1] {
+                last = last + slots;
+                tokens = tokens - targets.greater(last);
+            }
+        }
+        self.advance(simd, &spans_of(simd, slots, mask, tokens), mask);
+        tokens
+    }
+
     /// Codes a value below its count, of at most 256, at even odds in each lane in a mask.
-    fn uniform<S: Simd>(&mut self, simd: S, counts: S::Words, mask: u32, values: S::Words) -> S::Words;
-    /// Codes the low `count` bits of a value, at most 24, at even odds.
-    fn raw(&mut self, count: u32, value: u32) -> u32;
+    #[inline(always)]
+    fn uniform<S: Simd>(&mut self, simd: S, counts: S::Words, mask: u32, mut values: S::Words) -> S::Words {
+        let size = divided(simd, simd.splat(i16::MAX), counts);
+        if let Some(states) = self.states() {
+            values = divided(simd, targets(simd, states), size).min(counts - simd.splat(1));
+        }
+        let before = values * size - simd.splat(1);
+        self.advance(simd, &packed(before, before + size, mask), mask);
+        values
+    }
 }
 
 /// Tokens are written last to first, so it only notes their spans until it finishes.
@@ -245,67 +308,14 @@ impl TokenCoder for TokenEncoder {
     const READS: bool = false;
 
     #[inline(always)]
-    fn tokens<S: Simd>(
-        &mut self,
-        _: S,
-        histograms: &mut [Histogram],
-        contexts: &[i16; LANES],
-        mask: u32,
-        tokens: &mut [i16; LANES],
-    ) {
-        let number = self.spans.len();
-        self.spans.push([CERTAIN; LANES]);
-        let spans = &mut self.spans[number];
-        for lane in lanes_of(mask) {
-            let (histogram, token) =
-                (&mut histograms[contexts[lane] as usize], tokens[lane] as usize % TOKENS);
-            spans[lane] = histogram.span(token);
-            histogram.count(token);
-        }
-        self.used |= mask;
+    fn states(&self) -> Option<&[i32; LANES]> {
+        None
     }
 
     #[inline(always)]
-    fn sampled_tokens<S: Simd>(
-        &mut self,
-        _: S,
-        histograms: &mut [Histogram],
-        contexts: &[i16; LANES],
-        [mask, counted]: [u32; 2],
-        tokens: &mut [i16; LANES],
-    ) {
-        let mut spans = [CERTAIN; LANES];
-        let span =
-            |lane: usize| histograms[contexts[lane] as u16 as usize].span(tokens[lane] as usize % TOKENS);
-        if mask == (1 << LANES) - 1 {
-            (0..LANES).for_each(|lane| spans[lane] = span(lane));
-        } else {
-            lanes_of(mask).for_each(|lane| spans[lane] = span(lane));
-        }
-        self.spans.push(spans);
+    fn advance<S: Simd>(&mut self, _: S, spans: &[Span; LANES], mask: u32) {
+        self.spans.push(*spans);
         self.used |= mask;
-        lanes_of(mask & counted)
-            .for_each(|lane| histograms[contexts[lane] as usize].count(tokens[lane] as usize % TOKENS));
-    }
-
-    #[inline(always)]
-    fn sliced<S: Simd, const N: usize>(
-        &mut self,
-        simd: S,
-        slots: &[S::Words; N],
-        mask: u32,
-        tokens: S::Words,
-    ) -> S::Words {
-        self.spans.push(spans_of(simd, slots, mask, tokens));
-        self.used |= mask;
-        tokens
-    }
-
-    #[inline(always)]
-    fn uniform<S: Simd>(&mut self, simd: S, counts: S::Words, mask: u32, values: S::Words) -> S::Words {
-        self.spans.push(even_spans(simd, divided(simd, simd.splat(i16::MAX), counts), mask, values));
-        self.used |= mask;
-        values
     }
 
     #[inline(always)]
@@ -332,14 +342,20 @@ impl<'a> TokenDecoder<'a> {
         decoder
     }
 
-    /// Returns the slot that each state points at.
     #[inline(always)]
-    fn targets<S: Simd>(&self, simd: S) -> S::Words {
-        let low = simd.splat_sums(SLOTS - 1);
-        (simd.load_sums(&self.states) & low).narrow(simd.load_sums(&self.states[LANES / 2..]) & low)
+    fn word(&mut self) -> i32 {
+        self.words.next().map_or(0, |&bytes| u16::from_le_bytes(bytes).into())
+    }
+}
+
+impl TokenCoder for TokenDecoder<'_> {
+    const READS: bool = true;
+
+    #[inline(always)]
+    fn states(&self) -> Option<&[i32; LANES]> {
+        Some(&self.states)
     }
 
-    /// Takes a token with each span out of the states of the lanes in a mask.
     #[inline(always)]
     fn advance<S: Simd>(&mut self, simd: S, spans: &[Span; LANES], mask: u32) {
         let mut excess = [simd.splat_sums(0); 2];
@@ -353,79 +369,6 @@ impl<'a> TokenDecoder<'a> {
         for lane in lanes_of(sign_mask(simd, excess) & mask) {
             self.states[lane] = self.states[lane] << 16 | self.word();
         }
-    }
-
-    #[inline(always)]
-    fn word(&mut self) -> i32 {
-        self.words.next().map_or(0, |&bytes| u16::from_le_bytes(bytes).into())
-    }
-}
-
-impl TokenCoder for TokenDecoder<'_> {
-    const READS: bool = true;
-
-    #[inline(always)]
-    fn tokens<S: Simd>(
-        &mut self,
-        simd: S,
-        histograms: &mut [Histogram],
-        contexts: &[i16; LANES],
-        mask: u32,
-        tokens: &mut [i16; LANES],
-    ) {
-        let mut spans = [CERTAIN; LANES];
-        for lane in lanes_of(mask) {
-            let histogram = &mut histograms[contexts[lane] as usize];
-            let token = histogram.token_at(simd, self.states[lane]);
-            (spans[lane], tokens[lane]) = (histogram.span(token), token as i16);
-            histogram.count(token);
-        }
-        self.advance(simd, &spans, mask);
-    }
-
-    #[inline(always)]
-    fn sampled_tokens<S: Simd>(
-        &mut self,
-        simd: S,
-        histograms: &mut [Histogram],
-        contexts: &[i16; LANES],
-        [mask, counted]: [u32; 2],
-        tokens: &mut [i16; LANES],
-    ) {
-        let mut spans = [CERTAIN; LANES];
-        for lane in lanes_of(mask) {
-            let histogram = &histograms[contexts[lane] as usize];
-            let token = histogram.token_at(simd, self.states[lane]);
-            (spans[lane], tokens[lane]) = (histogram.span(token), token as i16);
-        }
-        self.advance(simd, &spans, mask);
-        lanes_of(mask & counted)
-            .for_each(|lane| histograms[contexts[lane] as usize].count(tokens[lane] as usize % TOKENS));
-    }
-
-    #[inline(always)]
-    fn sliced<S: Simd, const N: usize>(
-        &mut self,
-        simd: S,
-        slots: &[S::Words; N],
-        mask: u32,
-        _: S::Words,
-    ) -> S::Words {
-        let (targets, mut last, mut tokens) = (self.targets(simd), simd.splat(-1), simd.splat(0));
-        for &slots in &slots[..N - 1] {
-            last = last + slots;
-            tokens = tokens - targets.greater(last);
-        }
-        self.advance(simd, &spans_of(simd, slots, mask, tokens), mask);
-        tokens
-    }
-
-    #[inline(always)]
-    fn uniform<S: Simd>(&mut self, simd: S, counts: S::Words, mask: u32, _: S::Words) -> S::Words {
-        let size = divided(simd, simd.splat(i16::MAX), counts);
-        let values = divided(simd, self.targets(simd), size).min(counts - simd.splat(1));
-        self.advance(simd, &even_spans(simd, size, mask, values), mask);
-        values
     }
 
     #[inline(always)]
