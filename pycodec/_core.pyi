@@ -200,7 +200,7 @@ _Found = tuple[NDArray[np.float32], NDArray[np.float32]]
 @final
 class Matching:
     def __new__(
-        cls, current: NDArray[Any], reference: NDArray[Any], depth: int, threads: int
+        cls, current: NDArray[np.uint16], reference: NDArray[np.uint16], depth: int, threads: int
     ) -> Matching: ...
     def exhaust(self, side: int, range: int, half: bool, threads: int) -> _Found: ...
     def quantise(
@@ -211,8 +211,8 @@ class Matching:
     ) -> tuple[_Found, list[float], float]: ...
 
 def align_lines(
-    current: Sequence[NDArray[Any]],
-    reference: Sequence[NDArray[Any]],
+    current: Sequence[NDArray[np.uint16]],
+    reference: Sequence[NDArray[np.uint16]],
     window: tuple[int, int],
     turn: int,
     pinned: bool,

@@ -1,4 +1,4 @@
-"""The integers, ratios and strings that chunks are made of."""
+"""The integers, ratios and bytes that the chunks of metadata are made of."""
 
 from fractions import Fraction
 
@@ -36,9 +36,6 @@ class Builder(bytearray):
     def blob(self, data: bytes) -> None:
         self.number(len(data))
         self.extend(data)
-
-    def text(self, value: str) -> None:
-        self.blob(value.encode("utf-8", "surrogateescape"))
 
 
 class Cursor:
@@ -84,6 +81,3 @@ class Cursor:
 
     def blob(self) -> bytes:
         return self.take(self.number())
-
-    def text(self) -> str:
-        return self.blob().decode("utf-8", "surrogateescape")

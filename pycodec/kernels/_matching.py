@@ -19,8 +19,7 @@ class Pair:
             found = f"{a.shape} {a.dtype} and {b.shape} {b.dtype}"
             raise InvalidValueError(f"expected two grey pictures of one shape and type, not {found}")
         self._type = np.dtype(f"u{a.itemsize}")
-        a, b = np.asarray(a, self._type), np.asarray(b, self._type)
-        self.core = _core.Matching(a, b, 8 * a.itemsize, threads)
+        self.core = _core.Matching(a.astype(np.uint16), b.astype(np.uint16), 8 * a.itemsize, threads)
 
     def samples(self, levels: NDArray[np.float32]) -> NDArray[Any]:
         """Levels of 8 bits about zero, as samples of the pictures' own type."""

@@ -67,20 +67,14 @@ def match_lines(
     for name, value in (("window", window), ("vertical_window", vertical_window), ("turn_cost", turn_cost)):
         check_number(name, value, Integral, 0, _LARGEST)
     check_threads(threads)
-    paths, costs, path_bytes = _core.align_lines(
-        _components(current),
-        _components(reference),
-        (window, vertical_window),
-        turn_cost,
-        bool(pinned),
-        threads,
-    )
+    ours, theirs = _components(current), _components(reference)
+    windows = (window, vertical_window)
+    paths, costs, path_bytes = _core.align_lines(ours, theirs, windows, turn_cost, bool(pinned), threads)
     y, x = np.ogrid[:height, :width]
     return Alignment(
         paths, reference[y + paths[..., 1], x + paths[..., 0]], np.array(costs, np.uint32), path_bytes
     )
 
 
-def _components(picture: NDArray[Any]) -> list[NDArray[Any]]:
-    native = picture.astype(picture.dtype.newbyteorder("="), copy=False)
-    return list(np.moveaxis(np.atleast_3d(native), 2, 0))
+def _components(picture: NDArray[Any]) -> list[NDArray[np.uint16]]:
+    return list(np.moveaxis(np.atleast_3d(picture).astype(np.uint16), 2, 0))

@@ -82,6 +82,5 @@ def segment(
     check_number("qp", qp, Real, 0, MAX_QP)
     manner = {"local": method != "ga-paper", "seeded": method == "ga", "crossover": str(crossover)}
     pair = Pair(current, reference, threads)
-    breeding = {**counts, **reals, **manner, "thresholds": (t1, t2)}
-    (vectors, prediction), fitness, bits = pair.core.segment(qp, breeding, threads)
+    (vectors, prediction), fitness, bits = pair.core.segment(qp, {**counts, **reals, **manner}, threads)
     return Segmentation(vectors, pair.samples(prediction), fitness, bits)

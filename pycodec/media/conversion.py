@@ -7,10 +7,8 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from pycodec.frame import Frame
-from pycodec.lazy import np
 from pycodec.pixel_format import PixelFormat
 from pycodec.pixels import conversion
-from pycodec.pixels.conversion import picture_format as picture_format
 from pycodec.pixels.orientation import from_display_matrix
 from pycodec.timing import NO_EXTRAS, Extras, Timing
 from pycodec.video_info import UNSPECIFIED, VideoInfo
@@ -19,11 +17,6 @@ if TYPE_CHECKING:
     import av
 
 _FULL_RANGE = {number: value for value, number in conversion.AV_RANGES.items()}
-
-
-def to_picture(frame: Frame) -> np.typing.NDArray[Any]:
-    """The upright grey, RGB or RGBA array."""
-    return conversion.to_picture(frame.info, frame.planes)
 
 
 def convert(

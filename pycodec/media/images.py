@@ -9,11 +9,12 @@ import numpy as np
 from pycodec.display import Display
 from pycodec.errors import UnsupportedFormatError, WarnOnce
 from pycodec.frame import Frame
-from pycodec.media.conversion import from_av, picture_format, to_av
+from pycodec.media.conversion import from_av, to_av
 from pycodec.media.fitting import Property, fitting_display, in_format, noting_losses
 from pycodec.media.orientation import upright
 from pycodec.media.stream_display import mastering_codes
 from pycodec.pixel_format import PixelFormat
+from pycodec.pixels.conversion import picture_format
 from pycodec.pixels.packing import planar_format
 from pycodec.pixels.preview import png_chunk
 from pycodec.video_info import MATRIX_RGB, VideoInfo

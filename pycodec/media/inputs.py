@@ -48,6 +48,11 @@ def consuming(items: Iterable[T]) -> Iterator[Iterator[T]]:
             close()
 
 
+def mapped(frames: Frames, change: Callable[[Frame], Frame]) -> Frames:
+    with consuming(frames) as items:
+        yield from map(change, items)
+
+
 def until_failure(items: Iterable[T], failures: list[Exception]) -> Iterator[T]:
     """An error ends the items, and is kept for when those before it have been dealt with."""
     try:

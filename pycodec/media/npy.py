@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 from pycodec.arrays.layout import ArrayLayout
 from pycodec.errors import DamagedSourceError, InvalidValueError, UnsupportedFormatError
 from pycodec.frame import Frame, check_dtype
-from pycodec.media.conversion import picture_format
 from pycodec.media.files import Input, Output, read_into, rewindable
 from pycodec.media.fitting import in_format, like_the_first, noting_losses
 from pycodec.media.inputs import Frames, in_rising_order
 from pycodec.media.orientation import upright
 from pycodec.media.stacks import Blocks, array_frames, block_frames
 from pycodec.media.viewing import noting_tiff_tags
+from pycodec.pixels.conversion import picture_format
 from pycodec.video_info import MAX_AREA, MAX_SIDE
 
 MAGIC = b"\x93NUMPY"

@@ -19,12 +19,12 @@ from pycodec.arrays.layout import ArrayLayout, without_layout
 from pycodec.errors import WarnOnce
 from pycodec.frame import Frame
 from pycodec.media import tiff_tags
-from pycodec.media.conversion import picture_format
 from pycodec.media.files import Output, rewindable
 from pycodec.media.fitting import fitting_display, in_format, noting_losses
 from pycodec.media.orientation import upright
 from pycodec.media.stacks import Blocks
 from pycodec.media.viewing import palette_of
+from pycodec.pixels.conversion import picture_format
 
 # ImageJ cannot read BigTIFF, so an array that is known to be smaller than this is written as classic TIFF.
 _CLASSIC_BYTES, _DIRECTORY_BYTES = (1 << 32) - (1 << 26), 256

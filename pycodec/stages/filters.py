@@ -11,7 +11,7 @@ from pycodec.display import Crop
 from pycodec.errors import InvalidValueError
 from pycodec.frame import Frame
 from pycodec.media.graphs import parse_graph, run_graph
-from pycodec.media.inputs import Frames, Pictures, as_frames, consuming, in_rising_order
+from pycodec.media.inputs import Frames, Pictures, as_frames, consuming, in_rising_order, mapped
 from pycodec.media.orientation import cropped, upright, without_edges
 from pycodec.timing import SidePacket
 from pycodec.video_info import MAX_SIDE, Rate, as_rate
@@ -37,11 +37,7 @@ def crop(frames: Pictures, x: int, y: int, width: int, height: int) -> Frames:
             )
         return without_edges(frame, edges)
 
-    def frames_cut(whole: Frames) -> Frames:
-        with consuming(whole) as items:
-            yield from map(cut, items)
-
-    return frames_cut(as_frames(frames))
+    return mapped(as_frames(frames), cut)
 
 
 def scale(frames: Pictures, width: int, height: int) -> Frames:
@@ -60,9 +56,8 @@ def _filtered(frames: Frames, graph: str) -> Frames:
     sound = _Bypass()
 
     def pictures(items: Iterable[Frame]) -> Iterator[Frame]:
-        for info, run in groupby(
-            sound.taken_from(map(upright, map(cropped, items))), lambda frame: frame.info
-        ):
+        shown = sound.taken_from(map(upright, map(cropped, items)))
+        for info, run in groupby(shown, lambda frame: frame.info):
             yield from run_graph(graph, run, info)
 
     with consuming(frames) as items:

@@ -1,7 +1,7 @@
 """`read`: the frames of any file, by whichever reader its first bytes call for."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
@@ -21,7 +21,7 @@ from pycodec.errors import (
 from pycodec.frame import Frame
 from pycodec.media import raw, y4m
 from pycodec.media.files import Input, Location, is_location, open_input, path_of, suffix_of
-from pycodec.media.inputs import Frames, at_depth, at_rate, consuming, surviving
+from pycodec.media.inputs import Frames, at_depth, at_rate, consuming, mapped, surviving
 from pycodec.media.sequences import sequence_files
 from pycodec.stages.trimming import Seconds, as_seconds, trim
 from pycodec.video_info import Rate, as_rate
@@ -124,16 +124,10 @@ def read_requested(source: Location, request: Request) -> Frames:
     if request.rate is not None:
         frames = at_rate(frames, as_rate(request.rate))
     if request.depth is not None:
-        frames = _each(frames, partial(at_depth, depth=request.depth))
+        frames = mapped(frames, partial(at_depth, depth=request.depth))
     if as_seconds("start", request.start):
-        frames = _each(frames, _out_of_its_array)
-    whole = as_seconds("start", request.start) == 0 and request.duration is None
-    return frames if whole else trim(frames, request.start, request.duration)
-
-
-def _each(frames: Frames, change: Callable[[Frame], Frame]) -> Frames:
-    with consuming(frames) as items:
-        yield from map(change, items)
+        return trim(mapped(frames, _out_of_its_array), request.start, request.duration)
+    return frames if request.duration is None else trim(frames, duration=request.duration)
 
 
 def _out_of_its_array(frame: Frame) -> Frame:
@@ -160,7 +154,7 @@ def _reader(source: Input, suffix: str, request: Request) -> Frames:
         from pycodec.stages.pcv import read_pcv
 
         frames = read_pcv(source, recover=request.recover, threads=request.threads, skip=request.skip)
-        return frames if request.audio else _without_sound(frames)
+        return frames if request.audio else mapped(frames, _without_sound)
     if request.size is not None:
         if suffix not in raw.SUFFIXES and _has_header(source):
             raise InvalidValueError(f"{source.name} gives its own size; a size is for headerless video")
@@ -268,11 +262,9 @@ def declared_samples(source: Location) -> int:
     return total
 
 
-def _without_sound(frames: Frames) -> Frames:
-    with consuming(frames) as items:
-        for frame in items:
-            timing, tracks = frame.timing, frame.timing.extras.tracks
-            kept = [number for number, track in enumerate(tracks) if track.kind != "audio"]
-            side = tuple(replace(p, track=kept.index(p.track)) for p in timing.side if p.track in kept)
-            extras = replace(timing.extras, tracks=tuple(tracks[number] for number in kept))
-            yield replace(frame, timing=replace(timing, side=side, extras=extras))
+def _without_sound(frame: Frame) -> Frame:
+    timing, tracks = frame.timing, frame.timing.extras.tracks
+    kept = [number for number, track in enumerate(tracks) if track.kind != "audio"]
+    side = tuple(replace(p, track=kept.index(p.track)) for p in timing.side if p.track in kept)
+    extras = replace(timing.extras, tracks=tuple(tracks[number] for number in kept))
+    return replace(frame, timing=replace(timing, side=side, extras=extras))

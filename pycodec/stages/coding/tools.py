@@ -1,11 +1,9 @@
 """The options that choose among the papers' tools, as the core takes them."""
 
 import os
-from pathlib import Path
 
 from pycodec import _core
-from pycodec.errors import InvalidValueError
-from pycodec.options import DICTIONARIES, Options
+from pycodec.options import DICTIONARIES, Options, check_model
 
 
 def is_one_sided(options: Options) -> bool:
@@ -24,8 +22,5 @@ def chosen_dictionary(options: Options) -> _core.Dictionary | str | None:
         return to_core(Dictionary.static())
     if not isinstance(choice, str | os.PathLike):
         return to_core(choice)
-    if not Path(choice).exists():
-        raise InvalidValueError(
-            f"dictionary is {', '.join(DICTIONARIES)} or a file, not {os.fspath(choice)!r}"
-        )
+    check_model("dictionary", choice, DICTIONARIES)
     return to_core(Dictionary.load(choice))

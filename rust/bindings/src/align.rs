@@ -1,13 +1,13 @@
 //! DP alignment on arrays, as `pycodec.kernels.align` uses it.
 
 use numpy::ndarray::Array3;
-use numpy::{IntoPyArray, PyArray3};
+use numpy::{IntoPyArray, PyArray3, PyReadonlyArray2};
 use pycodec_core::Plane;
 use pycodec_core::align::{self, Displacement, Options, PathModel, Window};
 use pycodec_core::entropy::Encoder;
 use pyo3::prelude::*;
 
-use crate::arrays::{SampleView, Samples};
+use crate::arrays::to_plane;
 use crate::threads;
 
 /// Paths as an array of (height, width, 2), with x first.
@@ -20,18 +20,16 @@ pub fn displacements<'py>(py: Python<'py>, paths: &Plane<Displacement>) -> Bound
 #[pyfunction]
 pub fn align_lines<'py>(
     py: Python<'py>,
-    current: Vec<Samples<'py>>,
-    reference: Vec<Samples<'py>>,
+    current: Vec<PyReadonlyArray2<'py, u16>>,
+    reference: Vec<PyReadonlyArray2<'py, u16>>,
     window: (usize, usize),
     turn: u32,
     pinned: bool,
     threads: usize,
 ) -> PyResult<(Bound<'py, PyArray3<i16>>, Vec<u32>, usize)> {
-    let views = [&current, &reference].map(|planes| planes.iter().map(Samples::view).collect::<Vec<_>>());
+    let [current, reference] = [current, reference].map(|all| Vec::from_iter(all.iter().map(to_plane)));
     let options = Options { window: Window { x: window.0, y: window.1 }, turn, pinned };
     let (alignment, bytes) = threads::run(py, threads, || {
-        let [current, reference] =
-            views.map(|views| views.iter().map(SampleView::to_plane).collect::<Vec<_>>());
         let mut alignment = align::align(&current, &reference, options)?;
         let mut encoder = Encoder::default();
         PathModel::default().code(&mut encoder, &mut alignment.paths);

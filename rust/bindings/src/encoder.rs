@@ -5,7 +5,7 @@ use std::sync::Arc;
 use numpy::PyReadonlyArray3;
 use pycodec_core::motion::ExternalMotion;
 use pycodec_core::picture::{self, MotionTool, Residual};
-use pycodec_core::{Error, Plane, Preset, lossless, wavelet};
+use pycodec_core::{Error, Plane, Preset, lossless, presets, wavelet};
 use pycodec_stream::{self as stream, Coded, LossyPlan, RateLimit, Task};
 use pyo3::prelude::*;
 
@@ -30,13 +30,8 @@ pub struct Planning {
 impl Planning {
     #[new]
     fn new(preset: &str) -> PyResult<Self> {
-        let pycodec_core::presets::Planning {
-            group,
-            look_ahead,
-            in_flight,
-            analysis_samples,
-            temporal_filter_radii,
-        } = Preset::named(preset).map_err(raise)?.planning;
+        let presets::Planning { group, look_ahead, in_flight, analysis_samples, temporal_filter_radii } =
+            Preset::named(preset).map_err(raise)?.planning;
         Ok(Self { group, look_ahead, in_flight, analysis_samples, temporal_filter_radii })
     }
 }

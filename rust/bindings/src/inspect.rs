@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use numpy::ndarray::Array2;
-use numpy::{IntoPyArray, PyArray1, PyArray2, PyArray3};
+use numpy::{IntoPyArray, PyArray1, PyArray3};
 use pycodec_core::motion::Vector;
 use pycodec_core::pursuit::Atom;
 use pycodec_core::quantiser::{SAMPLE_MIN, StepMap, WORKING_DEPTH};
@@ -12,7 +12,7 @@ use pycodec_stream::{self as stream, References};
 use pyo3::prelude::*;
 
 use crate::align::displacements;
-use crate::arrays::{Source, to_array};
+use crate::arrays::{Array, Source, to_array};
 use crate::errors::raise;
 use crate::packed::Packed;
 use crate::pursuit::{AtomRow, Dictionary, LEVEL, Levels, to_levels};
@@ -23,8 +23,7 @@ use crate::values::{Object, header};
 type BlockRow = (usize, usize, usize, usize, Vec<(u8, f32, f32)>);
 
 /// The areas and the luma blocks that the screen tools took, the palettes, and the glyphs.
-type Screen<'py> = (Flags<'py>, Flags<'py>, Vec<Vec<u32>>, Vec<Bound<'py, PyArray2<u8>>>);
-type Flags<'py> = Bound<'py, PyArray2<bool>>;
+type Screen<'py> = (Array<'py, bool>, Array<'py, bool>, Vec<Vec<u32>>, Vec<Array<'py, u8>>);
 
 #[pyclass(frozen, module = "pycodec._core")]
 pub struct Picture {
@@ -110,20 +109,18 @@ impl Picture {
         picture.atoms.iter().take(1).flatten().map(row).collect()
     }
 
-    fn qps<'py>(&self, py: Python<'py>) -> Option<Bound<'py, PyArray2<f32>>> {
+    fn qps<'py>(&self, py: Python<'py>) -> Option<Array<'py, f32>> {
         let (picture::Picture { layout, steps, .. }, area) = (self.lossy()?, 1_usize << StepMap::AREA_SHIFT);
         let shape = (layout.height.div_ceil(area), layout.width.div_ceil(area));
-        Some(
-            Array2::from_shape_fn(shape, |(row, column)| steps.at(column * area, row * area).qp())
-                .into_pyarray(py),
-        )
+        let qp = |(row, column): (usize, usize)| steps.at(column * area, row * area).qp();
+        Some(Array2::from_shape_fn(shape, qp).into_pyarray(py))
     }
 
-    fn classes<'py>(&self, py: Python<'py>, data: &[u8]) -> PyResult<Option<Bound<'py, PyArray2<u8>>>> {
+    fn classes<'py>(&self, py: Python<'py>, data: &[u8]) -> PyResult<Option<Array<'py, u8>>> {
         let Some(lossy) = self.lossy() else { return Ok(None) };
         let map =
             self.run(py, |references| Ok(picture::wavelet_classes(&lossy.layout, data, references)?))?;
-        Ok(map.map(|map| to_array(&map, |class| class).into_pyarray(py)))
+        Ok(map.map(|map| to_array(py, &map, |class| class)))
     }
 
     fn paths<'py>(&self, py: Python<'py>) -> Option<Bound<'py, PyArray3<i16>>> {
@@ -139,14 +136,14 @@ impl Picture {
     fn screen<'py>(&self, py: Python<'py>) -> Option<Screen<'py>> {
         let state = &self.lossy()?.context.screen;
         let level = |sample: i16| ((sample - SAMPLE_MIN) >> (WORKING_DEPTH - 8)) as u8;
-        let [areas, blocks] = [state.areas.as_deref()?, &state.blocks[0]]
-            .map(|flags| to_array(flags, |flag| flag).into_pyarray(py));
+        let [areas, blocks] =
+            [state.areas.as_deref()?, &state.blocks[0]].map(|flags| to_array(py, flags, |flag| flag));
         let palettes = state.palettes[..state.blocks.len()]
             .iter()
             .map(|palette| palette.colours().map(|colour| level(colour).into()).collect());
         let mut glyphs: Vec<_> = state.dictionary.glyphs().collect();
         glyphs.sort_by_key(|&(_, energy)| std::cmp::Reverse(energy));
-        let glyphs = glyphs.iter().map(|(glyph, _)| to_array(glyph, level).into_pyarray(py));
+        let glyphs = glyphs.iter().map(|(glyph, _)| to_array(py, glyph, level));
         Some((areas, blocks, palettes.collect(), glyphs.collect()))
     }
 

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use numpy::{IntoPyArray, PyArray2, PyReadonlyArray2};
 use pycodec_core::lookahead::{self, Node};
 use pycodec_core::motion::flow::Pyramid;
 use pycodec_core::quantiser::Step;
@@ -10,7 +9,7 @@ use pycodec_core::{Error, Layout, Plane, Result, screen};
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyInt};
 
-use crate::arrays::{Source, to_array, to_plane};
+use crate::arrays::{Array, Source, to_array, to_plane};
 use crate::errors::raise;
 use crate::threads;
 
@@ -97,7 +96,7 @@ impl Offsets {
             self.0 = self.0.map(|offset| offset + more);
             return Ok(());
         }
-        let more: Plane<f32> = to_plane(&more.extract::<PyReadonlyArray2<f32>>()?.as_array());
+        let more: Plane<f32> = to_plane(&more.extract()?);
         if more.size() != self.0.size() {
             return Err(raise(Error::PictureMismatch(vec![self.0.size()], vec![more.size()])));
         }
@@ -105,8 +104,8 @@ impl Offsets {
         Ok(())
     }
 
-    fn array<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray2<f32>> {
-        to_array(&self.0, |offset| offset).into_pyarray(py)
+    fn array<'py>(&self, py: Python<'py>) -> Array<'py, f32> {
+        to_array(py, &self.0, |offset| offset)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Block matching, codebooks and the genetic segmentation on arrays.
 
 use numpy::ndarray::Array3;
-use numpy::{IntoPyArray, PyArray2, PyArray3};
+use numpy::{IntoPyArray, PyArray3, PyReadonlyArray2};
 use pycodec_core::entropy::AdaptiveCounter;
 use pycodec_core::kernels;
 use pycodec_core::motion::codebook::{Choices, Rule, Shape};
@@ -10,13 +10,14 @@ use pycodec_core::motion::genetic::{Crossover, Settings};
 use pycodec_core::motion::{CELL, Field, SubpelPlanes, Vector, compensate};
 use pycodec_core::picture::working;
 use pycodec_core::quantiser::Step;
-use pycodec_core::{Error, Layout, Plane, Result};
+use pycodec_core::{Error, Layout, Plane};
 use pyo3::prelude::*;
 
-use crate::arrays::{Samples, to_array};
+use crate::arrays::{Array, to_plane};
 use crate::errors::raise;
-use crate::pursuit::LEVEL;
+use crate::pursuit::to_levels;
 use crate::threads;
+use crate::values::Object;
 
 /// Two grey pictures: one, and the one that it is predicted from.
 #[pyclass(frozen, module = "pycodec._core")]
@@ -27,25 +28,7 @@ pub struct Matching {
 }
 
 /// The vector of each block, and the prediction without overlap, in 8-bit levels about zero.
-type Found<'py> = (Bound<'py, PyArray3<f32>>, Bound<'py, PyArray2<f32>>);
-
-#[derive(FromPyObject)]
-#[pyo3(from_item_all)]
-struct Breeding {
-    local: bool,
-    seeded: bool,
-    crossover: String,
-    population: usize,
-    generations: usize,
-    patience: usize,
-    mutation: f32,
-    shortlist: usize,
-    scaling: f32,
-    alpha: f32,
-    thresholds: (f32, f32),
-    window: usize,
-    seed: u64,
-}
+type Found<'py> = (Bound<'py, PyArray3<f32>>, Array<'py, f32>);
 
 fn in_samples(vector: Vector) -> [f32; 2] {
     [vector.x, vector.y].map(|component| f32::from(component) / Vector::UNIT as f32)
@@ -71,8 +54,7 @@ impl Matching {
                 .map_or(f32::NAN, |h| in_samples(h.vector)[axis])
         };
         let shape = (self.layout.height.div_ceil(side), self.layout.width.div_ceil(side), 2);
-        let prediction = to_array(&planes[0], |sample| f32::from(sample) / LEVEL);
-        Ok((Array3::from_shape_fn(shape, component).into_pyarray(py), prediction.into_pyarray(py)))
+        Ok((Array3::from_shape_fn(shape, component).into_pyarray(py), to_levels(py, &planes[0])))
     }
 }
 
@@ -81,14 +63,13 @@ impl Matching {
     #[new]
     fn new(
         py: Python<'_>,
-        current: Samples<'_>,
-        reference: Samples<'_>,
+        current: PyReadonlyArray2<'_, u16>,
+        reference: PyReadonlyArray2<'_, u16>,
         depth: u32,
         threads: usize,
     ) -> PyResult<Self> {
-        let views = [current.view(), reference.view()];
+        let (current, reference) = ([to_plane(&current)], [to_plane(&reference)]);
         threads::run(py, threads, || {
-            let [current, reference] = views.map(|view| [view.to_plane()]);
             let layout = Layout::grey(current[0].width(), current[0].height(), depth).checked()?;
             let working = |planes: &[Plane<u16>]| {
                 layout
@@ -147,41 +128,37 @@ impl Matching {
         &self,
         py: Python<'py>,
         qp: f32,
-        breeding: Breeding,
+        breeding: &Object,
         threads: usize,
     ) -> PyResult<(Found<'py>, Vec<f32>, f32)> {
+        let (settings, seeded) = (genetic_settings(breeding)?, breeding.get_item("seeded")?.extract()?);
         let (evolution, bits) = threads::run(py, threads, || {
             let planes = [&self.source[..], &self.reference[..]];
-            kernels::segment(&self.layout, planes, Step::from_qp(qp), &breeding.settings()?, breeding.seeded)
+            kernels::segment(&self.layout, planes, Step::from_qp(qp), &settings, seeded)
         })?;
         Ok((self.found(py, &evolution.field, CELL, threads)?, evolution.fitness, bits))
     }
 }
 
-impl Breeding {
-    fn settings(&self) -> Result<Settings> {
-        let crossover = match self.crossover.as_str() {
+fn genetic_settings(breeding: &Object) -> PyResult<Settings> {
+    let item = |name: &str| breeding.get_item(name);
+    Ok(Settings {
+        local: item("local")?.extract()?,
+        crossover: match item("crossover")?.extract()? {
             "uniform" => Crossover::Uniform,
             "rectangle" => Crossover::Rectangle,
             "region" => Crossover::Region,
-            other => return Err(Error::unknown("crossover", "uniform, rectangle or region", other)),
-        };
-        let Self { local, population, generations, patience, mutation, shortlist, scaling, alpha, .. } =
-            *self;
-        let Self { thresholds, window: range, seed, .. } = *self;
-        Ok(Settings {
-            local,
-            crossover,
-            population,
-            generations,
-            patience,
-            mutation,
-            shortlist,
-            scaling,
-            alpha,
-            thresholds,
-            range,
-            seed,
-        })
-    }
+            other => return Err(raise(Error::unknown("crossover", "uniform, rectangle or region", other))),
+        },
+        population: item("population")?.extract()?,
+        generations: item("generations")?.extract()?,
+        patience: item("patience")?.extract()?,
+        mutation: item("mutation")?.extract()?,
+        shortlist: item("shortlist")?.extract()?,
+        scaling: item("scaling")?.extract()?,
+        alpha: item("alpha")?.extract()?,
+        thresholds: (item("t1")?.extract()?, item("t2")?.extract()?),
+        range: item("window")?.extract()?,
+        seed: item("seed")?.extract()?,
+    })
 }

@@ -40,7 +40,7 @@ impl Packed {
     #[staticmethod]
     fn read(layout: &Layout, read: &Object) -> PyResult<(Option<Self>, usize)> {
         let (layout, mut planes, mut total) = (layout.0, Vec::new(), 0);
-        for (width, height) in (0..layout.planes).map(|plane| layout.plane_size(plane)) {
+        for (width, height) in layout.plane_sizes() {
             let (length, mut bytes) = (width * height * layout.depth.div_ceil(8) as usize, Vec::new());
             bytes.try_reserve_exact(length).map_err(|_| raise(Error::Memory { width, height }))?;
             while bytes.len() < length {

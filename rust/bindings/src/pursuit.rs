@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use numpy::ndarray::Array2;
-use numpy::{IntoPyArray, PyArray2, PyReadonlyArray2};
+use numpy::{IntoPyArray, PyReadonlyArray2};
 use pycodec_core::kernels;
 use pycodec_core::pursuit::learning::{self, Policy, SearchRange};
 use pycodec_core::pursuit::{self, Atom, Basis, Gabor};
@@ -11,7 +11,7 @@ use pycodec_core::quantiser::{Step, WORKING_DEPTH};
 use pycodec_core::{Error, Plane};
 use pyo3::prelude::*;
 
-use crate::arrays::to_array;
+use crate::arrays::{Array, to_array};
 use crate::errors::{InvalidValueError, raise};
 use crate::threads;
 
@@ -22,7 +22,7 @@ pub const LEVEL: f32 = (1 << (WORKING_DEPTH - 8)) as f32;
 type Parameters = (u8, u8, u8, i8);
 /// Position, the two functions, and amplitude.
 pub type AtomRow = (u16, u16, u8, u8, f32);
-pub type Levels<'py> = Bound<'py, PyArray2<f32>>;
+pub type Levels<'py> = Array<'py, f32>;
 
 #[pyclass(frozen, module = "pycodec._core")]
 pub struct Dictionary(pub Arc<pursuit::Dictionary>);
@@ -90,7 +90,7 @@ fn to_residual(levels: &PyReadonlyArray2<'_, f32>) -> Plane<i16> {
 }
 
 pub fn to_levels<'py>(py: Python<'py>, plane: &Plane<i16>) -> Levels<'py> {
-    to_array(plane, |sample| f32::from(sample) / LEVEL).into_pyarray(py)
+    to_array(py, plane, |sample| f32::from(sample) / LEVEL)
 }
 
 #[pyfunction]

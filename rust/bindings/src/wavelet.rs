@@ -1,35 +1,26 @@
 //! The wavelet tools on planes of working samples, for `pycodec.kernels.wavelet` and for training.
 
+use std::convert::identity;
 use std::sync::Arc;
 
 use numpy::ndarray::Array2;
-use numpy::{IntoPyArray, PyArray2, PyReadonlyArray2};
+use numpy::{IntoPyArray, PyReadonlyArray2};
 use pycodec_core::presets::{FAST, MEDIUM, SLOW};
 use pycodec_core::quantiser::{Step, StepMap};
 use pycodec_core::wavelet::transform::{self, Decomposition};
 use pycodec_core::wavelet::{
     self, Examples, Method, Mixture, Model, Records, Settings, Setup, State, Tables,
 };
-use pycodec_core::{Error, Plane, Result};
+use pycodec_core::{Error, Plane};
 use pyo3::prelude::*;
 
-use crate::arrays::{to_array, to_plane};
+use crate::arrays::{Array, to_array, to_plane};
 use crate::errors::{InvalidValueError, raise};
 use crate::layout::Layout;
 use crate::threads;
 
-type Array<'py, T> = Bound<'py, PyArray2<T>>;
-
 type Subbands<'py> = (Array<'py, f32>, Vec<[Array<'py, f32>; 3]>);
 type KindExamples<'py> = (usize, [Array<'py, i16>; 3], [Array<'py, i16>; 3], Array<'py, u32>);
-
-fn planes_from(arrays: &[PyReadonlyArray2<i16>]) -> Vec<Plane<i16>> {
-    arrays.iter().map(|array| to_plane(&array.as_array())).collect()
-}
-
-fn array_from<'py, T: numpy::Element + Copy + Default>(py: Python<'py>, plane: &Plane<T>) -> Array<'py, T> {
-    to_array(plane, |sample| sample).into_pyarray(py)
-}
 
 /// Pictures of one layout at one step, each coded on its own.
 #[pyclass(frozen, module = "pycodec._core")]
@@ -52,16 +43,16 @@ impl WaveletCoder {
         planes: &[PyReadonlyArray2<i16>],
         settings: Settings,
     ) -> PyResult<(Vec<u8>, Vec<Array<'py, i16>>)> {
-        let signal = planes_from(planes);
+        let signal: Vec<_> = planes.iter().map(to_plane).collect();
+        let expected: Vec<_> = self.layout.plane_sizes().collect();
+        let found: Vec<_> = signal.iter().map(Plane::size).collect();
+        if expected != found {
+            return Err(raise(Error::PictureMismatch(expected, found)));
+        }
         let (data, decoded) = threads::run(py, self.threads, || {
-            if !signal.iter().map(Plane::size).eq((0..self.layout.planes).map(|n| self.layout.plane_size(n)))
-            {
-                let expected = (0..self.layout.planes).map(|n| self.layout.plane_size(n)).collect();
-                return Err(Error::PictureMismatch(expected, signal.iter().map(Plane::size).collect()));
-            }
             Ok(wavelet::encode(&signal, self.setup(), &mut self.state.clone(), &settings))
         })?;
-        Ok((data, decoded.iter().map(|plane| array_from(py, plane)).collect()))
+        Ok((data, decoded.iter().map(|plane| to_array(py, plane, identity)).collect()))
     }
 }
 
@@ -104,14 +95,12 @@ impl WaveletCoder {
     fn decode<'py>(&self, py: Python<'py>, data: &[u8]) -> PyResult<Vec<Array<'py, i16>>> {
         let planes =
             threads::run(py, self.threads, || wavelet::decode(data, self.setup(), &mut self.state.clone()))?;
-        Ok(planes.iter().map(|plane| array_from(py, plane)).collect())
+        Ok(planes.iter().map(|plane| to_array(py, plane, identity)).collect())
     }
 
     fn class_map<'py>(&self, py: Python<'py>, data: &[u8]) -> PyResult<Array<'py, u8>> {
-        Ok(array_from(
-            py,
-            &threads::run(py, self.threads, || wavelet::class_map(data, self.setup(), &self.state))?,
-        ))
+        let map = threads::run(py, self.threads, || wavelet::class_map(data, self.setup(), &self.state))?;
+        Ok(to_array(py, &map, identity))
     }
 
     /// For each piece and kind of plane: the kind, the records of coefficients and of runs by
@@ -139,11 +128,11 @@ pub fn wavelet_subbands<'py>(
     plane: PyReadonlyArray2<i16>,
     levels: usize,
 ) -> PyResult<Subbands<'py>> {
-    let plane = to_plane(&plane.as_array());
+    let plane = to_plane(&plane);
     let bands = threads::run(py, 0, || Ok(Decomposition::new(&plane, levels.min(transform::MAX_LEVELS))))?;
     let scaled = |band: &Plane<i32>, level, orientation| {
         let scale = 4096.0 / (transform::gain(level, orientation) << transform::FRACTION_BITS) as f32;
-        to_array(band, |value| value as f32 * scale).into_pyarray(py)
+        to_array(py, band, |value| value as f32 * scale)
     };
     let details =
         (1..).zip(&bands.details).map(|(level, bands)| [0, 1, 2].map(|n| scaled(&bands[n], level, Some(n))));
@@ -159,11 +148,9 @@ pub fn train_mixture(
     iterations: usize,
     threads: usize,
 ) -> PyResult<Vec<u8>> {
-    let planes = planes_from(&planes);
-    let train = || -> Result<_> {
-        Ok(Mixture::train(&planes, classes, regularisers, iterations)?.as_bytes().to_vec())
-    };
-    threads::run(py, threads, train)
+    let planes: Vec<_> = planes.iter().map(to_plane).collect();
+    let mixture = threads::run(py, threads, || Mixture::train(&planes, classes, regularisers, iterations))?;
+    Ok(mixture.as_bytes().to_vec())
 }
 
 #[pyfunction]

@@ -45,6 +45,10 @@ impl Layout {
         (self.width.div_ceil(1 << x), self.height.div_ceil(1 << y))
     }
 
+    pub fn plane_sizes(&self) -> impl Iterator<Item = (usize, usize)> {
+        (0..self.planes).map(|plane| self.plane_size(plane))
+    }
+
     /// Returns the largest sample.
     pub fn peak(&self) -> u16 {
         u16::MAX >> (16 - self.depth)
@@ -52,10 +56,7 @@ impl Layout {
 
     /// Allocates planes of this layout, all zero.
     pub fn blank<T: Element>(&self) -> Vec<Plane<T>> {
-        (0..self.planes)
-            .map(|p| self.plane_size(p))
-            .map(|(width, height)| Plane::new(width, height))
-            .collect()
+        self.plane_sizes().map(|(width, height)| Plane::new(width, height)).collect()
     }
 
     /// Returns 0 for a picture of up to 200,000 samples, and 1 for a larger one. Some settings come in such pairs.

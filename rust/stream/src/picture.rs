@@ -69,11 +69,9 @@ impl Samples {
 
 /// Returns the first planes, as many as `layout` has, if they are of its sizes.
 fn fitting<'a, T>(layout: &Layout, planes: &'a [Vec<T>]) -> Result<&'a [Vec<T>]> {
-    let areas = (0..layout.checked()?.planes).map(|plane| layout.plane_size(plane)).map(|(w, h)| w * h);
-    require(
-        areas.eq(planes.iter().take(layout.planes).map(Vec::len)),
-        "the planes are not of their picture's size",
-    )?;
+    let lengths = planes.iter().take(layout.planes).map(Vec::len);
+    let fits = layout.checked()?.plane_sizes().map(|(w, h)| w * h).eq(lengths);
+    require(fits, "the planes are not of their picture's size")?;
     Ok(&planes[..layout.planes])
 }
 
@@ -145,7 +143,7 @@ impl Picture {
 pub fn claim_memory(layout: &Layout, bytes_per_sample: usize) -> Result<Arc<()>> {
     static CLAIMS: LazyLock<Arc<()>> = LazyLock::new(Arc::default);
     let claim = CLAIMS.clone();
-    let samples: usize = (0..layout.planes).map(|plane| layout.plane_size(plane)).map(|(w, h)| w * h).sum();
+    let samples: usize = layout.plane_sizes().map(|(w, h)| w * h).sum();
     let mut blocks = vec![Vec::<u8>::new(); Arc::strong_count(&claim) - 1];
     let fits =
         blocks.iter_mut().all(|block| block.try_reserve(samples.saturating_mul(bytes_per_sample)).is_ok());

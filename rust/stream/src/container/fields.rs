@@ -1,5 +1,7 @@
 //! The integers, ratios, strings and lists that chunks are made of.
 
+use pycodec_core::entropy::substreams::write_varint;
+
 use crate::error::{Error, Result, within};
 
 pub const MAX_NUMBER_BYTES: usize = 10;
@@ -27,12 +29,7 @@ pub fn take<'a>(input: &mut &'a [u8], size: u64) -> Result<&'a [u8]> {
 /// Seven bits a byte, lowest first. The top bit says that more follow.
 impl Field for u64 {
     fn write(&self, out: &mut Vec<u8>) {
-        let mut rest = *self;
-        while rest >= 0x80 {
-            out.push(rest as u8 | 0x80);
-            rest >>= 7;
-        }
-        out.push(rest as u8);
+        write_varint(out, *self);
     }
 
     fn read(input: &mut &[u8]) -> Result<Self> {
