@@ -44,10 +44,14 @@ print("ok: Python", platform.python_version(), "and PyAV", av.__version__)
 """
 
 
-def run(*command: str | Path, folder: Path) -> None:
+def run(*command: str | Path, folder: Path, silent: bool = False) -> None:
+    """A `silent` command also fails if it writes to standard error, as it does for a warning."""
     clean = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "PYO3_PYTHON")}
-    if subprocess.run(command, cwd=folder, env=clean).returncode:
-        sys.exit(f"failed: {' '.join(map(str, command))}")
+    done = subprocess.run(
+        command, cwd=folder, env=clean, stderr=subprocess.PIPE if silent else None, text=True
+    )
+    if done.returncode or done.stderr:
+        sys.exit(f"{done.stderr or ''}failed: {' '.join(map(str, command))}")
 
 
 def install(python: str, folder: Path, *requirements: str | Path) -> Path:
@@ -64,10 +68,10 @@ def check(file: Path, oldest: str | None, newest: str, has_web_player: bool) -> 
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name).resolve()
             programs = install(python, folder, file, *pins)
-            run(programs / "python", "-c", PREPARE, folder=folder)
+            run(programs / "python", "-c", PREPARE, folder=folder, silent=True)
             for words in (*COMMANDS, *["decode lossy.pcv page.html"] * has_web_player):
-                run(programs / "pycodec", *words.split(), "--quiet", folder=folder)
-            run(programs / "python", "-c", CHECK, folder=folder)
+                run(programs / "pycodec", *words.split(), "--quiet", folder=folder, silent=True)
+            run(programs / "python", "-c", CHECK, folder=folder, silent=True)
 
 
 def build_and_check(oldest: str, newest: str, folder: Path) -> None:

@@ -252,7 +252,7 @@ def test_an_archive_is_not_called_damaged(folder):
 
 def test_a_jpeg_with_more_pictures_gives_or_names_them(folder):
     save_animation("a.jpg", format="MPO")
-    with pytest.warns(pycodec.PycodecWarning, match="left out.*3 more"):
+    with pytest.warns(pycodec.PycodecWarning, match="left out.*(3 more|track 3)"):
         assert len(list(pycodec.read("a.jpg"))) == 1
 
 

@@ -62,6 +62,18 @@ def sound_times(frames):
     return np.array([(time - frames[0].time, time - carrier) for time, carrier in found]).T
 
 
+@pytest.mark.parametrize("cut", [0, 100])
+def test_a_transport_stream_is_followed_to_other_identifiers(folder, cut):
+    make_movie("one.nut", range(0, 1000, 40), size=(160, 120))
+    parts = []
+    for version, first in enumerate(("256", "512")):
+        options = {"mpegts_start_pid": first, "tables_version": str(version)}
+        remux("one.nut", "part.ts", later_by(version), **options)
+        parts.append(Path("part.ts").read_bytes())
+    Path("a.ts").write_bytes(b"".join(parts)[cut:])
+    assert len(list(pycodec.read("a.ts"))) == 50
+
+
 @pytest.mark.filterwarnings("ignore:.*jump ahead")
 @pytest.mark.parametrize("starts", [(0, 0, 0), (500, 2, 4000), (0, 1, 2)])
 @pytest.mark.parametrize(

@@ -65,8 +65,6 @@ def _read_container(
 ) -> Generator[Frame, None, int]:
     """Returns the position of the last packet in the file."""
     can_seek, warn_once = source.stream.seekable(), WarnOnce()
-    if can_seek:
-        source.stream.seek(0)
     with ExitStack() as stack:
 
         def read_again() -> Iterator[Coded]:

@@ -25,6 +25,10 @@ _TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")
 _OPEN_ENDED_FORMATS = ("flv", "live_flv", "mpeg", "mpegts")
 # FFmpeg holds in memory all that it reads while it looks for sound, so the search is limited.
 _ANNOUNCED_SOUND_BYTES, _UNANNOUNCED_SOUND_BYTES = 256 << 20, 64 << 20
+# FFmpeg reads at least this much to tell a format, so reading it first does not delay a live source.
+_PROBE_BYTES = 2048
+# These are the sync bytes of four MPEG-TS packets in a row, at each size that a packet may have.
+_TRANSPORT_STREAM = re.compile(rb"(G.{187}){3}G|(G.{191}){3}G|(G.{203}){3}G", re.DOTALL)
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,12 +75,20 @@ class Opened:
 @contextmanager
 def open_media(source: Input, *, taken: bytes = b"", find_sound: bool = False) -> Iterator[Opened]:
     """`taken` is what has already been read from a pipe."""
-    pipe = None if source.stream.seekable() else GuardedPipe(source.stream, taken)
-    container = _open(source, pipe, {})
+    if source.stream.seekable():
+        source.stream.seek(0)
+        start, pipe = source.stream.read(_PROBE_BYTES), None
+    else:
+        start = taken + source.stream.read(_PROBE_BYTES - len(taken))
+        pipe = GuardedPipe(source.stream, start)
+    # The list of protocols keeps a playlist from reaching the network.
+    options = {"protocol_whitelist": "file"}
+    if _TRANSPORT_STREAM.search(start):  # PyAV warns of this option in other formats.
+        options["merge_pmt_versions"] = "1"
+    container = _open(source, pipe, options)
     if find_sound and pipe is None and (size := _bytes_to_search(container)):
         container.close()
-        source.stream.seek(0)
-        container = _open(source, pipe, {"probesize": str(size), "analyzeduration": str(1 << 40)})
+        container = _open(source, pipe, options | {"probesize": str(size), "analyzeduration": str(1 << 40)})
     with container:
         videos = [stream for stream in container.streams.video if not is_cover(stream)]
         if container.format.name in _TEXT_FORMATS or not videos:
@@ -85,17 +97,19 @@ def open_media(source: Input, *, taken: bytes = b"", find_sound: bool = False) -
         best = container.streams.best("video")
         video = next((stream for stream in videos if best and stream.index == best.index), videos[0])
         if container.format.name == "ico" or video.frames == 1:  # FFmpeg's choice may be a thumbnail.
-            video = max(
-                [video, *videos], key=lambda each: each.width * each.height if each.codec_context else 0
-            )
+            video = max([video, *videos], key=_area)
         if video.codec_context is None:
             raise UnsupportedFormatError(f"{source.name} holds video in a codec that PyAV cannot decode")
         yield Opened(container, video, pipe)
 
 
+def _area(video: VideoStream) -> int:
+    return video.codec_context.width * video.codec_context.height if video.codec_context else 0
+
+
 def _open(source: Input, pipe: GuardedPipe | None, options: dict[str, str]) -> InputContainer:
-    # The list of protocols keeps a playlist from reaching the network.
-    options = {"protocol_whitelist": "file", "merge_pmt_versions": "1", **options}
+    if pipe is None:
+        source.stream.seek(0)
     # By its extension, FFmpeg would take a PAM file for one picture, although it may hold several.
     demuxer = "pam_pipe" if source.head.startswith(b"P7\n") else None
     try:
