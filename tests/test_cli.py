@@ -143,6 +143,12 @@ def test_verify_against_the_source(command, frames):
         assert cause in err
 
 
+def test_an_unknown_flag_is_referred_to_the_help_of_its_command(command):
+    status, _, err = command("encode", "a.mp4", "a.pcv", "--crf", 20)
+    assert status == 2
+    assert "--crf 20 (see `pycodec encode --help`)" in err
+
+
 def imported(*words):
     process = start_command(*words, python=["-X", "importtime"], stdout=PIPE)
     report = process.communicate()[1].decode()

@@ -91,6 +91,15 @@ def test_seeking_gives_the_frames_of_linear_decoding(folder, dictionary):
         assert samples(video[n] for n in (9, 3, 7)) == samples(linear[n] for n in (9, 3, 7))
 
 
+@pytest.mark.parametrize("model", [["dictionary", "--iterations", 1], ["mixture", "--classes", 2]])
+def test_training_sees_samples_as_the_coder_does(command, folder, model):
+    clip = planted_clip(2)
+    for kind in ("uint8", "uint16", "float32"):
+        np.save(f"{kind}.npy", clip.astype(kind))
+        assert command("train", *model, f"{kind}.npy", "-o", kind).status == 0
+    assert (folder / "uint16").read_bytes() == (folder / "uint8").read_bytes()
+
+
 def test_the_command_trains_a_dictionary_that_only_the_encoder_needs(command, folder):
     np.save("clip.npy", planted_clip(6))
     assert command("train", "dictionary", "clip.npy", "-o", "mine", "--iterations", 2).status == 0

@@ -59,7 +59,7 @@ def run(words: Sequence[str]) -> int:
         say_once = cache(say)  # A second pass over the source would repeat the warnings of the first.
         warnings.showwarning = lambda message, *_, **__: say_once(f"pycodec: warning: {message}")
         try:
-            arguments = _parser(words[0] if words else "").parse_args(words or ["--help"])
+            arguments = _parsed(words)
             status: int | None = arguments.run(arguments)
             if sys.stdout:
                 sys.stdout.flush()
@@ -93,6 +93,15 @@ class _Version(argparse.Action):
         parser.exit()
 
 
+def _parsed(words: Sequence[str]) -> argparse.Namespace:
+    """An unknown flag is referred to the help of its command, because that lists the flags."""
+    parser = _parser(words[0] if words else "")
+    arguments, unknown = parser.parse_known_args(words or ["--help"])
+    if unknown:
+        getattr(arguments, "parser", parser).error(f"unrecognized arguments: {' '.join(unknown)}")
+    return arguments
+
+
 def _parser(chosen: str) -> argparse.ArgumentParser:
     parser = _Parser(prog="pycodec", description="A streaming video codec, lossy and lossless.")
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
@@ -103,5 +112,5 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
         if name == chosen:
             module = import_module(f"{__name__}.{name}")
             module.add_arguments(command)
-            command.set_defaults(run=module.run)
+            command.set_defaults(run=module.run, parser=command)
     return parser

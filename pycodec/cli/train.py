@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from pycodec.cli import inputs, outputs
 from pycodec.cli.console import counted, say
 from pycodec.media.files import name_of
-from pycodec.options import DEFAULT_QP
+from pycodec.options import DEFAULT_QP, Options
 
 if TYPE_CHECKING:
     from pycodec.frame import Frame, Plane
@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
         outputs.add_force(kind)
         inputs.add_running(kind)
+        kind.set_defaults(parser=kind)
         add_flags(kind)
         inputs.add_selection(kind, "choosing frames of each source")
         inputs.add_headerless(kind)
@@ -40,8 +41,10 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _frames(arguments: argparse.Namespace) -> Iterator["Frame"]:
+    from pycodec.stages.coding.samples import as_coded
+
     for source in arguments.sources:
-        yield from inputs.read_selection(source, arguments)
+        yield from as_coded(inputs.read_selection(source, arguments), Options())
 
 
 def _add_dictionary(parser: argparse.ArgumentParser) -> None:

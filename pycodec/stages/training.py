@@ -13,8 +13,9 @@ from pycodec.kernels import learning
 from pycodec.kernels.dictionary import Dictionary
 from pycodec.media.files import Location, is_location
 from pycodec.media.inputs import Pictures, as_frames, consuming
-from pycodec.options import DEFAULT_QP
+from pycodec.options import DEFAULT_QP, Options
 from pycodec.stages.codec import encode
+from pycodec.stages.coding.samples import as_coded
 from pycodec.stages.inspection import inspect
 from pycodec.stages.sources import read
 
@@ -49,15 +50,14 @@ def _residuals(clip: "Location | Pictures", qp: float, threads: int) -> Iterator
     def remembered() -> Iterator[Frame]:
         source = read(clip, audio=False) if is_location(clip) else as_frames(clip)  # type: ignore[arg-type]
         with consuming(source) as frames:
-            for number, frame in enumerate(frames):
+            for number, frame in enumerate(as_coded(frames, Options())):
                 waiting[number] = frame
                 yield frame
 
     for picture in inspect(encode(remembered(), qp=qp, threads=threads), threads=threads):
         frame = waiting.pop(picture.packet.number)
-        if (
-            residual := picture._picture.luma_residual(_core.Source(frame.info.layout, frame.planes))
-        ) is not None:
+        residual = picture._picture.luma_residual(_core.Source(frame.info.layout, frame.planes))
+        if residual is not None:
             yield residual.clip(-255, 255)
 
 
