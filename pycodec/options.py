@@ -42,7 +42,7 @@ WAVELET_MODELS = ("contextual", "classified")
 DEFAULT_BUFFER, LOW_DELAY_BUFFER = 2.0, 0.5
 _BITRATE_UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "ki": 1 << 10, "mi": 1 << 20, "gi": 1 << 30}
 # A capital B on its own means bytes, so it is not accepted.
-_BITRATE = re.compile(
+_BITRATE = (
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE]\+?[0-9]{1,2})?) ?(?P<unit>(?i:[kmg]i?)?)"
     r"(?:(?:b|(?i:bits?))(?i:ps|/s|/sec)?|BPS)?"
 )
@@ -201,7 +201,7 @@ class Options:
 def as_bitrate(value: float | str | None) -> float:
     """Bits a second from `500_000`, `"500k"`, `"2.5M"` or `"2 Mbit/s"`."""
     if isinstance(value, str):
-        if not (match := _BITRATE.fullmatch(value.strip())):
+        if not (match := re.fullmatch(_BITRATE, value.strip())):
             raise InvalidValueError(f"a bitrate is bits a second, such as 500k or 2.5M, not {value!r}")
         value = float(match["number"]) * _BITRATE_UNITS[match["unit"].lower()]
     return check_number("bitrate", value, Real, 1, 10**12)

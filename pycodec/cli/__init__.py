@@ -12,7 +12,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -81,6 +81,15 @@ def run(words: Sequence[str]) -> int:
 
 
 class _Parser(argparse.ArgumentParser):
+    """Only help needs the terminal's width, and argparse would import three compressors to learn it."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(formatter_class=partial(argparse.HelpFormatter, width=80), **settings)
+
+    def format_help(self) -> str:
+        self.formatter_class = argparse.HelpFormatter
+        return super().format_help()
+
     def error(self, message: str) -> NoReturn:
         self.exit(MISUSED, f"pycodec: error: {message} (see `{self.prog} --help`)\n")
 
@@ -106,7 +115,8 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
     parser = _Parser(prog="pycodec", description="A streaming video codec, lossy and lossless.")
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, summary in COMMANDS.items():
+    for name in [chosen] if chosen in COMMANDS else COMMANDS:
+        summary = COMMANDS[name]
         description = f"{summary[0].upper()}{summary[1:]}."
         command = commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
         if name == chosen:

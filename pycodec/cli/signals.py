@@ -7,7 +7,6 @@ exception, or hold the main thread for long, so a watchdog ends a process that l
 import os
 import select
 import signal
-import socket
 import sys
 import threading
 import time
@@ -28,12 +27,11 @@ def install() -> None:
     sys.unraisablehook = _report_unless_stopping
     # Where no thread can be started, the exception alone has to do.
     with suppress(OSError, RuntimeError):
-        listening, waking = socket.socketpair()
-        waking.setblocking(False)
-        threading.Thread(
-            target=_watch, args=(listening, waking), name="pycodec-watchdog", daemon=True
-        ).start()
-        signal.set_wakeup_fd(waking.fileno())
+        listening, waking = os.pipe()
+        if os.name == "posix":
+            os.set_blocking(waking, False)
+        threading.Thread(target=_watch, args=(listening,), name="pycodec-watchdog", daemon=True).start()
+        signal.set_wakeup_fd(waking)
 
 
 def status() -> int | None:
@@ -59,9 +57,8 @@ def _report_unless_stopping(unraisable: Any) -> None:
         sys.__unraisablehook__(unraisable)
 
 
-def _watch(listening: socket.socket, _waking: socket.socket) -> NoReturn:
-    """Holds the waking end too, so that it stays open."""
-    while (number := listening.recv(1)[0]) not in _STOPPING:
+def _watch(listening: int) -> NoReturn:
+    while (number := os.read(listening, 1)[0]) not in _STOPPING:
         pass
     time.sleep(_GRACE_SECONDS)
     with suppress(OSError):

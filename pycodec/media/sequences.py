@@ -8,23 +8,22 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from pycodec.errors import InvalidValueError, warn
 
 # A letter after the `d` means that the percent sign is just part of a name, as in `50%done.png`.
 _NUMBER = re.compile(r"%(0\d{1,2}d|\d?d(?![A-Za-z]))")
 _LAST_NUMBER = re.compile(r"(.*?)([0-9]+)([^0-9]*)", re.DOTALL)
-_PICTURE_SUFFIX = re.compile(
-    r"\.(avif|bmp|btf|cin|dng|dpx|exr|fits?|fts|gif|hdr|hei[cf]|j2[ck]|jls|jp[2eg]|jpeg|jxl|npy|p[abfgnp]m|pcx"
-    r"|png|psd|qoi|sgi|tga|tiff?|webp)",
-    re.IGNORECASE,
+_PICTURE_SUFFIX = (
+    r"(?i)\.(avif|bmp|btf|cin|dng|dpx|exr|fits?|fts|gif|hdr|hei[cf]|j2[ck]|jls|jp[2eg]|jpeg|jxl|npy"
+    r"|p[abfgnp]m|pcx|png|psd|qoi|sgi|tga|tiff?|webp)"
 )
 # Operating systems leave these in folders of pictures.
 _CLUTTER = ("thumbs.db", "desktop.ini")
 
 
-@dataclass(frozen=True, slots=True)
-class Pattern:
+class Pattern(NamedTuple):
     folder: Path
     before: str
     digits: int
@@ -107,7 +106,7 @@ def _in_folder(folder: Path) -> tuple[list[Path], list[Path]]:
         for path in folder.iterdir()
         if not (path.name.startswith(".") or path.name.lower() in _CLUTTER or path.suffix.lower() == ".pcv")
     )
-    pictures = [path for path in entries if _PICTURE_SUFFIX.fullmatch(path.suffix) and not path.is_dir()]
+    pictures = [path for path in entries if re.fullmatch(_PICTURE_SUFFIX, path.suffix) and not path.is_dir()]
     if not pictures:
         raise IsADirectoryError(errno.EISDIR, "Is a directory with no pictures in it", str(folder))
     twins = next(((a, b) for a, b in pairwise(pictures) if a.stem == b.stem), None)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from pycodec import _core
 from pycodec.frame import Frame, packed_of
@@ -18,8 +18,7 @@ _CUT_RATIO = 0.5
 _CUT_JUMP = 2.0
 
 
-@dataclass(frozen=True, slots=True)
-class SourceFrame:
+class SourceFrame(NamedTuple):
     """A source frame with its place in the stream."""
 
     source: _core.Source
@@ -36,8 +35,7 @@ class SourceFrame:
     """The qp to add in each area for the script's importance map."""
 
 
-@dataclass(frozen=True, slots=True)
-class Group:
+class Group(NamedTuple):
     """A key frame alone, or the frames after one anchor up to and with the next."""
 
     frames: Sequence[SourceFrame]

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from pycodec import _core
 from pycodec.options import Options
@@ -15,8 +15,7 @@ _LOW_DELAY_KEY = -5
 _LOW_DELAY_CYCLE = (-1, 3, 2, 3)
 
 
-@dataclass(frozen=True, slots=True)
-class Planned:
+class Planned(NamedTuple):
     """A picture, ready to be coded once a qp is chosen."""
 
     frame: SourceFrame
@@ -33,8 +32,7 @@ class Planned:
     """Whether it is the only frame of its scene."""
 
 
-@dataclass(frozen=True, slots=True)
-class _Analysed:
+class _Analysed(NamedTuple):
     frame: SourceFrame
     layer: int
     cost: _core.InterCost
