@@ -77,7 +77,7 @@ def test_random_bits_come_back(dtype, mode):
         if "max_error" in mode and dtype == "f8"
         else not changed.any()
     )
-    assert size < 1.05 * array.nbytes
+    assert size < 1.02 * array.nbytes
 
 
 @pytest.mark.parametrize(

@@ -91,6 +91,12 @@ def extended():
     yield "grid-then-offsets", (waves + 2 / 3 * grain).astype("u2"), {"max_error": 2}
     for format in ("yuv420p", "gbrap", "gray10"):
         yield f"mixed-{format}", desktop(3, format), exact
+    # Video that repeats without looking drawn mixes other contexts.
+    first, *later = scene(3, 64, 32)
+    for frame in later:
+        for plane, still in zip(frame.planes, first.planes, strict=True):
+            plane[: len(plane) // 2] = still[: len(plane) // 2]
+    yield "mixed-repeats", [first, *later], exact
     for format in ("yuv420p", "gbrap16"):
         frames = scene(2, 35, 21, format)
         yield f"rows-{format}", [*frames, frames[1]], {**exact, "preset": "realtime"}

@@ -136,8 +136,10 @@ const fn column(n: usize) -> Preset {
         by_rows: [true, false, false, false][n],
         mix_from: [0.6, 0.6, 0.2, 0.2][n],
         mix_repeats: [false, false, true, true][n],
+        mix_all: [false, false, false, true][n],
         classes: [1, 1, 6, 16][n],
         rounds: [1, 1, 1, 2][n],
+        starts_quickly: [false, true, true, false][n],
         assign_rows: [2, 2, 8, 8][n],
         matrix_every: [128, 128, 48, 6][n],
         gradient_every: [8, 8, 1, 1][n],
@@ -147,6 +149,11 @@ const fn column(n: usize) -> Preset {
             quarter: [0, 0, 1, 2][n],
         },
         older_search: Search { step: [0, 0, 1, 8][n], diagonal: [0, 0, 0, 1][n], quarter: [0, 0, 0, 1][n] },
+        repeats_search: Search {
+            step: [1, 1, 16, 64][n],
+            diagonal: [0, 0, 2, 64][n],
+            quarter: [0, 0, 2, 2][n],
+        },
     };
     Preset { name: ["realtime", "fast", "medium", "slow"][n], planning, lossy, small_lossy, lossless }
 }

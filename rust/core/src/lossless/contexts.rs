@@ -1,20 +1,14 @@
 //! The candidates and the contexts of mixed coding, for sixteen samples at a time.
 
+use super::recall::{Hash, Recalled};
 use super::residual::Distribution;
 use super::scale::Available;
 use super::taps::{COMPENSATED, CURRENT, RESIDUAL};
 use super::wavefront::{GUIDE, Neighbourhood};
-use crate::entropy::rans::lanes_of;
-use crate::pool::Buffer;
-use crate::simd::{LANES, Simd, Words};
+use crate::simd::{Simd, Words};
 
 pub const CANDIDATES: usize = 5;
 pub const CONTEXTS: usize = 10;
-/// Each context has 2 to this power rows of logits.
-const CONTEXT_BITS: i32 = 10;
-pub const ROWS: usize = CONTEXTS << CONTEXT_BITS;
-/// Each table of recalled samples has 2 to this power entries.
-const RECALL_BITS: i32 = 14;
 /// Below this class of scale a bin is one value. Each octave above it doubles the width of the bins.
 const NARROW_CLASSES: i16 = 20;
 /// The first context tells apart this many classes of scale, and this many kinds of prediction in each.
@@ -31,84 +25,6 @@ pub fn first_contexts() -> impl Iterator<Item = (i16, i16)> {
     let offset = |scale_class, kind| if kind < 8 && scale_class < NARROW_CLASSES { 2 * kind - 7 } else { 0 };
     (0..FIRST_CONTEXT.0)
         .flat_map(move |class| (0..FIRST_CONTEXT.1).map(move |kind| (class, offset(class, kind))))
-}
-
-/// For a long and a short hash of the surroundings, the sample that last came with it.
-#[derive(Debug, Clone)]
-pub struct Recall(Buffer<[i16; 2]>);
-
-impl Default for Recall {
-    fn default() -> Self {
-        Self(Buffer::zeroed(2 << RECALL_BITS))
-    }
-}
-
-/// What one table of a [`Recall`] holds for sixteen samples.
-pub struct Recalled<S: Simd> {
-    places: [i16; LANES],
-    checks: S::Words,
-    samples: S::Words,
-    /// Zero if the surroundings are new, and otherwise one more than the times that the sample has recurred, up to 3.
-    hits: S::Words,
-}
-
-impl Recall {
-    #[inline(always)]
-    pub fn look_up<S: Simd>(&self, around: &Surroundings<S>, mask: u32) -> [Recalled<S>; 2] {
-        let [long, short] = around.hashes();
-        [self.find(around, 0, long, mask), self.find(around, 1, short, mask)]
-    }
-
-    #[inline(always)]
-    fn find<S: Simd>(&self, around: &Surroundings<S>, table: i16, hash: Hash<S>, mask: u32) -> Recalled<S> {
-        let (simd, [mut places, mut samples, mut tags]) = (hash.simd, [[0; LANES]; 3]);
-        (hash.place(RECALL_BITS) + simd.splat(table << RECALL_BITS)).store(&mut places);
-        let entries = &self.0[..2 << RECALL_BITS];
-        for lane in lanes_of(mask) {
-            [samples[lane], tags[lane]] = entries[places[lane] as usize % entries.len()];
-        }
-        let (checks, tags) = (hash.check & simd.splat(!3), simd.load(&tags));
-        let hits = tags & simd.splat(3) & differs(tags & simd.splat(!3), checks).xor(simd.splat(-1));
-        let samples = around.centre + ((simd.load(&samples) - around.centre) & hits.greater(simd.splat(0)));
-        Recalled { places, checks, samples, hits }
-    }
-
-    #[inline(always)]
-    pub fn record<S: Simd>(&mut self, simd: S, recalled: &[Recalled<S>; 2], mask: u32, samples: S::Words) {
-        let ([mut lanes, mut tags], entries) = ([[0; LANES]; 2], &mut self.0[..2 << RECALL_BITS]);
-        samples.store(&mut lanes);
-        for table in recalled {
-            let hits = table.hits & differs(table.samples, samples).xor(simd.splat(-1));
-            (table.checks + hits.min(simd.splat(2)) + simd.splat(1)).store(&mut tags);
-            for lane in lanes_of(mask) {
-                entries[table.places[lane] as usize % (2 << RECALL_BITS)] = [lanes[lane], tags[lane]];
-            }
-        }
-    }
-}
-
-/// Two independent hashes: one finds an entry, and the other tells apart the surroundings that share it.
-#[derive(Clone, Copy)]
-struct Hash<S: Simd> {
-    simd: S,
-    key: S::Words,
-    check: S::Words,
-}
-
-impl<S: Simd> Hash<S> {
-    #[inline(always)]
-    fn with<const N: usize>(mut self, values: [S::Words; N]) -> Self {
-        for value in values {
-            self.key = (self.key + value) * self.simd.splat(-25033);
-            self.check = self.check.xor(value) * self.simd.splat(11837);
-        }
-        self
-    }
-
-    #[inline(always)]
-    fn place(self, bits: i32) -> S::Words {
-        self.key.shr(16 - bits) & self.simd.splat((1 << bits) - 1)
-    }
 }
 
 /// A context, as a number whose digits are its parts.
@@ -218,21 +134,32 @@ impl<'a, S: Simd> Surroundings<'a, S> {
         edge + ((second - edge) & phase.look_up(&[0, -1, -1, 0, 0, 0, 0, 0]))
     }
 
+    /// Returns the long hash for table 0, and the short one for table 1.
     #[inline(always)]
-    fn hashes(&self) -> [Hash<S>; 2] {
-        let (simd, guides) = (self.near.simd, self.available.guides);
-        let start =
-            Hash { simd, key: simd.splat(guides as i16 * 1000), check: simd.splat(guides as i16 * 1000) };
+    pub fn hash(&self, table: usize) -> Hash<S> {
+        let guides = self.available.guides;
+        let start = Hash::new(self.near.simd, guides as i16 * 1000);
         let closest = [self.own(-1, 0), self.own(0, -1), self.own(-1, -1), self.own(1, -1)];
-        if guides == 0 {
-            let short = start.with(closest);
-            let second =
-                [self.own(-2, 0), self.own(0, -2), self.own(-2, -1), self.own(-1, -2), self.own(1, -2)];
-            return [short.with(second).with([self.own(2, -2), self.own(-3, 0), self.own(0, -3)]), short];
+        let short = match guides {
+            0 => start.with(closest),
+            _ => start.with([self.near.get(GUIDE, 0, 0), self.optional(guides > 1, GUIDE + 1, 0, 0)]),
+        };
+        match (table, guides) {
+            (0, 0) => short
+                .with([self.own(-2, 0), self.own(0, -2), self.own(-2, -1), self.own(-1, -2)])
+                .with([self.own(1, -2), self.own(2, -2), self.own(-3, 0), self.own(0, -3)]),
+            (0, _) => {
+                short.with([closest[0], closest[1], self.near.get(GUIDE, -1, 0), self.near.get(GUIDE, 0, -1)])
+            }
+            _ => short,
         }
-        let short = start.with([self.near.get(GUIDE, 0, 0), self.optional(guides > 1, GUIDE + 1, 0, 0)]);
-        let guide = [self.near.get(GUIDE, -1, 0), self.near.get(GUIDE, 0, -1)];
-        [short.with([closest[0], closest[1]]).with(guide), short]
+    }
+
+    /// Returns what stands in for a table of recalled samples: the reference, changed as it did above or to the left.
+    #[inline(always)]
+    pub fn guess(&self, table: usize) -> Recalled<S> {
+        let change = if table == 0 { self.change(0, -1) } else { self.change(-1, 0) };
+        Recalled::guess(self.near.simd, self.earlier(0, 0) + change)
     }
 
     /// Returns the candidates, less the centre.
@@ -262,30 +189,40 @@ impl<'a, S: Simd> Surroundings<'a, S> {
         digits
     }
 
-    /// Returns the row of each context in each lane.
+    /// Returns a context of what a deblocking filter along (x, y) would do here, whether it did so to the neighbour
+    /// along the edge, and how the samples before this one have changed. `place` is the coordinate along (x, y).
     #[inline(always)]
-    pub fn contexts(
+    fn deblocking(&self, place: S::Words, (x, y): (isize, isize)) -> Digits<S> {
+        let (simd, phase) = (self.near.simd, place & self.near.simd.splat(3));
+        let (here, beside) = (self.smoothing(phase, (0, 0), (x, y)), self.smoothing(phase, (-y, -x), (x, y)));
+        Digits(simd, place & simd.splat(7))
+            .near([here, self.change(-y, -x) - beside, self.change(-x, -y)], 1)
+            .unequal([(beside, simd.splat(0)), (self.change(-2 * x, -2 * y), simd.splat(0))])
+    }
+
+    /// Returns each lane's value of a context, which is below 1024. The context must be a constant once inlined.
+    #[inline(always)]
+    pub fn context(
         &self,
+        context: usize,
         [long, short]: &[Recalled<S>; 2],
         candidates: &[S::Words; CANDIDATES],
-    ) -> [[i16; LANES]; CONTEXTS] {
+    ) -> S::Words {
         let (simd, centre) = (self.near.simd, self.centre);
         let &Distribution { scale_classes, remainder, unfiltered } = self.distribution;
         let (zero, [first, second, earlier, left, above]) = (simd.splat(0), *candidates);
         let (corner, ahead) = (self.own(-1, -1) - centre, self.own(1, -1) - centre);
         let (far_left, far_above) = (self.own(-2, 0) - centre, self.own(0, -2) - centre);
         let (left_change, above_change) = (self.change(-1, 0), self.change(0, -1));
-        let (x, y) = (self.x & simd.splat(3), self.y & simd.splat(3));
-        let kind = (remainder.shr(5) + simd.splat(4)).max(unfiltered & simd.splat(8));
-        let guide_error = self.optional(self.available.guides > 0, RESIDUAL, 0, 0);
-        let (across, across_above) = (self.smoothing(x, (0, 0), (1, 0)), self.smoothing(x, (0, -1), (1, 0)));
-        let (down, down_left) = (self.smoothing(y, (0, 0), (0, 1)), self.smoothing(y, (-1, 0), (0, 1)));
-        let start = Digits(simd, zero);
-        let contexts = [
-            start.within(scale_classes, 0, FIRST_CONTEXT.0 - 1).within(kind, 0, FIRST_CONTEXT.1 - 1),
-            start.within(self.shifts, 0, 3).within(centre, -128, 127),
+        let (x, y, start) = (self.x & simd.splat(3), self.y & simd.splat(3), Digits(simd, zero));
+        let digits = match context {
+            0 => {
+                let kind = (remainder.shr(5) + simd.splat(4)).max(unfiltered & simd.splat(8));
+                start.within(scale_classes, 0, FIRST_CONTEXT.0 - 1).within(kind, 0, FIRST_CONTEXT.1 - 1)
+            }
+            1 => start.within(self.shifts, 0, 3).within(centre, -128, 127),
             // Which candidates agree, and how often the recalled ones have been right.
-            start.within(long.hits, 0, 3).within(short.hits, 0, 3).unequal([
+            2 => start.within(long.hits, 0, 3).within(short.hits, 0, 3).unequal([
                 (first, second),
                 (first, earlier),
                 (first, left),
@@ -293,53 +230,39 @@ impl<'a, S: Simd> Surroundings<'a, S> {
                 (left, above),
                 (second, left),
             ]),
-            self.bins([first, second], 3).within(long.hits, 0, 3).within(short.hits, 0, 3),
-            start
-                .unequal([
-                    (left, above),
-                    (left, corner),
-                    (above, corner),
-                    (above, ahead),
-                    (left, far_left),
-                    (above, far_above),
-                ])
-                .unequal([(left_change, zero), (above_change, zero), (guide_error, zero), (earlier, left)]),
+            3 => self.bins([first, second], 3).within(long.hits, 0, 3).within(short.hits, 0, 3),
+            4 => start.unequal([
+                (left, above),
+                (left, corner),
+                (above, corner),
+                (above, ahead),
+                (left, far_left),
+                (above, far_above),
+                (left_change, zero),
+                (above_change, zero),
+                (self.optional(self.available.guides > 0, RESIDUAL, 0, 0), zero),
+                (earlier, left),
+            ]),
             // Where other predictions lie.
-            self.bins([left, above, corner, ahead], 2),
-            self.bins(
-                [
-                    left + left - far_left,
-                    above + above - far_above,
-                    left + above - corner,
-                    above + ahead + centre - self.own(1, -2),
-                ],
-                2,
-            ),
-            self.bins(
-                [
-                    earlier + left_change,
-                    earlier + above_change,
-                    earlier + left_change + above_change - self.change(-1, -1),
-                ],
-                2,
-            )
-            .unequal([(x, zero), (y, zero), (unfiltered, zero)]),
-            // What a deblocking filter would do here, and whether it did so to the neighbour along the edge.
-            start
-                .within(self.x & simd.splat(7), 0, 7)
-                .near([earlier + across], 2)
-                .near([across, above_change - across_above], 1)
-                .unequal([(across_above, zero)]),
-            start
-                .within(self.y & simd.splat(7), 0, 7)
-                .near([earlier + down], 2)
-                .near([down, left_change - down_left], 1)
-                .unequal([(down_left, zero)]),
-        ];
-        let mut rows = [[0; LANES]; CONTEXTS];
-        for (number, (rows, context)) in (0..).zip(rows.iter_mut().zip(contexts)) {
-            (context.1 + simd.splat(number << CONTEXT_BITS)).store(rows);
-        }
-        rows
+            5 => self.bins([left, above, corner, ahead], 2),
+            6 => {
+                let rising = above + ahead + centre - self.own(1, -2);
+                self.bins(
+                    [left + left - far_left, above + above - far_above, left + above - corner, rising],
+                    2,
+                )
+            }
+            7 => {
+                let both = left_change + above_change - self.change(-1, -1);
+                self.bins([earlier + left_change, earlier + above_change, earlier + both], 2).unequal([
+                    (x, zero),
+                    (y, zero),
+                    (unfiltered, zero),
+                ])
+            }
+            8 => self.deblocking(self.x, (1, 0)),
+            _ => self.deblocking(self.y, (0, 1)),
+        };
+        digits.1
     }
 }

@@ -94,12 +94,14 @@ impl Decoded {
 
 /// Puts the planes of the stripes together.
 pub fn joined(layout: Layout, coded: &[Coded]) -> Vec<Plane<u16>> {
-    let mut planes = layout.blank();
-    planes.par_iter_mut().enumerate().for_each(|(index, plane)| {
-        let rows = coded.iter().flat_map(|stripe| stripe.1[index].rows());
-        plane.rows_mut().zip(rows).for_each(|(row, samples)| row.copy_from_slice(samples));
-    });
-    planes
+    let plane = |index: usize| {
+        let ((width, height), mut rows) =
+            (layout.plane_size(index), coded.iter().flat_map(|stripe| stripe.1[index].rows()));
+        Plane::extended(width, height, |_, row| {
+            row.copy_from_slice(rows.next().expect("the stripes cover the plane"))
+        })
+    };
+    (0..layout.planes).into_par_iter().map(plane).collect()
 }
 
 /// Returns the planes that a picture with these grids predicts from. A reference with grids is taken as its

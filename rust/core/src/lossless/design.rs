@@ -20,6 +20,8 @@ const FIRST_ROUNDS: usize = 2;
 /// pictures. Fewer are faster, and make the steps overshoot.
 const SAMPLES_PER_TAP: usize = 6;
 const FIRST_SAMPLES_PER_TAP: usize = 24;
+/// A quick start takes this many times fewer samples in all its rounds but the last.
+const SKETCH: usize = 4;
 /// The estimated bits of a mode that none of a block's neighbours has.
 const NEW_MODE_BITS: f32 = 5.5;
 
@@ -74,6 +76,9 @@ impl Designer {
         };
         dispatch!(|simd| design.find_copies(simd));
         let fresh = self.pairs != layers.pairs || self.classes.len() != classes;
+        // A further reference only adds taps to classes that are already fitted.
+        let starts_over =
+            fresh && !(effort.starts_quickly && layers.references > 1 && self.classes.len() == classes);
         if fresh {
             self.pairs = layers.pairs.to_vec();
             self.classes = vec![Equations::new(layers.pairs); classes];
@@ -83,23 +88,26 @@ impl Designer {
         }
         self.classes.iter_mut().for_each(|equations| equations.decay(MEMORY));
         let remembered = self.classes.clone();
-        let rounds = effort.rounds.max(usize::from(!fresh)) + if fresh { FIRST_ROUNDS } else { 0 };
+        let rounds =
+            effort.rounds.max(usize::from(!starts_over)) + if starts_over { FIRST_ROUNDS } else { 0 };
         for round in 0..rounds {
             match effort.assign_rows {
                 ..=2 => dispatch!(|simd| design.assign::<_, 2>(simd)),
                 3..=4 => dispatch!(|simd| design.assign::<_, 4>(simd)),
                 _ => dispatch!(|simd| design.assign::<_, BLOCK>(simd)),
             }
-            if fresh && round == 0 {
+            if starts_over && round == 0 {
                 design.sort_into_classes();
             } else if round == 0 {
                 design.reseed_unused_class();
             }
             self.turn += 1;
+            let is_rough = starts_over && round + 1 < rounds;
+            let thinning = if is_rough && effort.starts_quickly { SKETCH } else { 1 };
             let sampling = Sampling {
-                matrix_every: effort.matrix_every,
-                per_tap: if fresh { FIRST_SAMPLES_PER_TAP } else { SAMPLES_PER_TAP },
-                gradient_every: (!fresh || round + 1 == rounds).then_some(effort.gradient_every),
+                matrix_every: effort.matrix_every * thinning,
+                per_tap: if fresh { FIRST_SAMPLES_PER_TAP / thinning } else { SAMPLES_PER_TAP },
+                gradient_every: (!is_rough).then_some(effort.gradient_every),
                 turn: self.turn,
             };
             self.classes.clone_from(&remembered);

@@ -43,6 +43,8 @@ pub struct DirectModel {
     contexts: Vec<[[u8; 2]; PARTS]>,
     /// For each token, its first level, its bypass bits, and whether it is refined.
     ranges: [(u16, u8, bool); TOKENS],
+    /// The number of bins, from the first on, that are a single level each.
+    singles: i16,
     /// One for each part of each bin, and then one for each refined bin.
     histograms: Vec<Histogram>,
 }
@@ -63,7 +65,11 @@ impl DirectModel {
             (bin.first as u16, (bin.bits - modelled) as u8, bin.refined)
         };
         let ranges = from_fn(|token| bins.get(token).map_or((0, 16, false), range));
-        Self { bins, halves, first, contexts: vec![Default::default(); 2 * TOKENS], ranges, histograms }
+        let (contexts, singles) = (
+            vec![Default::default(); 2 * TOKENS],
+            bins.iter().take_while(|bin| bin.bits == 0).count() as i16,
+        );
+        Self { bins, halves, first, contexts, ranges, singles, histograms }
     }
 
     pub fn bins(&self) -> &[Bin] {
@@ -154,9 +160,11 @@ impl DirectModel {
             lanes_of(mask).for_each(|n| tokens[n] = self.bin_of(levels[n] as u16) as i16);
         }
         coder.tokens(simd, &mut self.histograms, contexts, mask, &mut tokens);
-        for lane in lanes_of(mask) {
+        let (wanted, is_wide) = (*levels, simd.load(&tokens).greater(simd.splat(self.singles - 1)));
+        (simd.load(&tokens) + simd.splat(self.first as i16)).store(levels);
+        for lane in lanes_of(mask & is_wide.sign_mask(is_wide)) {
             let (first, bits, is_refined) = self.ranges[tokens[lane] as usize % TOKENS];
-            let offset = u32::from((levels[lane] as u16).wrapping_sub(first));
+            let offset = u32::from((wanted[lane] as u16).wrapping_sub(first));
             refined |= u32::from(is_refined) << lane;
             highs[lane] = (offset >> bits) as i16;
             levels[lane] = (u32::from(first) + coder.raw(bits.into(), offset)) as i16;

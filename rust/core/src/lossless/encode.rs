@@ -26,6 +26,9 @@ const MOTION_TRIAL_EVERY: [usize; 2] = [64, 16];
 /// quantised residual, which gains more from the references in later pictures.
 const GRID_SHARE: f32 = 0.99;
 
+/// Older references are left out if the nearest has less weight than this, as in a stack that is mostly noise.
+const LEAST_REFERENCE_WEIGHT: f32 = 0.2;
+
 /// One picture to encode.
 #[derive(Clone, Copy)]
 struct Task<'a> {
@@ -51,18 +54,29 @@ pub fn encode(
     let usable =
         references.iter().take(settings.effort.references).take_while(|last| last.header.extended).count();
     let references = &references[..usable];
-    let (references, settings) = match needs_only_the_nearest(&planes[0], references) {
-        true => (&references[..1], &Settings { effort: settings.effort.with_fewer_taps(), ..*settings }),
-        false => (references, settings),
+    let (references, effort) = if is_mostly_mixed(&planes[0], references) {
+        // What is drawn or repeats itself has no fresh noise for older references and long filters to average out.
+        (&references[..1], settings.effort.with_fewer_taps())
+    } else if references.first().is_some_and(|nearest| reference_weight(nearest) < LEAST_REFERENCE_WEIGHT) {
+        (&references[..1], settings.effort)
+    } else {
+        (references, settings.effort)
     };
+    let starts_quickly = effort.starts_quickly && layout.chroma_shift == (0, 0);
+    let settings = &Settings { effort: Effort { starts_quickly, ..effort }, ..*settings };
     let task = Task { layout, settings, references, age, bias };
     if max_error == 0 { task.encode(&planes, Vec::new()) } else { task.encode_bounded(&planes) }
 }
 
-/// What is drawn or repeats itself has no fresh noise for older references and long filters to average out.
-fn needs_only_the_nearest(plane: &Plane<u16>, references: &[&Decoded]) -> bool {
+/// Returns how much a picture's predictions lean on the samples of its nearest reference, at the most.
+fn reference_weight(picture: &Decoded) -> f32 {
+    picture.stripes.iter().map(Stripe::reference_weight).fold(0.0, f32::max)
+}
+
+/// Returns whether most stripes were mixed, and the picture does not return to an older one.
+fn is_mostly_mixed(plane: &Plane<u16>, references: &[&Decoded]) -> bool {
     let Some(Decoded { stripes, .. }) = references.first() else { return false };
-    let mixed = stripes.iter().filter(|stripe| stripe.is_mixed).count();
+    let mixed = stripes.iter().filter(|stripe| stripe.is_mixed()).count();
     let planes: Vec<_> = references
         .iter()
         .filter_map(|reference| reference.planes().next())
@@ -202,7 +216,7 @@ impl Task<'_> {
             // Subsampled and mixed pictures are no stacks. Motion wins there, and a trial would only cost time.
             if self.references.is_empty()
                 || layout.chroma_shift != (0, 0)
-                || stripe.is_mixed
+                || stripe.is_mixed()
                 || effort.by_rows
             {
                 stripe.motion_trial.is_still = false;

@@ -13,8 +13,9 @@ use super::taps::{CURRENT, Pair, RESIDUAL};
 use crate::linear::{dot, solve};
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
-/// Columns and rows of the tile of the matrix that is summed in registers.
-const TILE: (usize, usize) = (16, 4);
+/// The matrix is summed in runs of this many columns, from this many samples at a time.
+const RUN: usize = 8;
+const GROUP: usize = 8;
 /// Samples that are gathered before they are added to the matrix.
 const BATCH: usize = 64;
 /// The regularisation toward the old weights. More steadies small classes, and slows their learning.
@@ -25,7 +26,7 @@ const ONE: f32 = (1 << WEIGHT_BITS) as f32;
 /// and that one is subtracted from all taps on samples, so that the weights add up to one.
 #[derive(Debug, Clone)]
 pub struct Equations {
-    /// The length of a row: the taps, rounded up to whole tiles.
+    /// The length of a row: the taps, rounded up to whole runs.
     side: usize,
     /// Only the lower triangle is valid.
     matrix: Vec<f32>,
@@ -58,7 +59,7 @@ fn robust_weight(error: f32, mean_error: f32) -> f32 {
 
 impl Equations {
     pub fn new(pairs: &[Pair]) -> Self {
-        let side = (2 * pairs.len()).next_multiple_of(TILE.0);
+        let side = (2 * pairs.len()).next_multiple_of(RUN);
         Self { side, matrix: vec![0.0; side * side], mass: 0.0 }
     }
 
@@ -138,27 +139,30 @@ impl Equations {
                 row[1] += if with_errors { 0.0 } else { error };
                 row.iter_mut().for_each(|value| *value *= scale);
             }
-            self.add_products(&batch[..examples.len() * side]);
+            batch[examples.len() * side..].fill(0.0);
+            for samples in batch.chunks_exact(GROUP * side).take(examples.len().div_ceil(GROUP)) {
+                self.add_products(samples);
+            }
         });
     }
 
+    /// Adds the products of the taps of some samples. No sum is carried round a loop, because compilers then
+    /// vectorise across the samples, which is several times slower.
     #[inline(always)]
-    fn add_products(&mut self, batch: &[f32]) {
-        for top in (0..self.side).step_by(TILE.1) {
-            for left in (0..=top).step_by(TILE.0) {
-                let mut tile = [[0.0; TILE.0]; TILE.1];
-                for values in batch.chunks_exact(self.side) {
-                    let (columns, rows) = (&values[left..left + TILE.0], &values[top..top + TILE.1]);
-                    for row in 0..TILE.1 {
-                        for column in 0..TILE.0 {
-                            tile[row][column] += rows[row] * columns[column];
-                        }
+    fn add_products(&mut self, samples: &[f32]) {
+        let samples: [_; GROUP] = std::array::from_fn(|n| &samples[n * self.side..][..self.side]);
+        for (run, left) in (0..self.side).step_by(RUN).enumerate() {
+            let columns = samples.map(|taps| taps.as_chunks::<RUN>().0[run]);
+            for row in left..self.side {
+                let totals = &mut self.matrix[row * self.side + left..][..RUN];
+                let mut sums = [0.0; RUN];
+                sums.copy_from_slice(totals);
+                for (taps, columns) in samples.iter().zip(&columns) {
+                    for n in 0..RUN {
+                        sums[n] += taps[row] * columns[n];
                     }
                 }
-                for (row, sums) in tile.iter().enumerate() {
-                    let totals = &mut self.matrix[(top + row) * self.side + left..];
-                    totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
-                }
+                totals.copy_from_slice(&sums);
             }
         }
     }

@@ -46,7 +46,7 @@ impl Grid {
     /// Returns the index of the level nearest to each sample.
     pub fn indices(self, samples: &Plane<u16>, max_error: u16) -> Plane<u16> {
         let (mut indices, step) =
-            (Plane::new(samples.width(), samples.height()), 2.0 * f32::from(max_error) + 1.0);
+            (Plane::stale(samples.width(), samples.height()), 2.0 * f32::from(max_error) + 1.0);
         dispatch!(|_| for y in 0..samples.height() {
             // The half keeps every quotient too far from a whole number for the division to misround it.
             let offset = (i32::from(max_error) - self.phase_in(y)) as f32 + 0.5;
@@ -61,7 +61,7 @@ impl Grid {
     /// Returns the levels that the indices stand for.
     pub fn levels(self, indices: &Plane<u16>, max_error: u16, peak: u16) -> Plane<u16> {
         let (mut levels, step) =
-            (Plane::new(indices.width(), indices.height()), 2 * i32::from(max_error) + 1);
+            (Plane::stale(indices.width(), indices.height()), 2 * i32::from(max_error) + 1);
         let most = (1 << 18) / step;
         dispatch!(|_| for y in 0..indices.height() {
             let phase = self.phase_in(y);

@@ -3,8 +3,10 @@
 //! Such samples often equal a neighbour, a reference's sample, or whatever last followed the same surroundings.
 //! So a token names one of those candidates or a bin of the residual, and many contexts vote on it.
 
-use super::contexts::{self, CANDIDATES, Recall, Surroundings, differs};
-use super::softmax::{self, LOGIT_BITS, LOGITS, Rows};
+use super::contexts::{self, CANDIDATES, CONTEXTS, Surroundings, differs};
+use super::mixture::Mixture;
+use super::recall::{Recall, Recalled};
+use super::softmax::{self, LOGIT_BITS, LOGITS, Row, Rows};
 use crate::entropy::rans::{Histogram, TOKENS, TokenCoder, lanes_of};
 use crate::simd::{LANES, Simd, Words};
 
@@ -18,8 +20,11 @@ const ESCAPE_BITS: i16 = 4;
 
 #[derive(Debug, Clone)]
 pub struct MixedModel {
-    rows: Rows<{ contexts::ROWS }>,
-    recall: Recall,
+    mixture: Mixture,
+    rows: Rows,
+    /// The first row of each context. Tables are made when they are first used, because each picture copies them.
+    starts: [Option<i16>; CONTEXTS],
+    recalls: [Option<Recall>; 2],
     /// The sign and the octave of a residual beyond the bins, for each width of bin.
     escapes: Vec<Histogram>,
 }
@@ -28,18 +33,20 @@ impl Default for MixedModel {
     fn default() -> Self {
         let octaves =
             std::array::from_fn::<_, TOKENS, _>(|token| Histogram::UNIT >> (token / 2).saturating_sub(7));
-        let rows = Rows::new(|rows| {
-            for (row, (scale_class, offset)) in rows.iter_mut().zip(contexts::first_contexts()) {
-                // Bins start from a Laplace distribution about the prediction, with its slope in bits for each bin.
-                let slope =
-                    if scale_class < 16 { 14 + 2 * (16 - scale_class) } else { 14 - scale_class % 4 * 2 };
-                for (logit, bin) in row[CANDIDATES..ESCAPE].iter_mut().zip(-RADIUS..) {
-                    *logit = -(slope * (16 * bin - offset).abs()).min(1024) * 8;
-                }
-                row[ESCAPE] = -(slope * 64).min(768) * 8;
-            }
-        });
-        Self { rows, recall: Recall::default(), escapes: vec![Histogram::new(octaves); 8] }
+        let (mixture, rows, starts, recalls) = Default::default();
+        Self { mixture, rows, starts, recalls, escapes: vec![Histogram::new(octaves); 8] }
+    }
+}
+
+/// Starts the bins of the first context from a Laplace distribution about the prediction.
+fn set_priors(rows: &mut [Row]) {
+    for (Row(row), (scale_class, offset)) in rows.iter_mut().zip(contexts::first_contexts()) {
+        // The slope is in bits for each bin.
+        let slope = if scale_class < 16 { 14 + 2 * (16 - scale_class) } else { 14 - scale_class % 4 * 2 };
+        for (logit, bin) in row[CANDIDATES..ESCAPE].iter_mut().zip(-RADIUS..) {
+            *logit = -(slope * (16 * bin - offset).abs()).min(1024) * 8;
+        }
+        row[ESCAPE] = -(slope * 64).min(768) * 8;
     }
 }
 
@@ -49,6 +56,32 @@ fn equals<S: Simd>(simd: S, a: S::Words, b: S::Words) -> S::Words {
 }
 
 impl MixedModel {
+    /// Gets ready to code with a mixture.
+    pub fn with(&mut self, mixture: Mixture) -> &mut Self {
+        self.mixture = mixture;
+        for context in (0..CONTEXTS).filter(|&context| mixture.has_context(context)) {
+            self.starts[context].get_or_insert_with(|| {
+                let (start, rows) = self.rows.add_table();
+                if context == 0 {
+                    set_priors(rows);
+                }
+                start
+            });
+        }
+        for table in (0..2).filter(|&table| mixture.has_recall(table)) {
+            self.recalls[table].get_or_insert_default();
+        }
+        self
+    }
+
+    #[inline(always)]
+    fn recalled<S: Simd>(&self, around: &Surroundings<S>, table: usize) -> Recalled<S> {
+        match &self.recalls[table] {
+            Some(recall) if self.mixture.has_recall(table) => recall.find(around.hash(table), around.centre),
+            _ => around.guess(table),
+        }
+    }
+
     /// Codes the residuals of the lanes in a mask. What comes back in the other lanes means nothing.
     #[inline(always)]
     pub fn code<S: Simd, C: TokenCoder>(
@@ -60,10 +93,21 @@ impl MixedModel {
         residuals: S::Words,
     ) -> S::Words {
         let (zero, all) = (simd.splat(0), simd.splat(-1));
-        let recalled = self.recall.look_up(around, mask);
+        let recalled = [self.recalled(around, 0), self.recalled(around, 1)];
         let offsets = around.candidates(&recalled);
-        let contexts = &around.contexts(&recalled, &offsets);
-        let sums = self.rows.logits(simd, contexts, mask);
+        let (mut contexts, mut count) = ([[0; LANES]; CONTEXTS], 0);
+        // A loop would not be unrolled, and so would jump to each context's code through a table.
+        macro_rules! add_contexts {
+            ($($context:literal)*) => {$(
+                if let Some(start) = self.starts[$context] && self.mixture.has_context($context) {
+                    (around.context($context, &recalled, &offsets) + simd.splat(start)).store(&mut contexts[count]);
+                    count += 1;
+                }
+            )*};
+        }
+        add_contexts!(0 1 2 3 4 5 6 7 8 9);
+        let contexts = &contexts[..count];
+        let sums = self.rows.logits(simd, contexts);
 
         // A candidate's logit is that of its share of its bin, plus those of all the candidates that equal it.
         let (mut logits, mut allowed) = ([zero; LOGITS], [all; LOGITS]);
@@ -158,7 +202,11 @@ impl MixedModel {
             self.code_escapes(simd, coder, escaped, &mut lanes);
             values = simd.load(&lanes[2]);
         }
-        self.recall.record(simd, &recalled, mask, around.centre + values);
+        for (table, recall) in self.recalls.iter_mut().enumerate() {
+            if let Some(recall) = recall.as_mut().filter(|_| self.mixture.has_recall(table)) {
+                recall.record(simd, &recalled[table], mask, around.centre + values);
+            }
+        }
         values
     }
 

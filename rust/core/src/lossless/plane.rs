@@ -11,6 +11,7 @@ use super::guide::Guide;
 use super::layers::LayerStack;
 use super::levels::Levels;
 use super::mixed::MixedModel;
+use super::mixture::Mixture;
 use super::picture::Picture;
 use super::predictors::{COPY, PredictorModel, Predictors};
 use super::residual::ResidualModel;
@@ -41,13 +42,13 @@ pub struct PlaneJob<'a> {
     /// The relative subsampling of the planes that this one guides, if it guides any.
     pub guided_shift: Option<(u32, u32)>,
     /// The model of mixed coding, if the stripe uses that. It is made or copied only if a sample is coded.
-    pub mixed: Option<&'a mut Option<Arc<MixedModel>>>,
+    pub mixed: Option<(Mixture, &'a mut Option<Arc<MixedModel>>)>,
 }
 
 impl PlaneJob<'_> {
     fn source(&self) -> Option<Plane<u16>> {
         let whole = &self.picture.source?.planes[self.plane];
-        let mut part = Plane::new(whole.width(), self.rows.len());
+        let mut part = Plane::stale(whole.width(), self.rows.len());
         part.data_mut()
             .copy_from_slice(&whole.data()[self.rows.start * whole.stride()..self.rows.end * whole.stride()]);
         Some(part)
@@ -72,7 +73,7 @@ impl PlaneJob<'_> {
 #[derive(Debug, Clone)]
 pub struct PlaneState {
     levels: Levels,
-    predictors: Predictors,
+    pub predictors: Predictors,
     syntax: PredictorModel,
     scale: ScaleModel,
     residual: ResidualModel,
@@ -176,13 +177,16 @@ impl PlaneState {
             step,
             offset,
             direct: &mut self.direct,
-            mixed: mixed.filter(|_| !is_copy).map(|model| Arc::make_mut(model.get_or_insert_default())),
+            mixed: mixed
+                .filter(|_| !is_copy)
+                .map(|(mixture, model)| Arc::make_mut(model.get_or_insert_default()).with(mixture)),
             observations: None,
         };
-        let errors = job.guided_shift.map(|_| Plane::new(width, height));
+        let blank = || if is_copy { Plane::new(width, height) } else { Plane::stale(width, height) };
+        let errors = job.guided_shift.map(|_| blank());
         let samples = (source.is_none() || step != 1)
-            .then(|| if is_copy { job.compensated[0].clone() } else { Plane::new(width, height) });
-        let mut output = Output { samples, magnitudes: Plane::new(width, height), errors };
+            .then(|| if is_copy { job.compensated[0].clone() } else { Plane::stale(width, height) });
+        let mut output = Output { samples, magnitudes: blank(), errors };
         if header.extended && step == 1 && !is_mixed {
             let mut bins = coder.direct.bins().to_vec();
             let is_due = self.age.is_multiple_of(DIRECT_TRIAL_EVERY) || self.age == 1 && !bins.is_empty();

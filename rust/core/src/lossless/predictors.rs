@@ -114,6 +114,16 @@ impl Predictors {
         plain.chain(self.classes).map(|predictor| predictor.weights(pairs)).collect()
     }
 
+    /// Returns the mean weight of the nearest reference's collocated sample. A block without a filter counts as 1.
+    pub fn reference_weight(&self) -> f32 {
+        let weight = |mode: &u8| match mode.checked_sub(CLASS) {
+            Some(class) => i32::from(self.classes[usize::from(class)].0[COMPENSATED][0][0]).abs(),
+            None => 1 << WEIGHT_BITS,
+        };
+        let blocks = self.modes.width() * self.modes.height();
+        self.modes.rows().flatten().map(weight).sum::<i32>() as f32 / (blocks << WEIGHT_BITS) as f32
+    }
+
     pub fn code_modes(
         &mut self,
         coder: &mut impl Coder,

@@ -21,7 +21,7 @@ use crate::entropy::{Bit, Coder};
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
 /// The encoder fits the predictor to one picture in this many. More is faster, and follows a change later.
-const FIT_EVERY: usize = 12;
+const FIT_EVERY: usize = 8;
 /// The columns on either side of a row that taps may reach.
 const SIDE: usize = 2;
 /// The window holds three rows of the plane, three of its reference, and one of its guide's residuals.

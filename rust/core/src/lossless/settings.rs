@@ -26,10 +26,15 @@ pub struct Effort {
     pub mix_from: f32,
     /// Whether it also does so if its blocks often repeat exactly, as those of decoded video do.
     pub mix_repeats: bool,
+    /// Whether mixed coding takes all its parts even in stripes that change all over, where they are slow.
+    pub mix_all: bool,
     /// The most classes in one plane of a stripe.
     pub classes: usize,
     /// The number of rounds of assigning blocks to classes and fitting the classes' predictors.
     pub rounds: usize,
+    /// Whether the first pictures after a key picture are fitted with less work. It suits stacks, which have a key
+    /// picture every few frames, and is not used in subsampled video.
+    pub starts_quickly: bool,
     /// The rows of a block that are looked at to assign it: 2, 4 or 8.
     pub assign_rows: usize,
     /// One sample in this many goes into the matrix of a fit.
@@ -39,6 +44,8 @@ pub struct Effort {
     /// The motion searches in the nearest reference and in the others.
     pub nearest_search: Search,
     pub older_search: Search,
+    /// The search in the nearest reference of video that repeats itself, where the exact vector saves most.
+    pub repeats_search: Search,
 }
 
 impl Effort {
@@ -67,7 +74,7 @@ impl Effort {
         Self {
             shape: (self.shape + 1).min(SHAPES.len() - 1),
             rounds: 2 * self.rounds,
-            matrix_every: self.matrix_every.div_ceil(8),
+            matrix_every: self.matrix_every.div_ceil(if self.starts_quickly { 4 } else { 8 }),
             ..self
         }
     }

@@ -6,7 +6,6 @@
 
 use super::wavefront::transpose;
 use crate::entropy::rans::lanes_of;
-use crate::pool::Buffer;
 use crate::simd::{LANES, Simd, Sums, Words};
 
 /// A row has a logit for each token, and then a measure of how much it has learnt.
@@ -28,18 +27,26 @@ const RATES: [i16; 256] = {
     rates
 };
 
-pub type Row = [i16; LANES];
+/// The rows of one context.
+pub const TABLE: usize = 1024;
 
-#[derive(Debug, Clone)]
-pub struct Rows<const ROWS: usize> {
-    rows: Buffer<Row>,
+type Lanes = [i16; LANES];
+
+/// A row never lies across two lines of the cache.
+#[derive(Debug, Clone, Copy, Default)]
+#[repr(align(32))]
+pub struct Row(pub Lanes);
+
+#[derive(Debug, Clone, Default)]
+pub struct Rows {
+    rows: Vec<Row>,
     /// The state of the generator that rounds the gradients.
     dither: i16,
 }
 
 /// Transposes sixteen rows.
 #[inline(always)]
-fn transposed<S: Simd>(simd: S, rows: &[Row; LANES]) -> [S::Words; LANES] {
+fn transposed<S: Simd>(simd: S, rows: &[Lanes; LANES]) -> [S::Words; LANES] {
     let (left, right) = (transpose(simd, |n| &rows[n]), transpose(simd, |n| &rows[n][LANES / 2..]));
     let mut columns = [left[0]; LANES];
     columns[..LANES / 2].copy_from_slice(&left);
@@ -47,57 +54,49 @@ fn transposed<S: Simd>(simd: S, rows: &[Row; LANES]) -> [S::Words; LANES] {
     columns
 }
 
-impl<const ROWS: usize> Rows<ROWS> {
-    pub fn new(prior: impl FnOnce(&mut [Row])) -> Self {
-        let mut rows = Buffer::zeroed(ROWS);
-        prior(&mut rows);
-        Self { rows, dither: 0 }
+impl Rows {
+    /// Adds a table of zeros. Returns the number of its first row, and its rows.
+    pub fn add_table(&mut self) -> (i16, &mut [Row]) {
+        let start = self.rows.len();
+        self.rows.resize(start + TABLE, Row::default());
+        (start as i16, &mut self.rows[start..])
     }
 
-    /// Returns the sum of the rows that each lane in a mask names.
+    /// Returns the sum of the rows that each lane names.
     #[inline(always)]
-    pub fn logits<S: Simd, const N: usize>(
-        &self,
-        simd: S,
-        contexts: &[[i16; LANES]; N],
-        mask: u32,
-    ) -> [S::Words; LANES] {
-        let (mut sums, rows) = ([[0; LANES]; LANES], &self.rows[..ROWS]);
-        for lane in lanes_of(mask) {
-            let mut sum = simd.splat(0);
+    pub fn logits<S: Simd>(&self, simd: S, contexts: &[Lanes]) -> [S::Words; LANES] {
+        let mut sums = [[0; LANES]; LANES];
+        for (half, sums) in sums.as_chunks_mut::<{ LANES / 2 }>().0.iter_mut().enumerate() {
+            let mut vectors = [simd.splat(0); LANES / 2];
             for contexts in contexts {
-                sum = sum.saturating_add(simd.load(&rows[contexts[lane] as u16 as usize]));
+                for (sum, row) in vectors.iter_mut().zip(contexts.as_chunks::<{ LANES / 2 }>().0[half]) {
+                    *sum = sum.saturating_add(simd.load(&self.rows[row as u16 as usize].0));
+                }
             }
-            sum.store(&mut sums[lane]);
+            for (vector, sum) in vectors.into_iter().zip(sums) {
+                vector.store(sum);
+            }
         }
         transposed(simd, &sums)
     }
 
     /// Steps the rows along the gradients, which are in 32768ths. The last gradient is the sample's surprise.
     #[inline(always)]
-    pub fn learn<S: Simd, const N: usize>(
-        &mut self,
-        simd: S,
-        contexts: &[[i16; LANES]; N],
-        mask: u32,
-        gradients: &[S::Words; LANES],
-    ) {
-        const SPREAD: Row =
+    pub fn learn<S: Simd>(&mut self, simd: S, contexts: &[Lanes], mask: u32, gradients: &[S::Words; LANES]) {
+        const SPREAD: Lanes =
             [0, 1565, 3130, 599, 2164, 3729, 1198, 2763, 232, 1797, 3362, 831, 2396, 3961, 1430, 2995];
-        let (mut steps, mut moved) = ([[0; LANES]; LANES], simd.splat(0));
+        self.dither = self.dither.wrapping_mul(25173).wrapping_add(13849);
+        let (dither, mut steps) = (simd.load(&SPREAD) + simd.splat(self.dither >> 4), [[0; LANES]; LANES]);
         for (steps, &gradients) in steps.iter_mut().zip(gradients) {
-            self.dither = self.dither.wrapping_mul(25173).wrapping_add(13849);
-            let dither =
-                (simd.load(&SPREAD) + simd.splat(self.dither >> 4)) & simd.splat((1 << GRADIENT_SHIFT) - 1);
-            let rounded = gradients.saturating_add(dither).shr(GRADIENT_SHIFT);
-            moved = moved.max(rounded.abs());
-            rounded.store(steps);
+            // Magnitudes round alike, and none exceeds the surprise. So a sample without that takes no step at all.
+            let dither = dither.xor(gradients.shr(15)) & simd.splat((1 << GRADIENT_SHIFT) - 1);
+            gradients.saturating_add(dither).shr(GRADIENT_SHIFT).store(steps);
         }
-        let moved = moved.greater(simd.splat(0));
-        let (steps, rows) = (transposed(simd, &steps), &mut self.rows[..ROWS]);
+        let moved = simd.load(&steps[LOGITS]).greater(simd.splat(0));
+        let (steps, rows) = (transposed(simd, &steps), &mut self.rows[..]);
         for lane in lanes_of(moved.sign_mask(moved) & mask) {
             for contexts in contexts {
-                let row = &mut rows[contexts[lane] as u16 as usize];
+                let row = &mut rows[contexts[lane] as u16 as usize].0;
                 let rate = RATES[usize::from((row[LOGITS] >> 7) as u8)];
                 simd.load(row).saturating_add(steps[lane] * simd.splat(rate)).store(row);
             }
@@ -119,16 +118,21 @@ pub fn probabilities<S: Simd>(
         *logit = (*logit).min(limit).saturating_add(limit).max(zero) & allowed;
         highest = highest.max(*logit);
     }
-    // The sum of the powers needs 19 bits, so their low four are added apart.
-    let (mut high, mut low) = (zero, zero);
     for (logit, &allowed) in logits.iter_mut().zip(allowed) {
         let below = (highest - *logit).min(limit);
         let fraction = below.shl(14 - LOGIT_BITS) & simd.splat(i16::MAX);
         let parabola = simd.splat(i16::MAX) - fraction - fraction.scale(simd.splat(8192) - fraction.shr(1));
         *logit = parabola.scale(below.shr(LOGIT_BITS + 1).look_up(&QUARTERS)) & allowed;
-        (high, low) = (high + logit.shr(4), low + (*logit & simd.splat(15)));
     }
-    let [first, second] = (high + low.shr(4) + simd.splat(1)).max(simd.splat(2048)).interleave_halves(zero);
+    // The sum of the powers needs 19 bits, so their mean is taken, in pairs and rounded up.
+    let mut means = [zero; LANES];
+    means[..LOGITS].copy_from_slice(&logits);
+    for half in [8, 4, 2, 1] {
+        for n in 0..half {
+            means[n] = means[n].unsigned_mean(means[n + half]);
+        }
+    }
+    let [first, second] = means[0].max(simd.splat(2048)).interleave_halves(zero);
     let (slots, one) = (simd.splat_sums(32736 << 11), simd.splat(1));
     let factor = slots.quotient(first.dot(one)).narrow_halves(slots.quotient(second.dot(one)));
     for (power, &allowed) in logits.iter_mut().zip(allowed) {

@@ -10,9 +10,11 @@ use super::accounting::{Accounting, Kind};
 use super::content::crispness;
 use super::guide::Guide;
 use super::mixed::MixedModel;
+use super::mixture::Mixture;
 use super::picture::Picture;
 use super::plane::{PlaneJob, PlaneState};
 use super::rows::{RowJob, RowState};
+use super::settings::Effort;
 use crate::motion::lossless::{Field, Matched, MotionModel, Reference, paths, search};
 
 use super::MAX_REFERENCES;
@@ -73,7 +75,7 @@ pub struct Stripe {
     /// Pictures share the states that they leave unchanged.
     planes: Arc<Vec<PlaneState>>,
     by_rows: Option<Arc<Vec<RowState>>>,
-    pub is_mixed: bool,
+    mixture: Mixture,
     /// The models of mixed coding, for planes without guides and with them.
     mixed: [Option<Arc<MixedModel>>; 2],
     pub motion_trial: MotionTrial,
@@ -91,11 +93,19 @@ impl Stripe {
             path_model: PathModel::default(),
             planes: Arc::new((0..layout.planes).map(plane).collect()),
             by_rows: None,
-            is_mixed: false,
+            mixture: Mixture::NONE,
             mixed: Default::default(),
             motion_trial: MotionTrial::default(),
             rows,
         }
+    }
+
+    pub fn reference_weight(&self) -> f32 {
+        self.planes[0].predictors.reference_weight()
+    }
+
+    pub fn is_mixed(&self) -> bool {
+        self.mixture != Mixture::NONE
     }
 
     /// Codes the stripe of a picture, and returns its decoded planes. An exact encoder may get empty ones.
@@ -116,15 +126,25 @@ impl Stripe {
         self.paths = None;
         let is_hurried = picture.source.is_some_and(|source| source.effort.by_rows) && !is_drawn;
         if is_exact && side.of(Kind::Modes).flag(is_hurried) {
-            self.is_mixed = false;
+            self.mixture = Mixture::NONE;
             return Ok(self.code_rows(picture, &order[..layout.planes], side, tokens));
         }
-        let mut matched = Matched { is_drawn, repeats: self.is_mixed && !is_drawn, ..Matched::default() };
+        let mut matched = Matched { is_drawn, repeats: self.is_mixed() && !is_drawn, ..Matched::default() };
         let fields = self.code_motion(picture, order[0], &mut matched, side.of(Kind::Motion));
         let exact = matched.exact.iter().filter(|&&exact| exact).count();
         let repeats = source.is_some_and(|source| source.effort.mix_repeats)
-            && exact * EXACT_ONE_IN[usize::from(self.is_mixed)] > matched.exact.len();
-        self.is_mixed = is_exact && side.of(Kind::Modes).flag(is_drawn || repeats);
+            && exact * EXACT_ONE_IN[usize::from(self.is_mixed())] > matched.exact.len();
+        let is_busy = 2 * exact < matched.exact.len();
+        let wanted = match (is_drawn, repeats) {
+            (false, false) => Mixture::NONE,
+            _ if source.is_some_and(|source| source.effort.mix_all) => Mixture::ALL,
+            (true, _) if is_busy => Mixture::DRAWINGS,
+            (true, _) => Mixture::ALL,
+            (false, true) => Mixture::DECODED_VIDEO,
+        };
+        if is_exact {
+            self.mixture.code(side.of(Kind::Modes), wanted);
+        }
         let (mut decoded, mut guides) = (vec![Plane::new(0, 0); layout.planes], Vec::<Guide>::new());
 
         for (turn, &plane) in order[..layout.planes].iter().enumerate() {
@@ -156,7 +176,9 @@ impl Stripe {
                 compensated,
                 guides: if turn < 3 { &guides } else { &[] },
                 guided_shift,
-                mixed: self.is_mixed.then(|| &mut self.mixed[usize::from(turn < 3 && !guides.is_empty())]),
+                mixed: self
+                    .is_mixed()
+                    .then(|| (self.mixture, &mut self.mixed[usize::from(turn < 3 && !guides.is_empty())])),
             };
             let guide;
             (decoded[plane], guide) = Arc::make_mut(&mut self.planes)[plane].code(job, side, tokens)?;
@@ -202,6 +224,12 @@ impl Stripe {
         let mut fields: Vec<Field> = Vec::new();
         for (reference, model) in picture.references.iter().zip(&mut self.motion) {
             let temporal = fields.last().map_or_else(|| self.field.clone(), |last| last.extended(&fields[0]));
+            let (is_nearest, repeats) = (fields.is_empty(), matched.repeats);
+            let effort = |effort: &Effort| match (is_nearest, repeats) {
+                (true, true) => effort.repeats_search,
+                (true, false) => effort.nearest_search,
+                (false, _) => effort.older_search,
+            };
             let mut field = match picture.source {
                 Some(_) if self.motion_trial.is_still => Field::still(picture.layout.width, self.rows.len()),
                 Some(source) => search(
@@ -210,7 +238,7 @@ impl Stripe {
                     (self.rows.start, self.rows.len()),
                     &temporal,
                     matched,
-                    if fields.is_empty() { source.effort.nearest_search } else { source.effort.older_search },
+                    effort(source.effort),
                 ),
                 None => temporal.clone(),
             };

@@ -107,7 +107,7 @@ impl Field {
         top: usize,
         height: usize,
     ) -> Plane<u16> {
-        let mut plane = Plane::new(reference.samples().width(), height);
+        let mut plane = Plane::stale(reference.samples().width(), height);
         if self.is_still() {
             plane
                 .rows_mut()

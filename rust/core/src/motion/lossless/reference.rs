@@ -184,7 +184,7 @@ fn round_into(row: &mut [u16], sums: &[i32], bits: u32, peak: u16) {
 
 fn half_samples(samples: &Plane<u16>, peak: u16, bands_per_task: usize) -> [Plane<u16>; 3] {
     let ((width, height), stride) = (samples.size(), samples.stride());
-    let mut halves = from_fn(|_| Plane::new(width, height));
+    let mut halves = from_fn(|_| Plane::stale(width, height));
     let [right, down, both] = &mut halves;
     let bands = (right.par_bands_mut(BAND), down.par_bands_mut(BAND), both.par_bands_mut(BAND));
     bands.into_par_iter().with_min_len(bands_per_task).for_each(|((top, right), (_, down), (_, both))| {
