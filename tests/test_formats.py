@@ -231,3 +231,11 @@ def test_pipes_both_ways(format):
     size = pycodec.write(pycodec.encode(frames, **EXACT) if format == "pcv" else frames, pipe, format=format)
     assert size == len(pipe.data)
     assert samples(pycodec.read(pipe)) == samples(frames)
+
+
+def test_an_mp4_with_its_index_last_is_not_called_damaged_in_a_pipe(real_clips):
+    pipe = Pipe()
+    pycodec.write(pycodec.trim(pycodec.read(real_clips / "carphone_pristine.mp4"), count=60), "a.mp4")
+    pipe.data += Path("a.mp4").read_bytes()
+    with pytest.raises(UnsupportedFormatError, match="index at the end"):
+        list(pycodec.read(pipe))

@@ -36,6 +36,8 @@ class Opened:
     container: InputContainer
     video: VideoStream
     pipe: GuardedPipe | None
+    is_index_last: bool
+    """Whether this is an MP4 whose index follows its samples. Only a tiny one can be read from a pipe."""
 
     def packets(self, integrity: Integrity) -> Iterator[Coded]:
         is_pictures = self.container.format.name.endswith("_pipe")
@@ -48,6 +50,12 @@ class Opened:
                     integrity.count(packet)
                     yield packet
         except av.FFmpegError as error:
+            if self.pipe and self.is_index_last:
+                self.pipe.check()
+                raise UnsupportedFormatError(
+                    "an MP4 or QuickTime file with its index at the end cannot be read from a pipe; "
+                    "give the file's name"
+                ) from None
             integrity.unreadable(error.strerror)
         except IndexError:
             pass  # After the last packet, PyAV fails to flush any stream that began part-way.
@@ -100,7 +108,8 @@ def open_media(source: Input, *, taken: bytes = b"", find_sound: bool = False) -
             video = max([video, *videos], key=_area)
         if video.codec_context is None:
             raise UnsupportedFormatError(f"{source.name} holds video in a codec that PyAV cannot decode")
-        yield Opened(container, video, pipe)
+        is_index_last = container.format.name.startswith("mov") and b"mdat" in start and b"moov" not in start
+        yield Opened(container, video, pipe, is_index_last)
 
 
 def _area(video: VideoStream) -> int:
