@@ -23,8 +23,8 @@ def player_script() -> str:
     """JavaScript that defines `<pcv-player>`, with its worker and its decoder inside."""
     if not has_player():
         raise UnsupportedFormatError(
-            "this pycodec was built without its web player: install a release wheel, or run "
-            "`rustup target add wasm32-unknown-unknown && make web` in its source and install it again"
+            "this pycodec was built without its web player: run "
+            "`rustup target add wasm32-unknown-unknown && make web` in its source, and install it again"
         )
     worker, page = (
         "\n".join((_FOLDER / name).read_text("utf-8") for name in names)
