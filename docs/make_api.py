@@ -34,7 +34,7 @@ Signatures use these names for types:
 | `Pictures` | A `Frame`, a PyAV frame or an array, or an iterable of them |
 | `Frames` | A generator of `Frame` |
 | `Plane` | A 2-D NumPy array of samples |
-| `FramePlan`, `ImportanceMap`, `MotionEstimator` | The functions that [replace a stage](scripting.md#replaceable-stages) |
+| `FramePlan`, `ImportanceMap`, `MotionEstimator` | [Your functions](scripting.md#replaceable-stages) |
 | `Seconds` | A number, a `Fraction`, or a string such as `"1:30"` |
 | `Rate` | Frames a second, as a number, a `Fraction`, or a string such as `"30000/1001"` |"""
 KERNELS_INTRODUCTION = """# API reference of the kernels
