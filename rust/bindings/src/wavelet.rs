@@ -50,7 +50,7 @@ impl WaveletCoder {
             return Err(raise(Error::PictureMismatch(expected, found)));
         }
         let (data, decoded) = threads::run(py, self.threads, || {
-            Ok(wavelet::encode(&signal, self.setup(), &mut self.state.clone(), &settings))
+            Ok(wavelet::encode(signal, self.setup(), &mut self.state.clone(), &settings))
         })?;
         Ok((data, decoded.iter().map(|plane| to_array(py, plane, identity)).collect()))
     }

@@ -89,7 +89,9 @@ fn main() {
     };
     let settings =
         wavelet::Settings { effort: presets::MEDIUM.lossy.wavelet, model: wavelet::Model::Contextual };
-    report("Wavelet quantisation", || wavelet::encode(&source, setup, &mut Default::default(), &settings));
+    report("Wavelet quantisation", || {
+        wavelet::encode(source.to_vec(), setup, &mut Default::default(), &settings)
+    });
 
     let field = Field::from_cells(SIZE, |column, row| {
         let vector = Vector::new((column / 4 % 13) as i32, (row / 4 % 11) as i32);

@@ -36,7 +36,8 @@ fn with_input<T>(
     };
     let (models, effort) =
         (&Models::trained(crate::picture::Tools::NONE).pursuit[0], &MEDIUM.small_lossy.pursuit);
-    Ok(work(&PursuitInput { residual: residual.clone(), context, models, guide: None, effort }))
+    let residual = &|rows| residual.zip_map_rows(residual, rows, |sample, _| sample);
+    Ok(work(&PursuitInput { residual, context, models, guide: None, effort }))
 }
 
 /// The atoms that pay at a step, their sum, and their bits.

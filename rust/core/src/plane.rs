@@ -1,5 +1,7 @@
 //! A rectangle of samples, with room beside each row so that vector loops need no tails.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 use crate::pool::{Buffer, Element};
@@ -160,16 +162,30 @@ impl<T: Copy + Default> Plane<T> {
         U: Copy + Default,
         V: Element,
     {
-        let Self { width, height, stride, .. } = *self;
-        let mut data = Buffer::stale(stride * height);
-        for (y, row) in data.chunks_exact_mut(stride).enumerate() {
+        self.zip_map_rows(other, 0..self.height, combine)
+    }
+
+    /// Does what [`Self::zip_map`] does, for some of the rows.
+    #[inline(always)]
+    pub fn zip_map_rows<U, V>(
+        &self,
+        other: &Plane<U>,
+        rows: Range<usize>,
+        combine: impl Fn(T, U) -> V,
+    ) -> Plane<V>
+    where
+        U: Copy + Default,
+        V: Element,
+    {
+        let (width, mut combined) = (self.width, Plane::stale(self.width, rows.len()));
+        for (y, row) in rows.zip(combined.data.chunks_exact_mut(self.stride)) {
             row[..MARGIN].fill(V::default());
             for ((out, &a), &b) in row[MARGIN..].iter_mut().zip(self.row(y)).zip(&other.row(y)[..width]) {
                 *out = combine(a, b);
             }
             row[MARGIN + width..].fill(V::default());
         }
-        Plane { width, height, stride, data }
+        combined
     }
 }
 

@@ -29,22 +29,33 @@ impl Pool {
         Self { free: Mutex::new(VecDeque::new()), used: AtomicUsize::new(0), peak: AtomicUsize::new(0) }
     }
 
-    /// Counts a buffer as in use, and returns it if one is free. If not, it makes room for a new one.
+    /// Returns the smallest free buffer that has room for `length` items and is not twice as large, if there is one.
+    /// Otherwise it makes room for a new one. Either counts as in use.
     fn take<T: Element>(&self, length: usize) -> Option<Vec<T>> {
         let bytes = Some(length * size_of::<T>()).filter(|&bytes| bytes >= LEAST_BYTES)?;
+        let mut free = self.free.try_lock().ok();
+        let reused = free.as_mut().and_then(|free| {
+            let fits = |(size, items): &(usize, Box<dyn Any + Send>)| {
+                (bytes..2 * bytes).contains(size) && items.is::<Vec<T>>()
+            };
+            let place = (0..free.len())
+                .rev()
+                .filter(|&place| fits(&free[place]))
+                .min_by_key(|&place| free[place].0)?;
+            free.remove(place)?.1.downcast::<Vec<T>>().ok()
+        });
+        let bytes = reused.as_ref().map_or(bytes, |items| items.capacity() * size_of::<T>());
         let used = self.used.fetch_add(bytes, Ordering::Relaxed) + bytes;
-        let peak = self.peak.fetch_max(used, Ordering::Relaxed);
-        let mut free = self.free.try_lock().ok()?;
-        if let Some(place) = free.iter().rposition(|(size, items)| *size == bytes && items.is::<Vec<T>>()) {
-            return free.remove(place)?.1.downcast().ok().map(|items| *items);
-        }
-        let evicted = evict(&mut free, peak.saturating_sub(used));
-        drop((free, evicted));
-        None
+        let peak = self.peak.fetch_max(used, Ordering::Relaxed).max(used);
+        drop(free.map(|mut free| evict(&mut free, peak - used)));
+        reused.map(|items| *items)
     }
 
     fn give<T: Element>(&self, items: Vec<T>) {
-        let Some(bytes) = Some(size_of_val(&items[..])).filter(|&bytes| bytes >= LEAST_BYTES) else { return };
+        let Some(bytes) = Some(items.capacity() * size_of::<T>()).filter(|&bytes| bytes >= LEAST_BYTES)
+        else {
+            return;
+        };
         let used = self.used.fetch_sub(bytes, Ordering::Relaxed) - bytes;
         let Ok(mut free) = self.free.try_lock() else { return };
         free.push_back((bytes, Box::new(items)));
@@ -72,19 +83,20 @@ pub struct Buffer<T>(Vec<T>, fn(Vec<T>));
 
 impl<T: Element> Buffer<T> {
     pub fn zeroed(length: usize) -> Self {
-        Self::new(length, |items| items.fill(T::default()))
+        Self::new(length, |items| {
+            items.clear();
+            items.resize(length, T::default());
+        })
     }
 
     /// Returns a buffer that may hold the items of its last user, for a caller that overwrites them all.
     pub fn stale(length: usize) -> Self {
-        Self::new(length, |_| ())
+        Self::new(length, |items| items.resize(length, T::default()))
     }
 
-    fn new(length: usize, prepare_reused: impl FnOnce(&mut [T])) -> Self {
+    fn new(length: usize, prepare_reused: impl Fn(&mut Vec<T>)) -> Self {
         let mut reused = POOL.take(length);
-        if let Some(items) = &mut reused {
-            prepare_reused(items);
-        }
+        reused.iter_mut().for_each(prepare_reused);
         Self(reused.unwrap_or_else(|| vec![T::default(); length]), |items| POOL.give(items))
     }
 }
@@ -132,7 +144,9 @@ mod tests {
         let _reused = take(2);
         assert_eq!(free(), [1, 4]);
         let _first = take(1);
-        let _new = take(3);
+        assert_eq!(take(3).capacity(), 4 * LEAST_BYTES);
+        pool.give(take(2));
+        let _new = take(9);
         assert_eq!(free(), []);
         pool.give(take(1 + 2 * IDLE_BYTES / LEAST_BYTES));
         assert_eq!(free(), []);

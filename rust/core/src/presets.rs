@@ -47,10 +47,12 @@ const fn column(n: usize) -> Preset {
     };
     let lossy = picture::Effort {
         tools: [Tools::SUBBAND_TILT, Tools::ALL.without(Tools::OPTICAL_FLOW), Tools::ALL, Tools::ALL][n],
-        intra_from: [u32::MAX, 16, 16, 8][n],
+        overlap: [8, 12],
+        tilt: 5,
+        intra_from: [u32::MAX, 16, 8, 4][n],
         screen_caution: [2, 3, 4, 5][n],
         motion: motion::search::Effort {
-            overlap: [0, 4, 8, 12][n],
+            overlap: [0, 0, 8, 12][n],
             chroma: [false, false, true, true][n],
             smallest: [32, 16, 16, 8][n],
             row_skips: [[2, 4, 6], [2, 2, 4], [1, 1, 2], [1, 1, 2]][n],
@@ -63,7 +65,7 @@ const fn column(n: usize) -> Preset {
             refine: [0, 0, 3, 6][n],
             refine_bits: [f32::MAX, f32::MAX, 400.0, 100.0][n],
             early_exit_bits: [150.0, 60.0, 70.0, 30.0][n],
-            no_split_bits: [300.0, 300.0, 100.0, 100.0][n],
+            no_split_bits: [100.0, 120.0, 30.0, 20.0][n],
         },
         pursuit: pursuit::Effort {
             functions: [3, 5, 24, 32][n],
@@ -83,6 +85,7 @@ const fn column(n: usize) -> Preset {
             swaps: [0, 0, 0, 1][n],
             refit: [false, false, true, true][n],
         },
+        large_atoms_from: 1,
         wavelet: wavelet::Effort {
             trellis: [false, false, true, true][n],
             beam: [6.0, 6.0, 6.0, 12.0][n],
@@ -100,13 +103,16 @@ const fn column(n: usize) -> Preset {
         restore_from: [8, 4, 1, 1][n],
         quiet_below: 0.02,
         atoms_after_wavelet: [false, false, true, true][n],
-        wavelet_from: [30.0, 40.0, 45.0, 40.0][n],
-        pursuit_up_to: [30.0, 40.0, 45.0, 80.0][n],
+        wavelet_from: [30.0, 25.0, 45.0, 40.0][n],
+        pursuit_up_to: [30.0, 25.0, 45.0, 80.0][n],
     };
     let small_lossy = picture::Effort {
         tools: lossy.tools.without(Tools::LARGE_ATOMS),
+        overlap: [4, 4],
+        tilt: 2,
         quiet_below: 0.0,
         motion: motion::search::Effort {
+            overlap: [0, 4, 4, 4][n],
             smallest: [16, 16, 8, 4][n],
             row_skips: [[1, 2, 4], [1, 1, 2], [1, 1, 1], [1, 1, 1]][n],
             ..lossy.motion

@@ -130,8 +130,9 @@ impl<T: Send + 'static> Decoder<T> {
         let references: Vec<_> =
             references.into_iter().filter_map(|(n, picture)| Some((n, picture?))).collect();
         self.decoded += 1;
+        // A whole group waits for its anchor, so that starts while the group before it still has work for others.
         self.scheduler.spawn(
-            false,
+            header.layer == 0 && !header.closes_group,
             Vec::from_iter(references.iter().map(|(_, picture)| picture.done())),
             move || {
                 let references = references.iter().map(|(number, picture)| Ok((*number, picture.get()?)));

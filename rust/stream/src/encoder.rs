@@ -1,9 +1,11 @@
 //! Pictures in coding order to their data. The caller plans the order and the qps.
 
-use std::sync::{Arc, OnceLock};
+use std::collections::HashMap;
+use std::sync::{Arc, OnceLock, Weak};
 
 use pycodec_core::lookahead::{self, InterCost};
 use pycodec_core::motion::ExternalMotion;
+use pycodec_core::picture::SubpelCache;
 use pycodec_core::quantiser::{Step, StepMap};
 use pycodec_core::{Plane, lossless, picture};
 
@@ -65,11 +67,15 @@ pub struct Encoder {
     scheduler: Arc<Scheduler>,
     references: ReferenceBuffer<Pending>,
     latest: Option<Task<Arc<Coded>>>,
+    /// Interpolated references are large, so they last only while a picture in flight or the latest one searches them.
+    subpel: HashMap<u64, Weak<SubpelCache>>,
+    latest_subpel: Vec<Arc<SubpelCache>>,
 }
 
 impl Encoder {
     pub fn new(scheduler: Arc<Scheduler>) -> Self {
-        Self { scheduler, references: ReferenceBuffer::default(), latest: None }
+        let (references, latest, subpel, latest_subpel) = Default::default();
+        Self { scheduler, references, latest, subpel, latest_subpel }
     }
 
     /// Returns how many lossy pictures in flight keep the threads busy. More would only take memory.
@@ -96,7 +102,9 @@ impl Encoder {
     pub fn lossy(&mut self, header: Header, source: Arc<Samples>, plan: LossyPlan) -> Task<Arc<Coded>> {
         let references = self.references.select(header.number, header.layer, header.key);
         let mut needs = Vec::from_iter(references.iter().map(|(_, (task, _))| task.done()));
-        let job = Arc::new(LossyJob { header, source, plan, references, filtered: OnceLock::new() });
+        let searched = references.iter().take(plan.settings.effort.motion.references);
+        let subpel = self.subpel_caches(searched.map(|&(number, _)| number));
+        let job = Arc::new(LossyJob { header, source, plan, references, subpel, filtered: OnceLock::new() });
         // All other pictures wait for the anchors, so their sources are filtered ahead of their references.
         let filtering = (header.layer == 0 && !job.plan.neighbours.is_empty()).then(|| {
             let job = job.clone();
@@ -115,6 +123,17 @@ impl Encoder {
             let level = previous.map_or(Ok(0.0), |task| task.get().map(|coded| coded.level))?;
             job.fit(attempt.take()?, level, limit)
         })
+    }
+
+    fn subpel_caches(&mut self, numbers: impl Iterator<Item = u64>) -> Vec<Arc<SubpelCache>> {
+        self.subpel.retain(|_, cache| cache.strong_count() > 0);
+        let share = |number| {
+            let cache = self.subpel.get(&number).and_then(Weak::upgrade).unwrap_or_default();
+            self.subpel.insert(number, Arc::downgrade(&cache));
+            cache
+        };
+        self.latest_subpel = numbers.map(share).collect();
+        self.latest_subpel.clone()
     }
 
     fn publish(
@@ -145,6 +164,7 @@ struct LossyJob {
     source: Arc<Samples>,
     plan: LossyPlan,
     references: Vec<(u64, Pending)>,
+    subpel: Vec<Arc<SubpelCache>>,
     filtered: OnceLock<Result<Vec<Plane<i16>>>>,
 }
 
@@ -171,6 +191,7 @@ impl LossyJob {
             layout,
             source: self.filtered()?,
             references: &Picture::lossy(&pictures, self.header.number),
+            subpel: &self.subpel,
             steps: &StepMap::fitted(layout, &plan.offsets.map(|offset| offset + qp as f32))?,
             flows: &plan.cost.iter().flat_map(|cost| &cost.flows).collect::<Vec<_>>(),
             given: &plan.given,

@@ -86,12 +86,12 @@ impl Matcher {
     pub fn subpel_loss(&self, reference: &SubpelPlanes, vector: Vector, skip: usize) -> f32 {
         let rows = &self.window.down.span;
         dispatch!(|simd| {
-            let mut total = 0;
+            let position = displaced((self.window.column(0), rows.start), vector, (0, 0));
+            let (moved, mut total) = (reference.strips(position, (self.window.strips(), rows.len())), 0);
             for strip in 0..self.window.strips() {
                 let knee =
                     self.window.across.strip(simd, strip).greater(simd.splat(0)) & simd.splat(self.knee);
-                let position = displaced((self.window.column(strip), rows.start), vector, (0, 0));
-                let moved = reference.strip(position, rows.len());
+                let moved = moved.nth(strip);
                 let samples = &self.samples[strip * rows.len()..][..rows.len()];
                 let (mut sums, mut row) = (simd.splat_sums(0), 0);
                 while row < samples.len() {

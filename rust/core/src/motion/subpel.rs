@@ -27,11 +27,13 @@ pub struct SubpelPlanes {
     middle: i16,
 }
 
-/// A column of sixteen samples, each the mean of two runs.
+/// A column of sixteen samples, each the mean of two runs. It may have more such columns to its right.
 #[derive(Clone, Copy)]
 pub struct Strip<'a> {
     runs: [&'a [i8]; 2],
     stride: usize,
+    /// Where this column begins in the runs.
+    column: usize,
     scale: i16,
     offset: i16,
 }
@@ -114,17 +116,23 @@ impl SubpelPlanes {
 
     /// Returns the strip of `rows` rows whose top left is at a position in sixteenths.
     #[inline(always)]
-    pub fn strip(&self, (x, y): (isize, isize), rows: usize) -> Strip<'_> {
+    pub fn strip(&self, position: (isize, isize), rows: usize) -> Strip<'_> {
+        self.strips(position, (1, rows))
+    }
+
+    /// Returns the first of `count` strips that lie side by side. [`Strip::nth`] gives the others.
+    #[inline(always)]
+    pub fn strips(&self, (x, y): (isize, isize), (count, rows): (usize, usize)) -> Strip<'_> {
         let quarters = |sixteenths: isize, last: usize| {
             (((sixteenths + 2) >> 2) + 4 * BORDER as isize).max(0).min(4 * last as isize) as usize
         };
-        let (x, y) = (quarters(x, self.stride - LANES), quarters(y, self.height - rows));
+        let (x, y) = (quarters(x, self.stride - count * LANES), quarters(y, self.height - rows));
         let run = |x: usize, y: usize| {
             let start = ((y % 2 * 2 + x % 2) * self.height + y / 2) * self.stride + x / 2;
-            &self.bytes[start..][..(rows - 1) * self.stride + LANES]
+            &self.bytes[start..][..(rows - 1) * self.stride + count * LANES]
         };
         let runs = [run(x / 2, y / 2), run(x.div_ceil(2), y.div_ceil(2))];
-        Strip { runs, stride: self.stride, scale: 2 << self.shift, offset: 4 * self.middle }
+        Strip { runs, stride: self.stride, column: 0, scale: 2 << self.shift, offset: 4 * self.middle }
     }
 }
 
@@ -160,14 +168,24 @@ impl Strip<'_> {
     #[inline(always)]
     pub fn beside(self, other: Strip) -> Self {
         let length = other.runs[0].len();
-        Self { runs: [&self.runs[0][..length], &self.runs[1][..length]], stride: other.stride, ..self }
+        Self {
+            runs: [&self.runs[0][..length], &self.runs[1][..length]],
+            stride: other.stride,
+            column: other.column,
+            ..self
+        }
+    }
+
+    #[inline(always)]
+    pub fn nth(self, strip: usize) -> Self {
+        Self { column: strip * LANES, ..self }
     }
 
     /// Prefetches what lies to the right of a row, for the next superblock.
     #[inline(always)]
     pub fn prefetch<S: Simd>(&self, simd: S, row: usize) {
-        simd.prefetch(self.runs[0], row * self.stride + PREFETCH_DISTANCE);
-        simd.prefetch(self.runs[1], row * self.stride + PREFETCH_DISTANCE);
+        simd.prefetch(self.runs[0], row * self.stride + self.column + PREFETCH_DISTANCE);
+        simd.prefetch(self.runs[1], row * self.stride + self.column + PREFETCH_DISTANCE);
     }
 
     /// Returns four times the samples of a row.
@@ -179,7 +197,7 @@ impl Strip<'_> {
     /// Returns the sum of the two bytes of each sample of a row.
     #[inline(always)]
     pub fn sum<S: Simd>(&self, simd: S, row: usize) -> S::Words {
-        let at = row * self.stride;
+        let at = row * self.stride + self.column;
         simd.load_bytes(&self.runs[0][at..at + LANES]) + simd.load_bytes(&self.runs[1][at..at + LANES])
     }
 }

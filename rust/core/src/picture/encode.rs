@@ -16,19 +16,13 @@ use crate::motion::Field;
 use crate::motion::search::SearchInput;
 use crate::{Plane, Result, restore};
 
-/// How far blocks overlap, in luma samples. More hides their edges better, and blurs those of objects.
-/// There is a pair for small pictures and one for large ones.
-const OVERLAP: [[usize; 2]; 2] = [[4, 4], [8, 12]];
-/// The motion from a reference this many frames away is less exact, and takes the second overlap of a pair.
+/// The motion from a reference this many frames away is less exact, and takes the second overlap of the preset.
 const FAR: u32 = 4;
-/// The tilt of the wavelet's steps. Coarse detail survives prediction better than fine, and eyes weigh it more.
-const TILT: [i32; 2] = [2, 5];
 /// Optical flow must save a bit for every this many samples, to be worth the decoder's time.
 const FLOW_SAMPLES_A_BIT: f32 = 1e5;
-/// Intra coding is tried if inter coding took more than this share of the last intra picture's bytes.
-const TRY_INTRA_FROM: f32 = 0.6;
-/// The two are compared before restoration, which takes this much more off the cost of an intra picture.
-const INTRA_RESTORED: f32 = 0.99;
+/// A picture is coded alone if that is estimated to cost less than this many times as much. The estimate leaves
+/// out the networks and contexts of intra pictures, and so overstates their cost.
+const INTRA_BELOW: f32 = 1.27;
 
 /// Returns the payload and the picture that it decodes to.
 pub fn encode(task: &Task, settings: &Settings) -> Result<(Vec<u8>, Picture)> {
@@ -38,17 +32,8 @@ pub fn encode(task: &Task, settings: &Settings) -> Result<(Vec<u8>, Picture)> {
     let settings = &Settings { effort, ..settings.clone() };
     let mut trial =
         screen::encode_cheapest(task, settings, |plan, settings| encode_as(key, plan, task, settings))?;
-    if !key && is_worth_trying_intra(&trial, task, settings) {
-        let intra = encode_as(true, None, task, settings)?;
-        if INTRA_RESTORED * intra.cost(task.source) < trial.cost(task.source) {
-            trial = intra;
-        }
-    }
     let source = screen::source_of_filmed_areas(&trial.recon, task.source);
     restore(&mut trial, &source, settings.effort.restore);
-    if trial.recon.is_intra() {
-        trial.recon.context.intra_complexity = trial.bytes() as f32 * task.steps.base.samples();
-    }
     trial.recon.context.bits_a_sample =
         8.0 * trial.bytes() as f32 / (task.layout.width * task.layout.height) as f32;
     let Trial { mut recon, coder, wavelet } = trial;
@@ -59,16 +44,14 @@ pub fn encode(task: &Task, settings: &Settings) -> Result<(Vec<u8>, Picture)> {
     Ok((data, recon.finish(Bits::default())))
 }
 
-fn is_worth_trying_intra(inter: &Trial, task: &Task, settings: &Settings) -> bool {
-    let context = &inter.recon.context;
+fn prefers_intra(inter: &Trial, task: &Task, settings: &Settings) -> bool {
     // A user who picks the motion or the residual tool wants every picture to use it.
     let is_free = matches!((settings.motion, settings.residual), (MotionTool::Quadtree, Residual::Auto))
         && task.given.grids.is_empty();
     is_free
-        && context.screen.areas.is_none()
-        && context.tools.has(Tools::INTRA_PICTURES)
+        && inter.recon.context.tools.has(Tools::INTRA_PICTURES)
         && task.references[0].distance.unsigned_abs() >= settings.effort.intra_from
-        && inter.bytes() as f32 * task.steps.base.samples() > TRY_INTRA_FROM * context.intra_complexity
+        && inter.intra_share(task.source) < INTRA_BELOW
 }
 
 /// Codes the whole picture, with or without prediction from its references.
@@ -82,10 +65,11 @@ fn encode_as<'a>(
     let effort = &settings.effort;
     let (mut recon, mut coder) =
         (Reconstruction::new(layout, task.references, effort.tools)?, Encoder::default());
-    let gap = task.references.first().filter(|_| recon.is_two_sided()).map(|r| r.distance.unsigned_abs());
+    let gap = recon.gap();
     let is_quiet = gap == Some(1) && recon.context.bits_a_sample < effort.quiet_below;
     let restored = !is_quiet && gap.is_none_or(|gap| gap >= effort.restore_from);
-    let (size, is_smooth) = (layout.size_class(), !plan.is_some_and(|plan| plan.has_hard_edges));
+    let is_far = task.references.first().is_some_and(|nearest| nearest.distance.unsigned_abs() >= FAR);
+    let is_smooth = !plan.is_some_and(|plan| plan.has_hard_edges);
     let header = Header {
         intra,
         step: steps.base,
@@ -94,13 +78,17 @@ fn encode_as<'a>(
         } else {
             recon.context.next_chroma_offset
         },
-        overlap: if settings.motion.overlaps() && is_smooth { overlap(task) } else { 0 },
+        overlap: if settings.motion.overlaps() && is_smooth {
+            effort.overlap[usize::from(is_far)]
+        } else {
+            0
+        },
         restored: restored && !plan.is_some_and(Plan::is_whole),
         uses_difference: recon.context.tools.has(Tools::OPTICAL_FLOW)
             && gap.is_some()
             && is_smooth
             && !is_quiet,
-        tilt: if task.is_still { 0 } else { TILT[size] },
+        tilt: if task.is_still { 0 } else { effort.tilt },
     };
     recon.code_header(&mut coder, header, steps.clone())?;
     recon
@@ -110,12 +98,12 @@ fn encode_as<'a>(
     let least_gain = (layout.width * layout.height) as f32 / FLOW_SAMPLES_A_BIT;
     recon.code_optical_flow(&mut coder, Some((&source[0], least_gain)));
 
-    screen::with_residual(Trial { recon, coder, wavelet: None }, plan, task, settings)
-}
-
-fn overlap(task: &Task) -> usize {
-    let is_far = task.references.first().is_some_and(|nearest| nearest.distance.unsigned_abs() >= FAR);
-    OVERLAP[task.layout.size_class()][usize::from(is_far)]
+    let predicted = Trial { recon, coder, wavelet: None };
+    if !intra && plan.is_none() && prefers_intra(&predicted, task, settings) {
+        drop(predicted);
+        return encode_as(true, None, task, settings);
+    }
+    screen::with_residual(predicted, plan, task, settings)
 }
 
 fn restore(trial: &mut Trial, source: &[Plane<i16>], effort: restore::Effort) {
@@ -138,11 +126,12 @@ fn find_motion(
         return Ok(CodedMotion::Field(given.unwrap_or_else(|| Field::new(size))));
     }
     let given = given.or_else(|| plan?.starting_field(task));
-    let weighted = task.references.iter().zip(&recon.references);
-    let subpel: Vec<_> = weighted
-        .map(|(reference, planes)| match planes {
-            Cow::Borrowed(_) => Cow::from(reference.picture.subpel.get_or_init(|| effort.subpel(planes))),
-            Cow::Owned(_) => Cow::from(effort.subpel(planes)),
+    let is_plain = given.is_none() && matches!(settings.motion, MotionTool::Quadtree);
+    let searched = recon.references.iter().take(if is_plain { effort.references } else { usize::MAX });
+    let subpel: Vec<_> = (searched.enumerate())
+        .map(|(n, planes)| match (planes, task.subpel.get(n)) {
+            (Cow::Borrowed(_), Some(cache)) => Cow::from(cache.get_or_init(|| effort.subpel(planes))),
+            _ => Cow::from(effort.subpel(planes)),
         })
         .collect();
     let references: &Vec<_> = &subpel.iter().map(AsRef::as_ref).collect();

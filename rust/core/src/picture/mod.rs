@@ -26,7 +26,7 @@ mod tools;
 mod weighted_prediction;
 pub mod working;
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 pub use decode::decode;
 pub use encode::encode;
@@ -35,11 +35,11 @@ pub use inspect::{luma_prediction, wavelet_classes};
 pub use motion_form::MotionTool;
 pub use priors::Models;
 pub use screen::screen_examples;
-pub use settings::{Effort, Residual, Settings, Task};
+pub use settings::{Effort, Residual, Settings, SubpelCache, Task};
 pub use tools::{KNOWN_TOOLS, Tools};
 
 use crate::motion::warp::Paths;
-use crate::motion::{MAX_REFERENCES, StoredMotion, SubpelPlanes};
+use crate::motion::{MAX_REFERENCES, StoredMotion};
 use crate::pursuit::{Atom, Density, Dictionary, learning};
 use crate::quantiser::StepMap;
 use crate::{Error, Layout, Plane, Result, restore, wavelet};
@@ -61,8 +61,6 @@ pub struct Picture {
     pub atoms: Vec<Vec<Atom>>,
     pub bits: Bits,
     pub context: FrameContext,
-    /// These are interpolated when a motion search first refers to this picture.
-    subpel: OnceLock<Vec<SubpelPlanes>>,
 }
 
 /// Where a picture's bits went.
@@ -95,8 +93,6 @@ pub struct FrameContext {
     screen_verdict: screen::Verdict,
     dictionary_models: learning::Models,
     learner: learning::Learner,
-    /// The encoder notes the bytes of the last intra picture, times its step in samples.
-    intra_complexity: f32,
     /// The encoder notes the chroma offset that the next picture should have.
     next_chroma_offset: i32,
     /// The encoder notes the bits that this picture took for each luma sample.
@@ -146,7 +142,6 @@ impl FrameContext {
             screen_verdict: Default::default(),
             dictionary_models: Default::default(),
             learner: Default::default(),
-            intra_complexity: 0.0,
             next_chroma_offset: 0,
             bits_a_sample: 0.0,
         }

@@ -15,7 +15,7 @@ use crate::entropy::Coder;
 use crate::motion::warp::Paths;
 use crate::motion::{self, Field, StoredMotion, TemporalContext};
 use crate::parts::Parts;
-use crate::pursuit::large::{self, LargeAtoms};
+use crate::pursuit::large::LargeAtoms;
 use crate::pursuit::{self, Atom, AtomContext, Density, Dictionary};
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN, StepMap};
 use crate::simd::dispatch;
@@ -83,6 +83,11 @@ impl<'a> Reconstruction<'a> {
 
     pub fn is_two_sided(&self) -> bool {
         self.distances.iter().any(|&distance| distance < 0)
+    }
+
+    /// For a picture between two references, returns how many frames away the nearer is.
+    pub fn gap(&self) -> Option<u32> {
+        self.distances.first().filter(|_| self.is_two_sided()).map(|distance| distance.unsigned_abs())
     }
 
     pub fn planes(&self) -> &[Plane<i16>] {
@@ -257,8 +262,8 @@ impl<'a> Reconstruction<'a> {
         for plane in 0..self.layout.planes {
             let (size, shift) = (self.layout.plane_size(plane), self.layout.plane_shift(plane));
             let mut atoms = LargeAtoms::new(size, shift, &self.steps[plane]);
-            let search =
-                search.map(|(source, effort)| (large::error(&source[plane], &self.planes()[plane]), effort));
+            let planes = if self.planes.is_empty() { &self.prediction } else { &self.planes };
+            let search = search.map(|(source, effort)| ([&source[plane], &planes[plane]], effort));
             let models = &mut self.context.models.pursuit[2 + usize::from(self.layout.is_chroma(plane))];
             if atoms.code(coder, models, &self.field, search) {
                 atoms.add_to(&mut self.planes_mut()[plane]);
@@ -330,7 +335,6 @@ impl<'a> Reconstruction<'a> {
             atoms,
             bits,
             context,
-            subpel: Default::default(),
         }
     }
 }

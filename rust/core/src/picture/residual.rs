@@ -1,9 +1,14 @@
 //! Chooses what codes the residual: atoms alone, or the wavelet followed by atoms.
 
+use std::ops::Range;
+
+use rayon::prelude::*;
+
 use super::reconstruction::Reconstruction;
 use super::settings::{Residual, Settings};
 use crate::distortion::{distortion, sum_by_step};
 use crate::entropy::Encoder;
+use crate::parts::{self, Parts};
 use crate::pursuit::learning::{Policy, PursuitInput};
 use crate::simd::dispatch;
 use crate::{Plane, Result, pursuit, wavelet};
@@ -35,28 +40,36 @@ impl Trial<'_> {
         };
         let pursuit = |trial: Self| {
             let mut trial = trial.with_atoms(source, settings, Some(&effort.pursuit))?;
-            trial.recon.code_large_atoms(&mut trial.coder, Some((source, &effort.large_atoms)));
+            let is_searched = trial.recon.gap().is_none_or(|gap| gap >= effort.large_atoms_from);
+            trial
+                .recon
+                .code_large_atoms(&mut trial.coder, is_searched.then_some((source, &effort.large_atoms)));
             Ok(trial)
         };
         if !(by_wavelet && by_pursuit) {
             return if by_wavelet { wavelet(self) } else { pursuit(self) };
         }
         let copy = self.clone();
-        let (wavelet, pursuit) = crate::parts::join(|| wavelet(copy), || pursuit(self));
+        let (wavelet, pursuit) = parts::join(|| wavelet(copy), || pursuit(self));
         let (wavelet, pursuit) = (wavelet?, pursuit?);
         Ok(if wavelet.cost(source) < pursuit.cost(source) { wavelet } else { pursuit })
     }
 
     fn residual(&self, source: &[Plane<i16>], plane: usize) -> Plane<i16> {
-        dispatch!(|_| source[plane].zip_map(&self.recon.planes()[plane], i16::wrapping_sub))
+        self.residual_rows(source, plane, 0..source[plane].height())
+    }
+
+    fn residual_rows(&self, source: &[Plane<i16>], plane: usize, rows: Range<usize>) -> Plane<i16> {
+        dispatch!(|_| source[plane].zip_map_rows(&self.recon.planes()[plane], rows, i16::wrapping_sub))
     }
 
     fn with_wavelet(mut self, source: &[Plane<i16>], settings: &Settings) -> Result<Self> {
-        let signal: Vec<_> = (0..source.len()).map(|plane| self.residual(source, plane)).collect();
+        let signal =
+            (0..source.len()).into_par_iter().map_parts(|plane| self.residual(source, plane)).collect();
         let settings =
             wavelet::Settings { effort: settings.effort.wavelet, model: settings.wavelet_model.clone() };
         self.wavelet = Some(
-            self.recon.add_wavelet(|setup, state| Ok(wavelet::encode(&signal, setup, state, &settings)))?,
+            self.recon.add_wavelet(|setup, state| Ok(wavelet::encode(signal, setup, state, &settings)))?,
         );
         Ok(self)
     }
@@ -68,29 +81,36 @@ impl Trial<'_> {
         settings: &Settings,
         effort: Option<&pursuit::Effort>,
     ) -> Result<Self> {
-        let luma = effort.map(|effort| (self.residual(source, 0), effort));
-        let atoms = self.choose_dictionary(&settings.dictionary, luma)?;
+        let atoms = self.choose_dictionary(source, &settings.dictionary, effort)?;
         self.recon.code_atoms(&mut self.coder, &atoms);
         for plane in 1..source.len() {
             let (context, models, guide) = self.recon.atom_context();
             let atoms = effort.map_or(Vec::new(), |effort| {
-                pursuit::pursue(self.residual(source, plane), &context, models, guide, effort)
+                pursuit::pursue(
+                    &|rows| self.residual_rows(source, plane, rows),
+                    &context,
+                    models,
+                    guide,
+                    effort,
+                )
             });
             self.recon.code_atoms(&mut self.coder, &atoms);
         }
         Ok(self)
     }
 
-    /// Chooses and codes the dictionary, and returns the luma atoms for it; none if there is no residual.
+    /// Chooses and codes the dictionary, and returns the luma atoms for it; none without an effort.
     fn choose_dictionary(
         &mut self,
+        source: &[Plane<i16>],
         policy: &Policy,
-        residual: Option<(Plane<i16>, &pursuit::Effort)>,
+        effort: Option<&pursuit::Effort>,
     ) -> Result<Vec<pursuit::Atom>> {
-        let (dictionary, atoms) = match (residual, policy) {
-            (Some((residual, effort)), _) => {
+        let (dictionary, atoms) = match (effort, policy) {
+            (Some(effort), _) => {
                 let mut learner = std::mem::take(&mut self.recon.context.learner);
                 let (context, models, guide) = self.recon.atom_context();
+                let residual = &|rows| self.residual_rows(source, 0, rows);
                 let input = PursuitInput { residual, context, models, guide, effort };
                 let (dictionary, atoms) = learner.choose(
                     policy,
@@ -111,19 +131,29 @@ impl Trial<'_> {
         Ok(atoms)
     }
 
-    /// Returns how many luma samples in a thousand are off by more than a step.
+    /// Returns how many samples of all planes are off by more than a step, for each thousand of luma.
     fn density(&self, source: &[Plane<i16>]) -> f32 {
         const SKIP: usize = 11;
-        let strong = sum_by_step(
-            [&source[0], &self.recon.planes()[0]],
-            (&self.recon.steps[0], (0, 0)),
-            SKIP,
-            |a, b, step| {
+        let strong = |plane: usize| {
+            let steps = (&self.recon.steps[plane], self.recon.layout.plane_shift(plane));
+            sum_by_step([&source[plane], &self.recon.planes()[plane]], steps, SKIP, |a, b, step| {
                 let step = step.samples() as i16;
                 a.iter().zip(b).map(|(a, b)| u16::from((a - b).abs() > step)).sum::<u16>().into()
-            },
-        );
-        1000.0 * strong / (source[0].width() * source[0].height().div_ceil(SKIP)) as f32
+            })
+        };
+        1000.0 * (0..source.len()).map(strong).sum::<f32>()
+            / (source[0].width() * source[0].height().div_ceil(SKIP)) as f32
+    }
+
+    /// Estimates what the picture would cost as an intra picture, as a share of its cost with this prediction.
+    pub fn intra_share(&self, source: &[Plane<i16>]) -> f32 {
+        let setup = self.recon.wavelet_setup();
+        let costs = (0..source.len()).into_par_iter().map_parts(|plane| {
+            let estimate = |signal: &Plane<i16>| wavelet::estimate_cost(signal, plane, setup);
+            parts::join(|| estimate(&source[plane]), || estimate(&self.residual(source, plane)))
+        });
+        let (intra, inter): (Vec<_>, Vec<_>) = costs.unzip();
+        intra.iter().sum::<f32>() / (inter.iter().sum::<f32>() + 8.0 * self.bytes() as f32)
     }
 
     /// Returns the rate-distortion cost so far, in bits.

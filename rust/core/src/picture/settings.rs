@@ -1,9 +1,11 @@
 //! What the caller gives the encoder: settings for a stream, and a task for each picture.
 
+use std::sync::{Arc, OnceLock};
+
 use super::motion_form::MotionTool;
 use super::{Reference, Tools};
 use crate::motion::flow::Flow;
-use crate::motion::{ExternalMotion, search};
+use crate::motion::{ExternalMotion, SubpelPlanes, search};
 use crate::pursuit::learning::Policy;
 use crate::quantiser::StepMap;
 use crate::{Layout, Plane, pursuit, restore, wavelet};
@@ -32,13 +34,20 @@ pub enum Residual {
 #[derive(Debug, Clone, Copy)]
 pub struct Effort {
     pub tools: Tools,
-    /// A picture whose nearest reference is this many frames away may be tried as an intra picture.
+    /// How far blocks overlap, in luma samples, with a near and with a far reference. More hides their edges
+    /// better, blurs those of objects, and takes the decoder's time.
+    pub overlap: [usize; 2],
+    /// The tilt of the wavelet's steps. Coarse detail survives prediction better than fine, and eyes weigh it more.
+    pub tilt: i32,
+    /// A picture whose nearest reference is this many frames away may be coded as an intra picture.
     pub intra_from: u32,
     /// The screen tools skip their network for copies that miss less often than once in 2 to this power.
     pub screen_caution: u32,
     pub motion: search::Effort,
     pub pursuit: pursuit::Effort,
     pub large_atoms: pursuit::Effort,
+    /// Large atoms are looked for only if the nearest reference is this many frames away, or on one side.
+    pub large_atoms_from: u32,
     pub wavelet: wavelet::Effort,
     pub restore: restore::Effort,
     /// A picture between two references is restored only if the nearer is this many frames away: few
@@ -50,10 +59,13 @@ pub struct Effort {
     /// Whether pursuit codes what the wavelet leaves, in key pictures too.
     pub atoms_after_wavelet: bool,
     /// The wavelet is tried above `wavelet_from` and pursuit up to `pursuit_up_to`; where both are tried, the
-    /// cheaper is kept. The unit is luma samples in a thousand whose error exceeds the step.
+    /// cheaper is kept. The unit is samples whose error exceeds the step, for each thousand of luma.
     pub wavelet_from: f32,
     pub pursuit_up_to: f32,
 }
+
+/// A reference's interpolated planes. The first motion search that needs them makes them, and later ones share them.
+pub type SubpelCache = OnceLock<Vec<SubpelPlanes>>;
 
 /// One picture to encode.
 pub struct Task<'a> {
@@ -62,6 +74,8 @@ pub struct Task<'a> {
     pub source: &'a [Plane<i16>],
     /// The references come nearest first. A key picture has none.
     pub references: &'a [Reference<'a>],
+    /// The caches of the first references. Any other reference is interpolated for this picture alone.
+    pub subpel: &'a [Arc<SubpelCache>],
     pub steps: &'a StepMap,
     /// Rough motion toward the first references.
     pub flows: &'a [&'a Flow],

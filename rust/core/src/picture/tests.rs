@@ -1,4 +1,5 @@
 use super::*;
+use crate::Preset;
 use crate::motion::{ExternalMotion, Field, Hypothesis, Motion, Vector, compensate};
 use crate::quantiser::Step;
 use crate::simd::same_everywhere;
@@ -31,11 +32,10 @@ fn references<'a>(pictures: &'a [Picture], number: i32, places: &[usize]) -> Vec
 }
 
 fn encode_all(layout: &Layout, preset: &str, residual: Residual, qp: f32) -> (Vec<Vec<u8>>, Vec<Picture>) {
-    encode_with(
-        layout,
-        &Settings { residual, ..Settings::new(crate::Preset::named(preset).unwrap().lossy) },
-        qp,
-    )
+    // The pictures here are small, but all the tools of large ones are on too.
+    let Preset { lossy, small_lossy, .. } = Preset::named(preset).unwrap();
+    let effort = Effort { motion: small_lossy.motion, ..lossy };
+    encode_with(layout, &Settings { residual, ..Settings::new(effort) }, qp)
 }
 
 fn encode_with(layout: &Layout, settings: &Settings, qp: f32) -> (Vec<Vec<u8>>, Vec<Picture>) {
@@ -48,6 +48,7 @@ fn encode_with(layout: &Layout, settings: &Settings, qp: f32) -> (Vec<Vec<u8>>, 
             layout,
             source,
             references,
+            subpel: &[],
             steps,
             flows: &[],
             given: &ExternalMotion::default(),

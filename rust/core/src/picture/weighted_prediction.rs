@@ -112,7 +112,7 @@ fn means(plane: &Plane<i16>, motion: impl Fn((isize, isize)) -> Vector) -> Vec<f
         let vector = motion((x + SIDE as isize / 2, y + SIDE as isize / 2));
         let [x, y] = [(x, vector.x), (y, vector.y)].map(|(from, by)| from + ((isize::from(by) + 2) >> 2));
         let rows = plane.column::<SIDE>(x.clamp(0, plane.width() as isize - 1), y).take(SIDE);
-        rows.flatten().map(|&sample| i32::from(sample)).sum::<i32>() as f32 / (SIDE * SIDE) as f32
+        rows.map(|row| i32::from(row.iter().sum::<i16>())).sum::<i32>() as f32 / (SIDE * SIDE) as f32
     };
     places(plane.height())
         .flat_map(|y| places(plane.width()).map(move |x| (x, y)))

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use crate::parts::Parts;
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN, WORKING_DEPTH};
-use crate::simd::{LANES, Simd, Words, dispatch};
+use crate::simd::dispatch;
 use crate::{Layout, Plane};
 
 /// Converts samples to planes in the working range, with edges extended. `row(plane, y)` gives a row of them.
@@ -33,7 +33,7 @@ pub fn from_samples<'a, T: Copy + Into<u16> + 'a>(
 }
 
 /// Returns the samples of each plane, row after row, narrowed to the caller's type.
-pub fn to_samples<T: Copy + Default + Send>(
+pub fn to_samples<T: Send>(
     layout: &Layout,
     planes: &[Plane<i16>],
     narrow: impl Fn(u16) -> T + Sync,
@@ -46,19 +46,14 @@ pub fn to_samples<T: Copy + Default + Send>(
         planes
     });
     let convert = |plane: &Plane<i16>| {
-        let mut samples = vec![T::default(); plane.width() * plane.height()];
-        dispatch!(|simd| {
-            let (depth, mut lanes) = (layout.depth as i32, [0; LANES]);
-            for (y, row) in samples.chunks_exact_mut(plane.width()).enumerate() {
-                let (working, (whole, rest)) = (plane.at(0, y as isize), row.as_chunks_mut::<LANES>());
-                for (out, working) in whole.iter_mut().zip(working.as_chunks::<LANES>().0) {
-                    to_depth(simd, working, depth).store(&mut lanes);
-                    out.iter_mut().zip(lanes).for_each(|(out, lane)| *out = narrow(lane as u16));
-                }
-                to_depth(simd, &working[whole.len() * LANES..], depth).store(&mut lanes);
-                rest.iter_mut().zip(lanes).for_each(|(out, lane)| *out = narrow(lane as u16));
+        let mut samples = Vec::with_capacity(plane.width() * plane.height());
+        for row in plane.rows() {
+            // The usual depth gets a loop of its own, whose shifts are constant.
+            match layout.depth {
+                8 => samples.extend(row.iter().map(|&working| narrow(to_sample(working, 8)))),
+                depth => samples.extend(row.iter().map(|&working| narrow(to_sample(working, depth)))),
             }
-        });
+        }
         samples
     };
     rgb.as_deref().unwrap_or(planes).par_iter().map_parts(convert).collect()
@@ -71,12 +66,14 @@ fn from_sample(sample: u16, depth: u32) -> i16 {
 
 /// Rounds to a lesser depth; for a greater one repeats the high bits, so that the peak stays the peak.
 #[inline(always)]
-fn to_depth<S: Simd>(simd: S, working: &[i16], depth: i32) -> S::Words {
-    let (level, gained) = (simd.load(working) - simd.splat(SAMPLE_MIN), depth - WORKING_DEPTH as i32);
-    if gained < 0 {
-        (level + simd.splat(1 << (-gained - 1))).min(simd.splat(SAMPLE_MAX - SAMPLE_MIN)).shr(-gained)
-    } else {
-        level.shl(gained) + level.shr(WORKING_DEPTH as i32 - gained)
+fn to_sample(working: i16, depth: u32) -> u16 {
+    let level = working - SAMPLE_MIN;
+    match depth.checked_sub(WORKING_DEPTH) {
+        None => {
+            let lost = WORKING_DEPTH - depth;
+            (level + (1 << (lost - 1))).min(SAMPLE_MAX - SAMPLE_MIN) as u16 >> lost
+        }
+        Some(gained) => (level as u16) << gained | level as u16 >> (WORKING_DEPTH - gained),
     }
 }
 

@@ -183,9 +183,9 @@ pub struct Density {
 }
 
 impl Density {
-    pub fn new(context: &AtomContext) -> Self {
-        let (columns, rows) = (context.base.width().div_ceil(CELL), context.base.height().div_ceil(CELL));
-        Self { cells: Plane::new(columns, rows), functions: Plane::new(columns, rows), shift: context.shift }
+    pub fn new((width, height): (usize, usize), shift: (u32, u32)) -> Self {
+        let (columns, rows) = (width.div_ceil(CELL), height.div_ceil(CELL));
+        Self { cells: Plane::new(columns, rows), functions: Plane::new(columns, rows), shift }
     }
 
     /// Makes an atom the neighbour of the cells around (x, y).

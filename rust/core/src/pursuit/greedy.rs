@@ -2,8 +2,7 @@
 //! bits. Later passes fit each atom again with all the others in place.
 
 use std::collections::BinaryHeap;
-
-use rayon::prelude::*;
+use std::ops::Range;
 
 use super::context::{AREA, CELL, Texture};
 use super::models::{AFTER_FIRST_ATOM, Cell};
@@ -12,7 +11,6 @@ use super::syntax::{MAX_PER_CELL, coding_order};
 use super::{Atom, AtomContext, Density, Models};
 use crate::Plane;
 use crate::entropy::Counter;
-use crate::parts::Parts;
 use crate::plane::MARGIN;
 use crate::simd::dispatch;
 
@@ -21,8 +19,8 @@ const MAX_RD_CANDIDATES: usize = 4;
 const RD_CANDIDATE_BITS: f32 = 3.0;
 /// An atom costs at least this many bits besides its functions, so a weaker row or match cannot pay.
 const LEAST_ROW_BITS: f32 = 6.0;
-/// Each part sets up a search of its own, and fewer tiles would not pay for that.
-const TILES_PER_PART: usize = 512;
+/// A band also keeps this many rows above and below it. Atoms that lie further out cannot overlap its own.
+const HALO: usize = 2 * TILE;
 const PRESCREEN_ROWS: usize = 4;
 /// A queued candidate that keeps this share of its gain is taken without another search.
 const MIN_GAIN_KEPT: f32 = 0.8;
@@ -64,113 +62,126 @@ struct Tile {
     stale: bool,
 }
 
-struct Pursuit<'a> {
+/// Makes any rows of a residual, with margins of zero. Each band makes its own, which leaves them in its cache.
+pub type ResidualRows<'a> = &'a (dyn Fn(Range<usize>) -> Plane<i16> + Sync);
+
+/// What the searches in all bands of a plane share.
+pub(super) struct Setup<'a> {
+    pub residual: ResidualRows<'a>,
+    pub context: &'a AtomContext<'a>,
+    pub models: &'a Models,
+    pub guide: Option<&'a Density>,
+    pub effort: &'a Effort,
+    pub function_bits: [Vec<f32>; 2],
+}
+
+/// The search in one band of a plane.
+pub(super) struct Pursuit<'a> {
     context: &'a AtomContext<'a>,
     effort: &'a Effort,
-    models: Models,
+    models: Box<Models>,
     guide: Option<&'a Density>,
+    /// The band's own rows of the plane.
+    rows: Range<usize>,
+    /// The four fields below cover the band and its halo, from this row of the plane on.
+    top: usize,
     residual: Plane<i16>,
     density: Density,
     counts: Plane<u8>,
     textures: Vec<Option<Texture>>,
-    function_bits: [Vec<f32>; 2],
-    atom_search: Option<Box<AtomSearch>>,
+    function_bits: &'a [Vec<f32>; 2],
+    atom_search: Box<AtomSearch>,
     tiles: Vec<Tile>,
-    atoms: Vec<Atom>,
+    /// The tiles that have a candidate, by its gain. Gains are positive, so their bits sort as they do.
+    queue: BinaryHeap<(u32, usize)>,
+    pub atoms: Vec<Atom>,
+    /// The atoms that were taken (true) or removed in the halo of another band, which has yet to learn of them.
+    pub edge_changes: Vec<(Atom, bool)>,
 }
 
-/// Returns the atoms, in coding order, that pay for their bits in a residual whose margins are zero.
-pub fn pursue(
-    residual: Plane<i16>,
-    context: &AtomContext,
-    models: &Models,
-    guide: Option<&Density>,
-    effort: &Effort,
-) -> Vec<Atom> {
-    let (width, height) = residual.size();
-    let mut models = *models;
-    let usual = Cell {
-        activity: 7,
-        density: 3,
-        extended: context.extended,
-        mismatch: 7,
-        depth: 3,
-        ..Cell::default()
-    };
-    let function_bits = [(context.dictionary.horizontal(), None), (context.dictionary.vertical(), Some(1))]
-        .map(|(bases, horizontal)| {
-            let mut bits =
-                |index| Counter::measure(|c| models.code_function(c, usual, horizontal, bases.len(), index));
-            bases.iter().zip(0..).map(|(basis, index)| bits(index) + (2 - basis.spacing) as f32).collect()
-        });
-    let mut pursuit = Pursuit {
-        context,
-        effort,
-        models,
-        guide,
-        residual,
-        density: Density::new(context),
-        counts: Plane::new(width.div_ceil(CELL), height.div_ceil(CELL)),
-        textures: vec![None; width.div_ceil(AREA) * height.div_ceil(AREA)],
-        function_bits,
-        atom_search: None,
-        tiles: vec![Tile { candidate: None, stale: true }; width.div_ceil(TILE) * height.div_ceil(TILE)],
-        atoms: Vec::new(),
-    };
-    pursuit.gather();
-    for _ in 0..effort.swaps {
-        pursuit.refit(true);
-        pursuit.gather();
+impl<'a> Pursuit<'a> {
+    /// Searches every tile in some rows of the plane.
+    pub fn new(setup: &'a Setup<'a>, rows: Range<usize>) -> Self {
+        let &Setup { residual, context, models, guide, effort, ref function_bits } = setup;
+        let top = rows.start.saturating_sub(HALO);
+        let residual = residual(top..context.base.height().min(rows.end + HALO));
+        let (width, height) = residual.size();
+        let mut pursuit = Self {
+            context,
+            effort,
+            function_bits,
+            models: Box::new(*models),
+            guide,
+            top,
+            residual,
+            density: Density::new((width, height), context.shift),
+            counts: Plane::new(width.div_ceil(CELL), height.div_ceil(CELL)),
+            textures: vec![None; width.div_ceil(AREA) * height.div_ceil(AREA)],
+            atom_search: Box::default(),
+            tiles: vec![
+                Tile { candidate: None, stale: true };
+                width.div_ceil(TILE) * rows.len().div_ceil(TILE)
+            ],
+            rows,
+            queue: BinaryHeap::new(),
+            atoms: Vec::new(),
+            edge_changes: Vec::new(),
+        };
+        pursuit.search_stale_tiles();
+        pursuit
     }
-    if effort.refit {
-        pursuit.refit(false);
-    }
-    pursuit.atoms.sort_by_key(coding_order);
-    pursuit.atoms
-}
 
-impl Pursuit<'_> {
     fn columns(&self) -> usize {
         self.residual.width().div_ceil(TILE)
     }
 
     fn tile_of(&self, atom: Atom) -> usize {
-        usize::from(atom.y) / TILE * self.columns() + usize::from(atom.x) / TILE
+        (usize::from(atom.y) - self.rows.start) / TILE * self.columns() + usize::from(atom.x) / TILE
     }
 
-    /// Takes atoms, best first, from the stale tiles. A tile is searched again only when its candidate is
-    /// taken, or has lost its gain to an overlapping atom.
-    fn gather(&mut self) {
-        // Gains are positive, so their bits sort as they do.
-        let mut queue = BinaryHeap::new();
-        let stale: Vec<_> = (0..self.tiles.len()).filter(|&tile| self.tiles[tile].stale).collect();
-        // No atom is taken until all these tiles have been searched, so they are searched side by side.
-        let found: Vec<Vec<_>> = (stale.par_chunks(TILES_PER_PART))
-            .map_parts(|tiles| {
-                let mut atom_search = AtomSearch::default();
-                let strongest = |&tile| self.rd_candidates(&mut atom_search, tile);
-                tiles.iter().map(strongest).collect()
-            })
-            .collect();
-        for (tile, rd_candidates) in stale.into_iter().zip(found.into_iter().flatten()) {
-            queue.extend(self.choose(tile, rd_candidates).map(|candidate| (candidate.gain.to_bits(), tile)));
+    /// Moves an atom from the plane's rows to those of `residual`.
+    fn local(&self, atom: Atom) -> Atom {
+        Atom { y: atom.y - self.top as u16, ..atom }
+    }
+
+    pub fn search_stale_tiles(&mut self) {
+        for tile in 0..self.tiles.len() {
+            if self.tiles[tile].stale {
+                self.enqueue(tile);
+            }
         }
-        while let Some((_, tile)) = queue.pop() {
+    }
+
+    fn enqueue(&mut self, tile: usize) {
+        let found = self.search(tile);
+        self.queue.extend(found.map(|candidate| (candidate.gain.to_bits(), tile)));
+    }
+
+    pub fn greatest_gain(&self) -> Option<f32> {
+        self.queue.peek().map(|&(gain, _)| f32::from_bits(gain))
+    }
+
+    /// Takes atoms, best first, while they gain at least `floor`. A tile is searched again only when its
+    /// candidate is taken, or has lost its gain to an overlapping atom.
+    pub fn gather(&mut self, floor: f32) {
+        while self.greatest_gain().is_some_and(|gain| gain >= floor)
+            && let Some((_, tile)) = self.queue.pop()
+        {
             let Some(candidate) = self.tiles[tile].candidate else { continue };
             if let Some(now) =
                 self.candidate(candidate.atom).filter(|now| now.gain > MIN_GAIN_KEPT * candidate.gain)
             {
                 self.take(now.atom);
             }
-            queue.extend(self.search(tile).map(|candidate| (candidate.gain.to_bits(), tile)));
+            self.enqueue(tile);
         }
     }
 
     /// Removes each atom in turn, and replaces it with itself at its best level, a better atom, or nothing.
-    fn refit(&mut self, swap: bool) {
+    pub fn refit(&mut self, swap: bool) {
         self.atoms.sort_by_key(coding_order);
         for atom in std::mem::take(&mut self.atoms) {
-            self.apply(atom, false);
+            self.change(atom, false);
             let kept = self.candidate(atom);
             let alternative = if swap { self.search(self.tile_of(atom)) } else { None };
             let best = alternative
@@ -183,24 +194,34 @@ impl Pursuit<'_> {
     }
 
     fn take(&mut self, atom: Atom) {
-        self.apply(atom, true);
-        self.density.note_functions(atom.x.into(), atom.y.into(), atom);
+        self.change(atom, true);
         self.atoms.push(atom);
         let tile = self.tile_of(atom);
         self.tiles[tile].stale = true;
     }
 
-    /// Subtracts an atom from the residual, or adds it back.
-    fn apply(&mut self, atom: Atom, taken: bool) {
+    fn change(&mut self, atom: Atom, is_taken: bool) {
+        self.apply(atom, is_taken);
+        if !(self.rows.start + HALO..self.rows.end.saturating_sub(HALO)).contains(&atom.y.into()) {
+            self.edge_changes.push((atom, is_taken));
+        }
+    }
+
+    /// Subtracts an atom from the residual, or adds it back. One that lies beyond the halo changes nothing.
+    pub fn apply(&mut self, atom: Atom, is_taken: bool) {
+        let (width, height) = self.residual.size();
+        if !(self.top..self.top + height).contains(&atom.y.into()) {
+            return;
+        }
+        let amplitude = Atom::amplitude(atom.level, self.context.step(atom.x.into(), atom.y.into()));
+        let atom = self.local(atom);
         let (x, y) = (usize::from(atom.x), usize::from(atom.y));
-        let amplitude = Atom::amplitude(atom.level, self.context.step(x, y));
         dispatch!(|simd| atom.add(
             simd,
             self.context.dictionary,
-            if taken { -amplitude } else { amplitude },
+            if is_taken { -amplitude } else { amplitude },
             &mut self.residual
         ));
-        let (width, height) = self.residual.size();
         if x < MARGIN || x + MARGIN >= width {
             let radius = atom.bases(self.context.dictionary).1.radius;
             for y in y.saturating_sub(radius)..height.min(y + radius + 1) {
@@ -208,41 +229,38 @@ impl Pursuit<'_> {
                 self.residual.at_mut(width as isize, y)[..MARGIN].fill(0);
             }
         }
-        self.density.change(x, y, taken);
+        self.density.change(x, y, is_taken);
+        if is_taken {
+            self.density.note_functions(x, y, atom);
+        }
         let count = &mut self.counts.row_mut(y / CELL)[x / CELL];
-        *count = if taken { *count + 1 } else { *count - 1 };
+        *count = if is_taken { *count + 1 } else { *count - 1 };
     }
 
-    /// Finds and stores a tile's best candidate.
+    /// Finds and stores the best of a tile's strongest atoms, by their exact prices.
     fn search(&mut self, tile: usize) -> Option<Candidate> {
-        let mut atom_search = self.atom_search.take().unwrap_or_default();
-        let rd_candidates = self.rd_candidates(&mut atom_search, tile);
-        self.atom_search = Some(atom_search);
-        self.choose(tile, rd_candidates)
-    }
-
-    /// Stores the best of a tile's strongest atoms, by their exact prices.
-    fn choose(&mut self, tile: usize, rd_candidates: [Option<Atom>; MAX_RD_CANDIDATES]) -> Option<Candidate> {
-        let candidates = rd_candidates.into_iter().flatten().filter_map(|atom| self.candidate(atom));
+        let candidates =
+            self.rd_candidates(tile).into_iter().flatten().filter_map(|atom| self.candidate(atom));
         let best = candidates.max_by(|a, b| a.gain.total_cmp(&b.gain));
         self.tiles[tile] = Tile { candidate: best, stale: false };
         best
     }
 
     /// Returns the strongest atoms of a tile, if any is likely to pay.
-    fn rd_candidates(&self, atom_search: &mut AtomSearch, tile: usize) -> [Option<Atom>; MAX_RD_CANDIDATES] {
-        let corner = (tile % self.columns() * TILE, tile / self.columns() * TILE);
-        let (effort, dictionary) = (self.effort, self.context.dictionary);
+    fn rd_candidates(&mut self, tile: usize) -> [Option<Atom>; MAX_RD_CANDIDATES] {
+        let corner = (tile % self.columns() * TILE, self.rows.start + tile / self.columns() * TILE);
+        let local_corner = (corner.0, corner.1 - self.top);
+        let (effort, dictionary, atom_search) = (self.effort, self.context.dictionary, &mut self.atom_search);
         let lambda = self.context.step(corner.0, corner.1).lambda();
         let mut rd_candidates = [None; MAX_RD_CANDIDATES];
-        if energy(&self.residual, corner) <= effort.skip_bits * lambda {
+        if energy(&self.residual, local_corner) <= effort.skip_bits * lambda {
             return rd_candidates;
         }
         let limits = |functions: usize, rows: usize| {
             let bits = self.function_bits.each_ref().map(|bits| &bits[..bits.len().min(functions)]);
             Limits { corner, rows, floor: LEAST_ROW_BITS * lambda, lambda, bits }
         };
-        atom_search.load(&self.residual, corner);
+        atom_search.load(&self.residual, local_corner);
         if effort.prescreen < effort.functions {
             let matches = atom_search.search(dictionary, limits(effort.prescreen, PRESCREEN_ROWS));
             if !matches.iter().any(|found| found.score > 0.0) {
@@ -262,12 +280,13 @@ impl Pursuit<'_> {
     /// Chooses the best level for an atom's shape, and returns the atom if it pays for its bits.
     fn candidate(&mut self, shape: Atom) -> Option<Candidate> {
         let (x, y) = (usize::from(shape.x), usize::from(shape.y));
-        let count = usize::from(self.counts.row(y / CELL)[x / CELL]);
+        let count = usize::from(self.counts.row((y - self.top) / CELL)[x / CELL]);
         if count == MAX_PER_CELL {
             return None;
         }
         let step = self.context.step(x, y);
-        let product = dispatch!(|simd| shape.product(simd, self.context.dictionary, &self.residual));
+        let product =
+            dispatch!(|simd| self.local(shape).product(simd, self.context.dictionary, &self.residual));
         let (cell, models) = (self.cell(x, y), &mut self.models);
         let mut presence =
             |more| Counter::measure(|c| models.code_more(c, cell, AFTER_FIRST_ATOM + count.min(2), more));
@@ -287,7 +306,8 @@ impl Pursuit<'_> {
 
     fn cell(&mut self, x: usize, y: usize) -> Cell {
         let (context, corner) = (self.context, (x - x % CELL, y - y % CELL));
-        let known = &mut self.textures[y / AREA * self.residual.width().div_ceil(AREA) + x / AREA];
+        let row = y - self.top;
+        let known = &mut self.textures[row / AREA * self.residual.width().div_ceil(AREA) + x / AREA];
         let guide = self.guide.map_or(0, |guide| guide.at(corner.0, corner.1, context.shift));
         dispatch!(|simd| {
             let texture = match known {
@@ -296,8 +316,27 @@ impl Pursuit<'_> {
             };
             let cell = Cell::new(context, texture, corner, guide);
             let (density, direction) =
-                (self.density.at(x, y, context.shift), context.direction(simd, corner, cell.activity));
-            Cell { density, direction, neighbour: self.density.neighbour(x, y), ..cell }
+                (self.density.at(x, row, context.shift), context.direction(simd, corner, cell.activity));
+            Cell { density, direction, neighbour: self.density.neighbour(x, row), ..cell }
         })
     }
+}
+
+/// Returns the usual bits of each horizontal and each vertical function, with those of an atom's place.
+pub(super) fn function_bits(context: &AtomContext, mut models: Models) -> [Vec<f32>; 2] {
+    let usual = Cell {
+        activity: 7,
+        density: 3,
+        extended: context.extended,
+        mismatch: 7,
+        depth: 3,
+        ..Cell::default()
+    };
+    [(context.dictionary.horizontal(), None), (context.dictionary.vertical(), Some(1))].map(
+        |(bases, horizontal)| {
+            let mut bits =
+                |index| Counter::measure(|c| models.code_function(c, usual, horizontal, bases.len(), index));
+            bases.iter().zip(0..).map(|(basis, index)| bits(index) + (2 - basis.spacing) as f32).collect()
+        },
+    )
 }

@@ -4,6 +4,7 @@
 //! survive prediction from picture to picture and eyes notice them, so large atoms have a finer step. They come
 //! last because a large atom that is taken first splits a small feature in two, and both halves cost bits.
 
+use std::ops::Range;
 use std::sync::LazyLock;
 
 use super::{AtomContext, Dictionary, Effort, Gabor, Models, code_atoms, pursue, synthesise};
@@ -59,13 +60,14 @@ impl LargeAtoms {
         Self { sum, shift: (across + 1, down + 1), steps: steps.offset(STEP_OFFSET) }
     }
 
-    /// Codes the atoms, and returns whether there are any. The encoder passes the [`error`] and its effort.
+    /// Codes the atoms, and returns whether there are any. The encoder passes the source, the plane so
+    /// far and its effort.
     pub fn code(
         &mut self,
         coder: &mut impl Coder,
         models: &mut Models,
         field: &Field,
-        search: Option<(Plane<i16>, &Effort)>,
+        search: Option<([&Plane<i16>; 2], &Effort)>,
     ) -> bool {
         let (dictionary, shift, steps) = (&*DICTIONARY, self.shift, &self.steps);
         let context = AtomContext {
@@ -77,8 +79,9 @@ impl LargeAtoms {
             extended: true,
             difference: None,
         };
-        let given =
-            search.map_or(Vec::new(), |(error, effort)| pursue(error, &context, models, None, effort));
+        let given = search.map_or(Vec::new(), |(planes, effort)| {
+            pursue(&|rows| error(planes, rows), &context, models, None, effort)
+        });
         let (atoms, _) = code_atoms(coder, models, &context, None, &given);
         synthesise(&atoms, dictionary, steps, shift, &mut self.sum);
         !atoms.is_empty()
@@ -117,12 +120,12 @@ impl LargeAtoms {
     }
 }
 
-/// Returns the error of a plane as large atoms see it: filtered by [1 3 3 1] both ways, which is the transpose of
+/// Returns some rows of the error of a plane as large atoms see it: filtered by [1 3 3 1] both ways, which is the transpose of
 /// their interpolation, and halved. Both planes have extended edges.
-pub fn error(source: &Plane<i16>, decoded: &Plane<i16>) -> Plane<i16> {
-    let mut half = Plane::new(source.width().div_ceil(2), source.height().div_ceil(2));
+fn error([source, decoded]: [&Plane<i16>; 2], rows: Range<usize>) -> Plane<i16> {
+    let mut half = Plane::new(source.width().div_ceil(2), rows.len());
     let mut columns = vec![0; (2 * half.width() + 2).next_multiple_of(LANES)];
-    dispatch!(|simd| for (y, out) in (0..).zip(half.rows_mut()) {
+    dispatch!(|simd| for (y, out) in (rows.start as isize..).zip(half.rows_mut()) {
         let rows = [-1, 0, 1, 2].map(|down| (source.at(-1, 2 * y + down), decoded.at(-1, 2 * y + down)));
         for x in (0..columns.len()).step_by(LANES) {
             let mut errors = [simd.splat(0); 4];

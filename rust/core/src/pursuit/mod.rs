@@ -4,6 +4,7 @@
 //! Dictionary", Journal of the Institute of Image Information and Television Engineers 63(1), 2009.
 
 mod atom;
+mod bands;
 mod context;
 mod dictionary;
 mod gabor;
@@ -15,9 +16,10 @@ mod search;
 mod syntax;
 
 pub use atom::{Atom, synthesise};
+pub use bands::pursue;
 pub use context::{AtomContext, Density};
 pub use dictionary::Dictionary;
 pub use gabor::{Basis, Gabor};
-pub use greedy::{Effort, pursue};
+pub use greedy::{Effort, ResidualRows};
 pub use models::{ExtendedModels, Models};
 pub use syntax::code_atoms;

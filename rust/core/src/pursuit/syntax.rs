@@ -24,7 +24,8 @@ pub fn code_atoms(
     guide: Option<&Density>,
     given: &[Atom],
 ) -> (Vec<Atom>, Density) {
-    let mut scan = Scan { models, context, guide, given, atoms: Vec::new(), density: Density::new(context) };
+    let density = Density::new(context.base.size(), context.shift);
+    let mut scan = Scan { models, context, guide, given, atoms: Vec::new(), density };
     if coder.logistic([&mut scan.models.any], 4, !given.is_empty()) {
         dispatch!(|simd| scan.code_plane(simd, coder));
     }

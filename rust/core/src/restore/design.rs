@@ -228,8 +228,13 @@ impl Designer<'_> {
         (bank, gain)
     }
 
-    /// Chooses between new filters, the inherited ones, and none.
-    pub fn design(&self, inherited: &FilterBank, key: bool, effort: Effort) -> WienerPlane {
+    /// Chooses between new filters, the inherited ones, and none. Also returns the filtered plane.
+    pub fn design(
+        &self,
+        inherited: &FilterBank,
+        key: bool,
+        effort: Effort,
+    ) -> (WienerPlane, Option<Plane<i16>>) {
         let Effort { samples, clips, .. } = effort;
         let area = self.source.width() * self.source.height();
         let stride = area.div_ceil(samples << (2 * usize::from(key)));
@@ -258,12 +263,26 @@ impl Designer<'_> {
             }
         }
 
-        if best.0.mode == Mode::Off { best.0 } else { self.switch_tiles(best.0, inherited) }
+        if best.0.mode == Mode::Off {
+            return (best.0, None);
+        }
+        let mut filtered = best.0.bank.apply(self.input, &[]);
+        let wiener = self.switch_tiles(best.0, &filtered, inherited);
+        if wiener.mode == Mode::Off {
+            return (wiener, None);
+        }
+        self.input.copy_tiles_that_are_off(&wiener.tiles, &mut filtered);
+        (wiener, Some(filtered))
     }
 
     /// Switches off the tiles where the filters do too little, or the whole stage.
-    fn switch_tiles(&self, wiener: WienerPlane, inherited: &FilterBank) -> WienerPlane {
-        let gains = self.tile_gains(&wiener.bank.apply(self.input, &[]));
+    fn switch_tiles(
+        &self,
+        wiener: WienerPlane,
+        filtered: &Plane<i16>,
+        inherited: &FilterBank,
+    ) -> WienerPlane {
+        let gains = self.tile_gains(filtered);
         let some = WienerPlane { tiles: gains.iter().map(|&gain| gain > 0.0).collect(), ..wiener.clone() };
         let none = WienerPlane { mode: Mode::Off, bank: inherited.clone(), ..WienerPlane::default() };
         let net_gain = |wiener: &WienerPlane| {

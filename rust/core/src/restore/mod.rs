@@ -107,8 +107,8 @@ struct WienerPlane {
 pub struct Filters {
     passes: [NetworkPass; 2],
     wiener_planes: [WienerPlane; 4],
-    /// The encoder caches the networks' output here between designing the filters and applying them.
-    network_output: Option<NetworkOutput>,
+    /// The encoder has made the restored planes while it designed the filters, and keeps them until it applies those.
+    restored: Option<Vec<Option<Plane<i16>>>>,
 }
 
 /// Returns the filters that bring a decoded picture closest to its source for their bits.
@@ -122,18 +122,26 @@ pub fn design(source: &[Plane<i16>], input: Input, inherited: &Filters, effort: 
     });
     let luma = (input.layout.is_chroma(1) && (key || effort.cross_component))
         .then(|| input.downsampled_luma(&network_output));
-    filters.wiener_planes.par_iter_mut().zip(source).enumerate().for_each_part(
-        |(plane, (wiener, source))| {
-            let (filter_input, chroma) =
-                (input.filter_input(plane, &network_output, luma.as_ref()), input.layout.is_chroma(plane));
-            *wiener = Designer { input: filter_input, source, chroma }.design(
-                &inherited.wiener_planes[plane].bank,
-                key,
-                effort,
-            );
-        },
-    );
-    Filters { network_output: Some(network_output), ..filters }
+    let design_plane = |(plane, (wiener, source)): (usize, (&mut WienerPlane, _))| {
+        let chroma = input.layout.is_chroma(plane);
+        let designer =
+            Designer { input: input.filter_input(plane, &network_output, luma.as_ref()), source, chroma };
+        let filtered;
+        (*wiener, filtered) = designer.design(&inherited.wiener_planes[plane].bank, key, effort);
+        filtered
+    };
+    let filtered =
+        filters.wiener_planes.par_iter_mut().zip(source).enumerate().map_parts(design_plane).collect();
+    Filters { restored: Some(last_stage(filtered, network_output)), ..filters }
+}
+
+/// Returns each plane from the last stage that changed it, if any did.
+fn last_stage(filtered: Vec<Option<Plane<i16>>>, network_output: NetworkOutput) -> Vec<Option<Plane<i16>>> {
+    filtered
+        .into_iter()
+        .zip(network_output)
+        .map(|(filtered, network_output)| filtered.or(network_output))
+        .collect()
 }
 
 impl Filters {
@@ -161,10 +169,10 @@ impl Filters {
 
     /// Returns the restored planes; none for a plane that stays as it is.
     pub fn apply(&mut self, input: Input) -> Vec<Option<Plane<i16>>> {
-        let network_output = self
-            .network_output
-            .take()
-            .unwrap_or_else(|| input.pass(|view| self.passes[usize::from(view.chroma)].apply(view)));
+        if let Some(restored) = self.restored.take() {
+            return restored;
+        }
+        let network_output = input.pass(|view| self.passes[usize::from(view.chroma)].apply(view));
         let crosses = |wiener: &WienerPlane| wiener.mode != Mode::Off && wiener.bank.shape.wide;
         let luma = (input.layout.is_chroma(1) && self.wiener_planes[1..3].iter().any(crosses))
             .then(|| input.downsampled_luma(&network_output));
@@ -175,11 +183,7 @@ impl Filters {
         };
         let filtered: Vec<_> =
             self.wiener_planes[..input.layout.planes].par_iter().enumerate().map_parts(filter).collect();
-        filtered
-            .into_iter()
-            .zip(network_output)
-            .map(|(filtered, network_output)| filtered.or(network_output))
-            .collect()
+        last_stage(filtered, network_output)
     }
 }
 

@@ -92,6 +92,17 @@ impl<'a> FilterInput<'a> {
     pub fn tiles(&self) -> (usize, usize) {
         (self.plane.width().div_ceil(TILE), self.plane.height().div_ceil(TILE))
     }
+
+    /// Copies the unfiltered samples into the tiles that are not `on`.
+    pub fn copy_tiles_that_are_off(&self, on: &[bool], filtered: &mut Plane<i16>) {
+        let rows_of_switches = on.chunks(self.tiles().0).flat_map(|on| std::iter::repeat_n(on, TILE));
+        for ((filtered, unfiltered), on) in filtered.rows_mut().zip(self.plane.rows()).zip(rows_of_switches) {
+            let tiles = filtered.chunks_mut(TILE).zip(unfiltered.chunks(TILE)).zip(on);
+            tiles
+                .filter(|(_, on)| !**on)
+                .for_each(|((filtered, unfiltered), _)| filtered.copy_from_slice(unfiltered));
+        }
+    }
 }
 
 impl Rows<'_> {
@@ -145,14 +156,14 @@ impl FilterBank {
         };
         let tables = &std::array::from_fn(|tap| std::array::from_fn(|class| weight(tap, class)));
         let (plane, columns) = (filter_input.plane, filter_input.tiles().0);
-        let mut filtered =
-            if on.is_empty() { Plane::stale(plane.width(), plane.height()) } else { plane.clone() };
+        let mut filtered = Plane::stale(plane.width(), plane.height());
         filtered.par_bands_mut(TILE).for_each_part(|(top, band)| {
             let on = |column: usize| on.get(top / TILE * columns + column).is_none_or(|&on| on);
             let spans: Vec<_> =
                 (0..filter_input.plane.width()).step_by(LANES).filter(|x| on(x / TILE)).collect();
             dispatch!(|simd| self.filter_band(simd, filter_input, tables, &spans, top, band));
         });
+        filter_input.copy_tiles_that_are_off(on, &mut filtered);
         filtered
     }
 

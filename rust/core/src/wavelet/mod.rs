@@ -16,14 +16,15 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::entropy::{Coder, Decoder, Encoder, substreams};
+use crate::entropy::{Coder, Decoder, Encoder, sample_bits, substreams};
 use crate::parts::Parts;
 use crate::quantiser::StepMap;
+use crate::simd::{LANES, dispatch};
 use crate::{Error, Layout, Plane, Result};
 pub use classified::{Method, Mixture};
 pub use contextual::{Examples, Records, Tables, tap_scales};
 use contextual::{Observer, SavedContexts};
-use steps::BandId;
+use steps::{BandId, Units};
 use transform::{Decomposition, MAX_LEVELS};
 
 /// A picture may have a substream for each this many luma samples, up to `MAX_SUBSTREAMS`.
@@ -113,14 +114,14 @@ pub struct Settings {
 
 /// Codes a signal, and returns the bytes and what they decode to.
 pub fn encode(
-    signal: &[Plane<i16>],
+    signal: Vec<Plane<i16>>,
     setup: Setup,
     state: &mut State,
     settings: &Settings,
 ) -> (Vec<u8>, Vec<Plane<i16>>) {
     state.begin(setup);
-    let split = |(index, plane)| Decomposition::new(plane, setup.levels(index));
-    let planes = &signal.par_iter().enumerate().map_parts(split).collect::<Vec<_>>();
+    let split = |(index, plane)| Decomposition::new(&plane, setup.levels(index));
+    let planes = &signal.into_par_iter().enumerate().map_parts(split).collect::<Vec<_>>();
     let classified = match &settings.model {
         Model::Contextual => None,
         Model::Classified(mixture) => Some((mixture.as_deref(), Method::default())),
@@ -138,6 +139,26 @@ pub fn encode(
     let mut data = Vec::from_iter((setup.max_substreams() > 1).then_some(coders.len() as u8));
     data.extend(substreams::join(&coders.into_iter().map(Encoder::finish).collect::<Vec<_>>()));
     (data, decoded)
+}
+
+/// Estimates the rate-distortion cost, in bits, of coding one plane of a signal. It serves to compare two signals.
+pub fn estimate_cost(signal: &Plane<i16>, plane: usize, setup: Setup) -> f32 {
+    let levels = Decomposition::new(signal, setup.levels(plane)).details;
+    let bands = (1..).zip(&levels).flat_map(|(level, bands)| (0..3).map(move |n| (level, n, &bands[n])));
+    let cost = |(level, n, band): (usize, usize, &Plane<i32>)| {
+        let units = Units::new(setup, BandId { plane, level, orientation: Some(n), size: band.size() }, 256);
+        let mut sums = [0.0; LANES];
+        dispatch!(|_| for (x, y) in
+            (0..band.height()).flat_map(|y| (0..band.width()).step_by(LANES).map(move |x| (x, y)))
+        {
+            let (values, inverses) =
+                (&band.at(x as isize, y as isize)[..LANES], &units.inverses(x, y)[..LANES]);
+            // A small coefficient costs its squared error, and a large one the bits that code it.
+            (0..LANES).for_each(|n| sums[n] += sample_bits((values[n] as f32 * inverses[n]).powi(2)));
+        });
+        sums.iter().sum::<f32>()
+    };
+    bands.collect::<Vec<_>>().into_par_iter().map_parts(cost).collect::<Vec<_>>().iter().sum()
 }
 
 /// Chooses the number of substreams from the third level of luma. A power of two shares out evenly.

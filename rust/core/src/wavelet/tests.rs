@@ -39,7 +39,7 @@ fn all_settings() -> [Settings; 5] {
 /// Returns the bytes of a picture, checked against the decoder, and its mean squared error.
 fn round_trip(signal: &[Plane<i16>], setup: Setup, state: &mut State, settings: &Settings) -> (Vec<u8>, f64) {
     let mut decoder_state = state.clone();
-    let (data, planes) = encode(signal, setup, state, settings);
+    let (data, planes) = encode(signal.to_vec(), setup, state, settings);
     assert!(decode(&data, setup, &mut decoder_state).unwrap() == planes, "{:?}", setup.layout);
     let errors = planes[0].zip_map(&signal[0], |a, b| f64::from(a - b).powi(2));
     (data, errors.data().iter().sum::<f64>() / (errors.width() * errors.height()) as f64)
@@ -126,7 +126,7 @@ fn the_class_map_marks_the_busy_half() {
     (64..128).for_each(|y| signal[0].row_mut(y).fill(0));
     let setup = Setup { layout: &layout, steps: &uniform(&layout, 24.0), key: true, tilt: 0 };
     for settings in all_settings() {
-        let data = encode(&signal, setup, &mut State::default(), &settings).0;
+        let data = encode(signal.to_vec(), setup, &mut State::default(), &settings).0;
         let map = class_map(&data, setup, &State::default()).unwrap();
         assert!(map.row(74)[100] > 0 && map.row(120)[100] == 0);
     }

@@ -84,7 +84,8 @@ impl<'a> Evaluator<'a> {
             overlap: input.overlap,
             row_skips: [1; 3],
         };
-        let mut obmc = ObmcCost::new(view);
+        let rows = 0..view.source.height();
+        let mut obmc = ObmcCost::new(view, rows);
         let mut base_field = vec![Vec::new(); Block::tiling(field.size(), SUPERBLOCK).count()];
         for &leaf in field.leaves() {
             obmc.open(leaf.block, None, 0);

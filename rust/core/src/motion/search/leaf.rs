@@ -7,7 +7,7 @@ use crate::motion::pattern::{AROUND, PatternSearch};
 use crate::motion::{Block, Hypothesis, Leaf, MAX_REFERENCES, Motion, Vector};
 
 /// Chroma is priced only for motions that can win if its loss falls to this share.
-const CHROMA_FLOOR: f32 = 0.85;
+const CHROMA_FLOOR: f32 = 0.95;
 /// A motion that is not a merge candidate is priced only if it could win at this many bits.
 const MIN_EXPLICIT_BITS: f32 = 4.0;
 /// The largest ring, in samples, that is tried around a poor match.

@@ -6,7 +6,7 @@ pub(super) mod obmc_cost;
 
 use rayon::prelude::*;
 
-use self::leaf::Scope;
+use self::leaf::{Decision, Scope};
 use self::obmc_cost::{ObmcCost, View};
 use super::flow::Flow;
 use super::matcher::{MAX_KNEE, Matcher};
@@ -21,10 +21,15 @@ use crate::{Layout, Plane};
 const LAMBDA: f32 = 0.09;
 /// The knee of the Huber loss, in steps.
 const KNEE: f32 = 0.12;
-/// The gain of a block's own motion counts this many times toward trying to split it.
-const SPLIT_GAIN_WEIGHT: f32 = 10.0;
-/// Bands of at least this many superblock rows are searched in parallel, each without the band above it.
-const BAND_ROWS: usize = 4;
+/// The weight of a node's promise, by how many of its three neighbours are more finely split.
+const FINER_NEIGHBOURS: [f32; 4] = [0.06, 0.1, 0.16, 0.25];
+/// A partition is given up when its other parts would have to save more than this share of their loss.
+const MOST_GAIN: f32 = 0.15;
+/// Halves seldom pay in a superblock, or where the quarters cost this many bits more than the whole node.
+const HALVES_WITHIN_BITS: f32 = 2.0;
+/// Bands of at least this many samples are searched in parallel, each without the band above it. That costs some
+/// bits, so only an anchor, which all other pictures wait for, has the smaller of the two sizes.
+const BAND_SAMPLES: [usize; 2] = [500_000, 230_000];
 
 /// How hard the search works.
 #[derive(Debug, Clone, Copy)]
@@ -55,7 +60,7 @@ pub struct Effort {
     pub refine_bits: f32,
     /// A block whose loss is worth fewer bits than this keeps its best merge candidate.
     pub early_exit_bits: f32,
-    /// A block whose loss is worth fewer bits than this is not split.
+    /// A block whose loss, weighted by the signs of an edge, is worth fewer bits than this is not split.
     pub no_split_bits: f32,
 }
 
@@ -107,10 +112,10 @@ pub fn search<'a>(
 ) -> Field {
     let size = input.source[0].size();
     let superblocks: Vec<_> = Block::tiling(size, SUPERBLOCK).collect();
-    // Only anchors are split into bands. Enough other pictures are in flight to keep the cores busy.
     let is_anchor = syntax.temporal.distances.iter().all(|&distance| distance > 0);
     let (columns, rows) = (size.0.div_ceil(SUPERBLOCK), size.1.div_ceil(SUPERBLOCK));
-    let bands = if is_anchor && start.is_none() { (rows / BAND_ROWS).max(1) } else { 1 };
+    let bands =
+        if start.is_none() { (size.0 * size.1 / BAND_SAMPLES[usize::from(is_anchor)]).max(1) } else { 1 };
     let mut parts: Vec<_> = (superblocks.par_chunks(columns * rows.div_ceil(bands)))
         .map_parts(|superblocks| search_superblocks(input, syntax, effort, start.clone(), superblocks))
         .collect();
@@ -126,17 +131,12 @@ fn search_superblocks<'a>(
     start: Option<Field>,
     superblocks: &[Block],
 ) -> Field {
+    let rows = superblocks[0].y..superblocks[superblocks.len() - 1].y + SUPERBLOCK;
     let obmc = |plane: usize| {
         let references = input.references.iter().map(|planes| &planes[plane]).collect();
         let (shift, overlap) = (input.layout.plane_shift(plane), input.overlap.min(effort.overlap));
-        ObmcCost::new(View {
-            source: &input.source[plane],
-            references,
-            plane,
-            shift,
-            overlap,
-            row_skips: effort.row_skips,
-        })
+        let (source, row_skips) = (&input.source[plane], effort.row_skips);
+        ObmcCost::new(View { source, references, plane, shift, overlap, row_skips }, rows.clone())
     };
     let size = input.source[0].size();
     let mut search = Search {
@@ -207,9 +207,9 @@ impl Search<'_> {
             lambda * Counter::measure(|c| search.syntax.code_partition(c, node, &search.field, partition))
         };
         let whole_price = whole.price + partition_price(self, PARTITION_NONE);
-        // Where a block gained by leaving its parent's motion, its own parts are likely to gain too.
-        let expected_gain = whole.loss - SPLIT_GAIN_WEIGHT * whole.change.min(0.0);
-        if node.width <= self.effort.smallest || expected_gain < self.effort.no_split_bits * lambda {
+        if node.width <= self.effort.smallest
+            || self.promise(node, &whole, lambda) < self.effort.no_split_bits
+        {
             return whole.change + whole_price;
         }
         let unsplit = self.save(node);
@@ -219,6 +219,7 @@ impl Search<'_> {
         for partition in [PARTITION_SPLIT, (1, 2), (2, 1)] {
             self.field.truncate(start);
             let mut cost = partition_price(self, partition);
+            let mut hope = MOST_GAIN * whole.loss;
             for part in node.parts(partition, self.field.size()) {
                 cost += if partition == PARTITION_SPLIT {
                     self.node(part, Some(whole.motion), seeds)
@@ -226,6 +227,10 @@ impl Search<'_> {
                     let half = self.leaf(part, Some(whole.motion), Scope::Among(&quarters));
                     half.change + half.price
                 };
+                hope -= MOST_GAIN * whole.loss / (partition.0 * partition.1) as f32;
+                if cost > best_cost + hope.max(0.0) {
+                    break;
+                }
             }
             if cost < best_cost {
                 (best_cost, best_error, best_leaves) =
@@ -234,7 +239,9 @@ impl Search<'_> {
             if partition == PARTITION_SPLIT {
                 quarters = self.field.leaves()[start..].to_vec();
                 let is_plain = quarters.iter().all(|leaf| leaf.motion == whole.motion);
-                if is_plain || quarters.len() > self.effort.halves {
+                let is_hopeless =
+                    node.width == SUPERBLOCK || cost > whole_price + HALVES_WITHIN_BITS * lambda;
+                if is_plain || is_hopeless || quarters.len() > self.effort.halves {
                     break;
                 }
             }
@@ -245,6 +252,22 @@ impl Search<'_> {
         self.field.truncate(start);
         best_leaves.into_iter().for_each(|leaf: Leaf| self.field.push(leaf));
         whole.change + best_cost
+    }
+
+    /// Rates how much a node is likely to gain from being split, in bits of loss. A node whose motion is dear, or
+    /// which has smaller blocks to its left, above it or in the primary reference, is likely to be on an edge.
+    fn promise(&self, node: Block, whole: &Decision, lambda: f32) -> f32 {
+        let is_finer = |field: &Field, (x, y)| {
+            field.at(x, y).is_some_and(|leaf| leaf.block.width.min(leaf.block.height) < node.width)
+        };
+        let (x, y) = (node.x as isize, node.y as isize);
+        let finer = [
+            is_finer(&self.field, (x - 1, y)),
+            is_finer(&self.field, (x, y - 1)),
+            self.syntax.temporal.collocated.is_none_or(|(stored, _)| is_finer(&stored.field, node.centre())),
+        ];
+        let by_neighbours = FINER_NEIGHBOURS[finer.into_iter().filter(|&finer| finer).count()];
+        by_neighbours * (1.0 + whole.price / lambda).sqrt() * whole.loss / lambda
     }
 
     /// Pushes the error around a block on the stack, and returns its place there.

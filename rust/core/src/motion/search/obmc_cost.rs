@@ -4,6 +4,8 @@
 //! is linear in each block's prediction, so one block's share can be removed and other motions tried in its
 //! place.
 
+use std::ops::Range;
+
 use crate::Plane;
 use crate::motion::interpolate::{Row, displaced};
 use crate::motion::matcher::loss;
@@ -33,6 +35,8 @@ pub struct ObmcCost<'a> {
     view: View<'a>,
     /// The prediction error has `EXTRA_BITS` more bits than a sample. It is not kept if blocks do not overlap.
     error: Plane<i16>,
+    /// The row of the plane at which `error` begins.
+    top: usize,
     window: Window,
     knee: i16,
     /// The loss is measured on one row in this many.
@@ -47,34 +51,57 @@ impl View<'_> {
         Window::new(block, self.overlap, self.source.size(), self.shift)
     }
 
+    /// Prepares the prediction of a window. `None` predicts the source itself.
     #[inline(always)]
-    fn strip(&self, hypothesis: Hypothesis, corner: (usize, usize), rows: usize) -> Strip<'_> {
-        self.references[usize::from(hypothesis.reference)]
-            .strip(displaced(corner, hypothesis.vector, self.shift), rows)
+    fn predictor(&self, motion: Option<Motion>, window: &Window) -> Predictor<'_> {
+        let (corner, size) =
+            ((window.column(0), window.down.span.start), (window.strips(), window.down.span.len()));
+        let moved = |Hypothesis { reference, vector }| {
+            self.references[usize::from(reference)].strips(displaced(corner, vector, self.shift), size)
+        };
+        match motion {
+            Some(Motion::Moved([first, second])) if first == second => Predictor::One(moved(first)),
+            Some(Motion::Moved([first, second])) => Predictor::Two(moved(first), moved(second)),
+            Some(Motion::Flat(levels)) => {
+                Predictor::Flat(i16::from(levels[self.plane]) << Motion::LEVEL_SHIFT)
+            }
+            None => {
+                Predictor::Source(self.source.at(corner.0 as isize, corner.1 as isize), self.source.stride())
+            }
+        }
     }
+}
 
-    /// Calls `visit` with every `skip`th row of a strip and eight times its prediction. `None` predicts the
-    /// source itself.
+/// Where the prediction of a window comes from.
+#[derive(Clone, Copy)]
+enum Predictor<'a> {
+    One(Strip<'a>),
+    Two(Strip<'a>, Strip<'a>),
+    Flat(i16),
+    /// The samples from the window's corner on, and their stride.
+    Source(&'a [i16], usize),
+}
+
+impl Predictor<'_> {
+    /// Calls `visit` with every `skip`th row of a strip and eight times its prediction.
     #[inline(always)]
     fn predict<S: Simd>(
         &self,
         simd: S,
-        motion: Option<Motion>,
-        (x, y): (usize, usize),
+        strip: usize,
         (rows, skip): (usize, usize),
         mut visit: impl FnMut(usize, S::Words),
     ) {
         let mut row = 0;
-        match motion {
-            Some(Motion::Moved([first, second])) if first == second => {
-                let strip = self.strip(first, (x, y), rows);
+        match *self {
+            Self::One(first) => {
                 while row < rows {
-                    visit(row, strip.row(simd, row).shl(1));
+                    visit(row, first.nth(strip).row(simd, row).shl(1));
                     row += skip;
                 }
             }
-            Some(Motion::Moved([first, second])) => {
-                let (first, second) = (self.strip(first, (x, y), rows), self.strip(second, (x, y), rows));
+            Self::Two(first, second) => {
+                let first = first.nth(strip);
                 let second = second.beside(first);
                 if first.is_full_range() && second.is_full_range() {
                     while row < rows {
@@ -90,14 +117,14 @@ impl View<'_> {
                     row += skip;
                 }
             }
-            Some(Motion::Flat(levels)) => {
+            Self::Flat(level) => {
                 for row in (0..rows).step_by(skip) {
-                    visit(row, simd.splat(i16::from(levels[self.plane]) << (Motion::LEVEL_SHIFT + 3)));
+                    visit(row, simd.splat(level << 3));
                 }
             }
-            None => {
+            Self::Source(samples, stride) => {
                 for row in (0..rows).step_by(skip) {
-                    visit(row, simd.load(self.source.at(x as isize, (y + row) as isize)).shl(3));
+                    visit(row, simd.load(&samples[row * stride + strip * LANES..]).shl(3));
                 }
             }
         }
@@ -105,10 +132,13 @@ impl View<'_> {
 }
 
 impl<'a> ObmcCost<'a> {
-    pub fn new(view: View<'a>) -> Self {
-        let (width, height) = if view.overlap == 0 { (0, 0) } else { view.source.size() };
-        let (error, window) = (Plane::new(width, height), view.window(Block::square(0, 0, 1)));
-        Self { view, error, window, knee: 0, skip: 1, weights: Vec::new(), target: Vec::new() }
+    /// Prepares for the blocks in some rows of luma.
+    pub fn new(view: View<'a>, rows: Range<usize>) -> Self {
+        let top = (rows.start >> view.shift.1).saturating_sub(view.overlap);
+        let end = ((rows.end >> view.shift.1) + view.overlap).min(view.source.height());
+        let error = Plane::new(view.source.width(), if view.overlap == 0 { 0 } else { end - top });
+        let window = view.window(Block::square(0, 0, 1));
+        Self { view, error, top, window, knee: 0, skip: 1, weights: Vec::new(), target: Vec::new() }
     }
 
     /// Opens a block that is now predicted by `current`, or is undecided. Returns its present loss.
@@ -124,7 +154,7 @@ impl<'a> ObmcCost<'a> {
             self.open_alone();
             return current.map_or(0.0, |motion| self.loss(motion, f32::MAX));
         }
-        let mut total = 0;
+        let (predictor, mut total) = (self.view.predictor(current, &self.window), 0);
         dispatch!(|simd| for strip in 0..self.window.strips() {
             let (weights, target) =
                 (&mut self.weights[strip * rows..][..rows], &mut self.target[strip * rows..][..rows]);
@@ -132,11 +162,11 @@ impl<'a> ObmcCost<'a> {
             for (weight, down) in weights.iter_mut().zip(self.window.down.each()) {
                 (across * simd.splat(down)).store(&mut weight.0);
             }
-            let (errors, stride) = (self.error.at(x as isize, top as isize), self.error.stride());
-            self.view.predict(
+            let (errors, stride) =
+                (self.error.at(x as isize, (top - self.top) as isize), self.error.stride());
+            predictor.predict(
                 simd,
-                current,
-                (x, top),
+                strip,
                 (rows, 1),
                 #[inline(always)]
                 |row, prediction| {
@@ -156,15 +186,14 @@ impl<'a> ObmcCost<'a> {
 
     /// Without overlap a block's error is its own, so its target is the source.
     fn open_alone(&mut self) {
-        let (top, rows) = (self.window.down.span.start, self.window.down.span.len());
+        let (predictor, rows) = (self.view.predictor(None, &self.window), self.window.down.span.len());
         dispatch!(|simd| for strip in 0..self.window.strips() {
             let weight = self.window.across.strip(simd, strip) * simd.splat(FULL);
             let (weights, target) =
                 (&mut self.weights[strip * rows..][..rows], &mut self.target[strip * rows..][..rows]);
-            self.view.predict(
+            predictor.predict(
                 simd,
-                None,
-                (self.window.column(strip), top),
+                strip,
                 (rows, self.skip),
                 #[inline(always)]
                 |row, source| {
@@ -177,8 +206,9 @@ impl<'a> ObmcCost<'a> {
 
     /// Returns the loss around the open block if it moved by `motion`. It stops early once that reaches `limit`.
     pub fn loss(&self, motion: Motion, limit: f32) -> f32 {
-        let (top, rows) = (self.window.down.span.start, self.window.down.span.len());
+        let rows = self.window.down.span.len();
         dispatch!(|simd| {
+            let predictor = self.view.predictor(Some(motion), &self.window);
             let (mut total, knee) = (0, simd.splat(self.knee));
             for strip in 0..self.window.strips() {
                 if (total * self.skip as i64) as f32 >= limit {
@@ -187,10 +217,9 @@ impl<'a> ObmcCost<'a> {
                 let (weights, target) =
                     (&self.weights[strip * rows..][..rows], &self.target[strip * rows..][..rows]);
                 let mut sums = simd.splat_sums(0);
-                self.view.predict(
+                predictor.predict(
                     simd,
-                    Some(motion),
-                    (self.window.column(strip), top),
+                    strip,
                     (rows, self.skip),
                     #[inline(always)]
                     |row, prediction| {
@@ -211,15 +240,15 @@ impl<'a> ObmcCost<'a> {
         }
         let (top, rows, stride) =
             (self.window.down.span.start, self.window.down.span.len(), self.error.stride());
+        let predictor = self.view.predictor(motion, &self.window);
         dispatch!(|simd| for strip in 0..self.window.strips() {
             let (weights, target) =
                 (&self.weights[strip * rows..][..rows], &self.target[strip * rows..][..rows]);
             let x = self.window.column(strip);
-            let errors = self.error.at_mut(x as isize, top);
-            self.view.predict(
+            let errors = self.error.at_mut(x as isize, top - self.top);
+            predictor.predict(
                 simd,
-                motion,
-                (x, top),
+                strip,
                 (rows, 1),
                 #[inline(always)]
                 |row, prediction| {
@@ -236,7 +265,7 @@ impl<'a> ObmcCost<'a> {
             return;
         }
         let Window { across, down } = self.view.window(block);
-        down.span.for_each(|y| saved.extend_from_slice(&self.error.row(y)[across.span.clone()]));
+        down.span.for_each(|y| saved.extend_from_slice(&self.error.row(y - self.top)[across.span.clone()]));
     }
 
     /// Puts back what `save` kept, from the front of `saved`.
@@ -248,7 +277,7 @@ impl<'a> ObmcCost<'a> {
         for y in down.span {
             let row;
             (row, *saved) = saved.split_at(across.span.len());
-            self.error.row_mut(y)[across.span.clone()].copy_from_slice(row);
+            self.error.row_mut(y - self.top)[across.span.clone()].copy_from_slice(row);
         }
     }
 }

@@ -37,7 +37,7 @@ impl TrainingBlocks {
     /// Adds each atom's block as it stood once the stronger atoms were taken out of the residual, and keeps
     /// the last `memory` uses of each function.
     pub fn gather(&mut self, input: &PursuitInput, dictionary: &Dictionary, atoms: &[Atom], memory: usize) {
-        let (mut residual, mut atoms) = (input.residual.clone(), atoms.to_vec());
+        let (mut residual, mut atoms) = (input.whole_residual(), atoms.to_vec());
         atoms.sort_by_key(|atom| std::cmp::Reverse(atom.level.unsigned_abs()));
         for atom in atoms {
             let (horizontal, vertical) = atom.bases(dictionary);

@@ -38,7 +38,7 @@ pub struct Learner {
 
 /// A luma residual, and all that its pursuit depends on.
 pub struct PursuitInput<'a> {
-    pub residual: Plane<i16>,
+    pub residual: super::ResidualRows<'a>,
     pub context: AtomContext<'a>,
     pub models: &'a super::Models,
     pub guide: Option<&'a Density>,
@@ -48,12 +48,16 @@ pub struct PursuitInput<'a> {
 impl PursuitInput<'_> {
     pub fn pursue(&self, dictionary: &Dictionary) -> Vec<Atom> {
         pursue(
-            self.residual.clone(),
+            self.residual,
             &AtomContext { dictionary, ..self.context },
             self.models,
             self.guide,
             self.effort,
         )
+    }
+
+    fn whole_residual(&self) -> Plane<i16> {
+        (self.residual)(0..self.context.base.height())
     }
 
     pub fn bits(&self, dictionary: &Dictionary, atoms: &[Atom]) -> f32 {
@@ -64,7 +68,7 @@ impl PursuitInput<'_> {
 
     /// Returns what the atoms add up to.
     pub fn approximation(&self, dictionary: &Dictionary, atoms: &[Atom]) -> Plane<i16> {
-        let mut sum = Plane::new(self.residual.width(), self.residual.height());
+        let mut sum = Plane::new(self.context.base.width(), self.context.base.height());
         synthesise(atoms, dictionary, self.context.steps, self.context.shift, &mut sum);
         sum
     }
@@ -74,7 +78,7 @@ impl PursuitInput<'_> {
         const RUN: usize = 16;
         let mut cost = f64::from(self.bits(dictionary, atoms));
         for (y, (wanted, got)) in
-            self.residual.rows().zip(self.approximation(dictionary, atoms).rows()).enumerate()
+            self.whole_residual().rows().zip(self.approximation(dictionary, atoms).rows()).enumerate()
         {
             for (n, (wanted, got)) in wanted.chunks(RUN).zip(got.chunks(RUN)).enumerate() {
                 let error: i64 =
@@ -97,13 +101,7 @@ impl Learner {
     ) -> (Arc<Dictionary>, Vec<Atom>) {
         let range = if self.has_begun { SearchRange::OneStep } else { SearchRange::ScaleAndFrequency };
         match policy {
-            Policy::Fixed(dictionary) => {
-                let context = AtomContext { dictionary, ..input.context };
-                (
-                    dictionary.clone(),
-                    pursue(input.residual, &context, input.models, input.guide, input.effort),
-                )
-            }
+            Policy::Fixed(dictionary) => (dictionary.clone(), input.pursue(dictionary)),
             Policy::Published => {
                 let dictionary = self.next.take().unwrap_or_else(|| inherited.clone());
                 let (atoms, mut blocks) = (input.pursue(&dictionary), TrainingBlocks::default());

@@ -95,10 +95,14 @@ impl Subband<'_> {
         let values = &source.at((run * RUN) as isize, y as isize)[..RUN];
         let inverses = &self.units.inverses(run * RUN, y)[..RUN];
         let mut targets = [0.0; RUN];
-        (0..RUN).for_each(|n| targets[n] = values[n] as f32 * inverses[n]);
+        for n in 0..RUN {
+            targets[n] = values[n] as f32 * inverses[n];
+        }
         if let Some(prediction) = self.context_bands[Source::Prediction as usize] {
             let predictions = &prediction.values.at((run * RUN) as isize, y as isize)[..RUN];
-            (0..RUN).for_each(|n| targets[n] -= f32::from(predictions[n]) / f32::from(1u8 << FINE_BITS));
+            for n in 0..RUN {
+                targets[n] -= f32::from(predictions[n]) / f32::from(1u8 << FINE_BITS);
+            }
         }
         targets
     }

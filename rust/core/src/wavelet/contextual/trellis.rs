@@ -4,8 +4,9 @@
 //! switches between a quantiser of even values and one of odd values and zero, by the parities of
 //! the indices so far. Without it the same search runs on one state. Costs are in bits.
 
-use super::band::RUN;
+use std::array::from_fn;
 
+use super::band::RUN;
 use super::symbols::{EntropyParameters, History, MAX_INDEX, Magnitude, RateTable, TRANSITIONS};
 use crate::simd::dispatch;
 
@@ -29,23 +30,30 @@ struct Path {
     history: History,
 }
 
-/// The surviving path into each node.
+/// The surviving path into each node. Within a run, a search on one state keeps only its two nodes.
 #[derive(Clone, Copy)]
-struct Survivors {
-    paths: [Path; NODES],
+struct Survivors<const N: usize = NODES> {
+    paths: [Path; N],
 }
 
-impl Survivors {
+impl<const N: usize> Survivors<N> {
+    const STATES: usize = N / 2;
     const EMPTY: Self = Self {
-        paths: [Path { cost: f32::INFINITY, history: History { last: 0, second: 0, decayed: 0 } }; NODES],
+        paths: [Path { cost: f32::INFINITY, history: History { last: 0, second: 0, decayed: 0 } }; N],
     };
+
+    /// Returns the node of the path at a place in `paths`.
+    #[inline(always)]
+    fn node(place: usize) -> usize {
+        (place / Self::STATES * LEADING + place % Self::STATES) % NODES
+    }
 
     /// Returns a mask of the nodes within `beam` of the best. Paths of leading zeros do not set the limit,
     /// because they have yet to pay for a value.
     #[inline(always)]
     fn alive(&self, beam: f32) -> u32 {
         let least = |paths: &[Path]| paths.iter().fold(f32::MAX, |a, p| if p.cost < a { p.cost } else { a });
-        let limit = least(&self.paths[..LEADING]) + beam;
+        let limit = least(&self.paths[..Self::STATES]) + beam;
         self.paths.iter().enumerate().fold(0, |mask, (n, path)| mask | u32::from(path.cost <= limit) << n)
     }
 }
@@ -105,7 +113,7 @@ impl Trellis {
         rates: &RateTable,
     ) {
         let (skipped_from, skip_cost) = self.cheapest([flags[0][0], flags[1][0]]);
-        let mut survivors = Survivors::EMPTY;
+        let mut survivors = Survivors::<NODES>::EMPTY;
         for (leading, path) in survivors.paths[LEADING..].iter_mut().zip(&self.survivors.paths) {
             *leading = Path { cost: path.cost + flags[1][1] - skip_cost, ..*path };
         }
@@ -117,55 +125,74 @@ impl Trellis {
         let steps = [[(0, 0); NODES]; RUN];
         let mut trace =
             Trace { run, steps, count: targets.len(), skipped_from: skipped_from as u8, after_empty };
+        if self.search.trellis {
+            self.search_run::<NODES>(&survivors, targets, parameters, rates, &mut trace);
+        } else {
+            self.search_run::<2>(&survivors, targets, parameters, rates, &mut trace);
+        }
+        self.traces.push(trace);
+    }
+
+    /// Takes paths through the coefficients of a run, and keeps those that have a value in it.
+    fn search_run<const N: usize>(
+        &mut self,
+        start: &Survivors,
+        targets: &[f32],
+        parameters: &EntropyParameters,
+        rates: &RateTable,
+        trace: &mut Trace,
+    ) {
+        let mut survivors =
+            Survivors::<N> { paths: from_fn(|place| start.paths[Survivors::<N>::node(place)]) };
         dispatch!(|_| for (lane, (&target, steps)) in targets.iter().zip(&mut trace.steps).enumerate() {
             survivors = self.step(&survivors, target, (parameters, lane), rates, steps);
         });
-        survivors.paths[LEADING..].copy_from_slice(&Survivors::EMPTY.paths[LEADING..]);
-        survivors.paths[LEADING].cost = 0.0;
-        self.survivors = survivors;
-        self.traces.push(trace);
+        self.survivors = Survivors::EMPTY;
+        self.survivors.paths[..N / 2].copy_from_slice(&survivors.paths[..N / 2]);
+        self.survivors.paths[LEADING].cost = 0.0;
     }
 
     /// Extends every path by one coefficient. Errors count from that of a zero.
     #[inline(always)]
-    fn step(
+    fn step<const N: usize>(
         &self,
-        survivors: &Survivors,
+        survivors: &Survivors<N>,
         target: f32,
         (parameters, lane): (&EntropyParameters, usize),
         rates: &RateTable,
         steps: &mut [(i16, u8); NODES],
-    ) -> Survivors {
-        let Search { trellis, distortion_weight, beam } = self.search;
+    ) -> Survivors<N> {
+        let (Search { distortion_weight, beam, .. }, states, trellis) = (self.search, N / 2, N == NODES);
         let (size, negative) = (target.abs(), target < 0.0);
         // For the even and the odd quantiser, the two nearest indices above zero.
-        let candidates = [0, 1].map(|odd| {
+        let mut candidates = [[(0, 0, 0, 0.0); 2]; 2];
+        for (odd, candidates) in (0..).zip(&mut candidates[..states.min(2)]) {
             let lower = ((0.5 * (size + odd as f32)) as u32).clamp(1, MAX_INDEX - 1);
-            [lower, lower + 1].map(|index| {
+            for (index, candidate) in (lower..).zip(candidates) {
                 let magnitude = 2 * index as i32 - odd;
                 let value = if negative { -magnitude } else { magnitude };
                 let error = distortion_weight * magnitude as f32 * (magnitude as f32 - 2.0 * size);
-                (index, value as i16, History::compand(value), error)
-            })
-        });
-        let mut next = Survivors::EMPTY;
+                *candidate = (index, value as i16, History::compand(value), error);
+            }
+        }
+        let mut next = Survivors::<N>::EMPTY;
         let mut alive = survivors.alive(beam);
         while alive != 0 {
-            let node = alive.trailing_zeros() as usize % NODES;
+            let place = alive.trailing_zeros() as usize % N;
             alive &= alive - 1;
-            let (Path { cost, history }, state) = (survivors.paths[node], node % LEADING);
-            let leading = (node >= LEADING).then_some(parameters.leading[lane]);
+            let (Path { cost, history }, state) = (survivors.paths[place], place % states);
+            let leading = (place >= states).then_some(parameters.leading[lane]);
             let quantiser = if trellis { 1 + state % 2 } else { 0 };
             let magnitude = Magnitude::new(quantiser, history.class(parameters, lane), leading);
             let targets = if trellis { TRANSITIONS[state] } else { [0; 2] }.map(usize::from);
             let mut relax = |to: usize, cost: f32, value: i16, companded: i32| {
-                if cost < next.paths[to % NODES].cost {
-                    next.paths[to % NODES] = Path { cost, history: history.then(companded) };
-                    steps[to % NODES] = (value, node as u8);
+                if cost < next.paths[to % N].cost {
+                    next.paths[to % N] = Path { cost, history: history.then(companded) };
+                    steps[Survivors::<N>::node(to)] = (value, Survivors::<N>::node(place) as u8);
                 }
             };
-            if size < 4.0 || node >= LEADING {
-                relax(targets[0] + (node & LEADING), cost + rates.zero(magnitude), 0, 0);
+            if size < 4.0 || place >= states {
+                relax(targets[0] + (place & states), cost + rates.zero(magnitude), 0, 0);
             }
             if size > if state % 2 == 0 { 0.6 } else { 0.1 } {
                 let sign = history.sign(parameters, lane);
