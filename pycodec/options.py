@@ -24,7 +24,19 @@ if TYPE_CHECKING:
     from pycodec.video_info import VideoInfo
 
 Preset = Literal["realtime", "fast", "medium", "slow"]
-MotionTool = Literal["block", "mvq", "lmvq", "ga", "dp", "block16", "lmvq-paper", "ga-plain", "ga-paper"]
+MotionTool = Literal[
+    "block",
+    "mvq",
+    "lmvq",
+    "ga",
+    "dp",
+    "block16",
+    "lmvq-paper",
+    "ga-plain",
+    "ga-paper",
+    "block-no-dp",
+    "block-no-ga",
+]
 ResidualTool = Literal["auto", "mp", "dwt"]
 Role = Literal["key", "anchor", "between"]
 FramePlan = Callable[["Frame", int], Role | None]

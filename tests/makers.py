@@ -32,6 +32,20 @@ def moving_frames(count=5, width=32, height=24, format="yuv420p", **tags):
     ]
 
 
+def zooming_frames(count, width, height, format="yuv420p"):
+    """A texture that zooms ever faster on the left, and turns on the right."""
+    frames = list(moving_frames(count, width, height, format))
+    for number, frame in enumerate(frames):
+        planes, time = [], number + number**2 / 12
+        for plane in frame.planes:
+            y, x = np.indices(plane.shape) / np.reshape(plane.shape, (2, 1, 1)) - 0.5
+            u, v = np.where(x < 0, (x, y), (y, -x)) * time / 70 + (x, y)
+            waves = np.sin(45 * u + 2 * np.sin(13 * v)) + np.cos(38 * v + 2 * np.cos(17 * u))
+            planes.append((frame.info.format.peak * (0.5 + waves / 5)).astype(plane.dtype))
+        frames[number] = frame.replace(planes=planes)
+    return frames
+
+
 def desktop_frames(count=5, width=256, height=128, format="yuv420p", inset=0, seed=0):
     """Coloured text in a made-up font, which scrolls. A corner of `inset` samples shows moving grain."""
     random = np.random.default_rng(seed)

@@ -5,7 +5,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from makers import moving_frames
+from makers import moving_frames, zooming_frames
 
 import pycodec
 from pycodec.kernels import codebooks, genetic
@@ -104,6 +104,23 @@ def test_both_stopping_rules_and_the_seed():
         for seed, n in [(1, 1), (1, 3), (2, 1)]
     ]
     assert runs[0] == runs[1] != runs[2]
+
+
+@pytest.mark.parametrize(
+    ("preset", "motion", "kinds"),
+    [
+        ("fast", "block", set()),
+        ("medium", "block", {"dp"}),
+        ("slow", "block", {"dp", "regions"}),
+        ("slow", "block-no-dp", {"regions"}),
+        ("slow", "block-no-ga", {"dp"}),
+    ],
+)
+def test_presets_follow_a_zoom_with_their_warps(preset, motion, kinds):
+    packets = pycodec.encode(zooming_frames(6, 101, 75), preset=preset, motion=motion, qp=30, low_delay=True)
+    maps = [each.warps for each in pycodec.inspect(packets) if each.warps is not None]
+    assert {"dp" if kind == 1 else "regions" for each in maps for kind in np.unique(each) if kind} == kinds
+    assert all(each.shape == (19, 26) for each in maps)
 
 
 def test_paths_follow_a_shear_that_blocks_cannot():

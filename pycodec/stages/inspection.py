@@ -85,6 +85,15 @@ class Inspection:
         ]
 
     @property
+    def warps(self) -> NDArray[np.uint8] | None:
+        """What each cell of 4x4 samples is predicted along, in a picture that has warped references.
+
+        It is 0 for its block's vectors, 1 for the motion that DP finds between two references, and 2 or more
+        for the affine model of a region. A warped block's `vectors` are those at its centre.
+        """
+        return self._picture.warps()
+
+    @property
     def atoms(self) -> list[Atom]:
         """The atoms of matching pursuit in luma, with amplitudes in levels of 8 bits."""
         return list(map(Atom._make, self._picture.atoms()))

@@ -13,7 +13,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
-from makers import desktop_frames, make_movie, moving_frames
+from makers import desktop_frames, make_movie, moving_frames, zooming_frames
 from test_golden import GOLDEN, HASHES, digest
 
 import pycodec
@@ -204,6 +204,13 @@ def streams():
         "optional-tools-intra",
         with_cut(scene(10, 40, 36)),
         {"preset": "slow", "frame_plan": lambda *_: "between"},
+    )
+    for format in ("yuv420p", "yuv422p10", "yuv410p", "gbrap"):
+        yield f"warps-{format}", zooming_frames(9, 101, 75, format), {"preset": "slow", "qp": 36}
+    yield (
+        "warps-low-delay",
+        zooming_frames(6, 101, 75, "gray"),
+        {"preset": "slow", "qp": 32, "low_delay": True},
     )
     for format in ("gray", "gbrap", "yuv420p", "yuv422p10", "yuv410p"):
         yield f"screen-{format}", desktop_frames(4, 101, 59, format), {"qp": 32}

@@ -48,6 +48,8 @@ def _panels(inspection: Inspection) -> Iterator[tuple[str, str]]:
     yield "", "The decoded picture"
     if blocks := inspection.blocks:
         yield _motion(blocks, inspection.packet.number)
+    if (warps := inspection.warps) is not None:
+        yield _warps(warps)
     if screen := inspection.screen:
         yield _screen_regions(screen)
     if (paths := inspection.paths) is not None:
@@ -87,6 +89,14 @@ def _motion(blocks: Sequence[Block], number: int) -> tuple[str, str]:
     return _dimmed(
         "".join(f'<path class="{name}" d="{"".join(d)}"/>' for name, d in strokes.items())
     ), caption
+
+
+def _warps(warps: NDArray[np.uint8]) -> tuple[str, str]:
+    caption = (
+        f"{(warps == 1).mean():.0%} of the picture follows the motion that DP finds between the references, "
+        f"in purple, and {(warps > 1).mean():.0%} the affine model of a region, in red, orange or yellow"
+    )
+    return _image(_shaded(warps / (len(_RAMP) - 1)), _CELL, 0.65), caption
 
 
 def _screen_regions(screen: Screen) -> tuple[str, str]:

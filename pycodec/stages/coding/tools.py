@@ -8,7 +8,7 @@ from pycodec.options import DICTIONARIES, Options, check_model
 
 def is_one_sided(options: Options) -> bool:
     """Whether the motion tool looks only at the frame before, so that frames are best coded in order."""
-    return options.motion not in ("block", "ga", "dp")
+    return options.motion not in ("block", "block-no-dp", "block-no-ga", "ga", "dp")
 
 
 def chosen_dictionary(options: Options) -> _core.Dictionary | str | None:

@@ -64,8 +64,9 @@ impl Settings {
             "classified" => wavelet::Model::Classified(mixture.map(Into::into)),
             other => return Err(unknown("wavelet_model", "contextual or classified", other)),
         };
+        let Preset { lossy, small_lossy, .. } = Preset::named(preset).map_err(raise)?;
+        let [effort, small_effort] = [lossy, small_lossy].map(|effort| effort.for_motion(motion));
         let (motion, dictionary) = (MotionTool::named(motion).map_err(raise)?, policy(dictionary)?);
-        let Preset { lossy: effort, small_lossy: small_effort, .. } = Preset::named(preset).map_err(raise)?;
         Ok(Self(Arc::new(picture::Settings {
             effort,
             small_effort,

@@ -123,6 +123,10 @@ impl Picture {
         Ok(map.map(|map| to_array(py, &map, |class| class)))
     }
 
+    fn warps<'py>(&self, py: Python<'py>) -> Option<Array<'py, u8>> {
+        Some(to_array(py, &picture::warp_map(self.lossy()?)?, |warp| warp))
+    }
+
     fn paths<'py>(&self, py: Python<'py>) -> Option<Bound<'py, PyArray3<i16>>> {
         let paths = match &*self.picture {
             stream::Picture::Lossless(picture) => picture.paths(),

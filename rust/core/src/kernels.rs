@@ -88,9 +88,13 @@ pub fn segment(
     let effort = MEDIUM.small_lossy.motion;
     let (subpel, steps) = (effort.subpel(reference), StepMap::uniform(step, layout.width, layout.height));
     let input = SearchInput { layout, source, references: &[&subpel], flows: &[], steps: &steps, overlap: 0 };
-    let temporal = TemporalContext { distances: &[1], collocated: None };
-    let mut syntax =
-        Syntax { models: Models::trained(crate::picture::Tools::NONE).motion[0], temporal, planes: 1 };
+    let temporal = TemporalContext { distances: &[1], collocated: None, warps: &[] };
+    let mut syntax = Syntax {
+        models: Models::trained(crate::picture::Tools::NONE).motion[0],
+        warped: Default::default(),
+        temporal,
+        planes: 1,
+    };
     let start = seeded.then(|| search(input, &syntax, &effort, None));
     let evolution = genetic::evolve(input, &syntax, &settings.checked()?, start);
     let mut bits = AdaptiveCounter::default();

@@ -9,7 +9,8 @@ pub struct Preset {
     pub name: &'static str,
     pub planning: Planning,
     pub lossy: picture::Effort,
-    /// Small pictures and stills take little time, so they are searched harder. Large atoms do not pay in them.
+    /// Small pictures and stills take little time, so they are searched harder. Large atoms do not pay in them. Warps
+    /// would take too long to decode in large pictures.
     pub small_lossy: picture::Effort,
     pub lossless: lossless::Effort,
 }
@@ -45,8 +46,10 @@ const fn column(n: usize) -> Preset {
         analysis_samples: [110_000, 110_000, 300_000, 300_000][n],
         temporal_filter_radii: [[].as_slice(), &[1], &[2, 2], &[3, 2, 1]][n],
     };
+    let tools = [Tools::SUBBAND_TILT, Tools::ALL.without(Tools::OPTICAL_FLOW), Tools::ALL, Tools::ALL][n];
     let lossy = picture::Effort {
-        tools: [Tools::SUBBAND_TILT, Tools::ALL.without(Tools::OPTICAL_FLOW), Tools::ALL, Tools::ALL][n],
+        tools: tools.without(Tools::WARPS),
+        evolution: None,
         overlap: [8, 12],
         tilt: 5,
         intra_from: [u32::MAX, 16, 8, 4][n],
@@ -107,7 +110,10 @@ const fn column(n: usize) -> Preset {
         pursuit_up_to: [30.0, 25.0, 45.0, 80.0][n],
     };
     let small_lossy = picture::Effort {
-        tools: lossy.tools.without(Tools::LARGE_ATOMS),
+        tools: tools
+            .without(Tools::LARGE_ATOMS)
+            .without([Tools::WARPS, Tools::WARPS, Tools::AFFINE_REGIONS, Tools::NONE][n]),
+        evolution: [None, None, None, Some(motion::genetic::Settings::BRIEF)][n],
         overlap: [4, 4],
         tilt: 2,
         quiet_below: 0.0,

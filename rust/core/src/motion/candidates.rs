@@ -1,9 +1,12 @@
 //! Builds the merge candidate list of a block from its spatial neighbours and from the collocated picture
 //! (temporal motion vector prediction). Merging lets a region of any shape share one motion cheaply.
 
+use super::warped::{Warp, Warps};
 use super::{Block, CELL, Field, Hypothesis, Motion, SUPERBLOCK, Vector};
 
 pub const MAX_CANDIDATES: usize = 6;
+/// Two candidates lie this far from the block, plus its own size.
+const FAR: usize = 2 * CELL + 1;
 
 /// The motion of a coded picture, which later pictures take temporal candidates from.
 #[derive(Debug, Clone)]
@@ -11,6 +14,17 @@ pub struct StoredMotion {
     pub field: Field,
     /// The distances of that picture's references.
     pub distances: Vec<i32>,
+    /// If that picture has warps: those, and the field as it was coded. The other field has its leaves resolved.
+    pub warped: Option<(Vec<Warp>, Field)>,
+}
+
+impl StoredMotion {
+    /// Returns the motion toward real references at a position.
+    #[inline(always)]
+    fn at(&self, x: isize, y: isize) -> Option<Motion> {
+        let Some((all, field)) = &self.warped else { return Some(self.field.at(x, y)?.motion) };
+        Some(Warps { all, real: self.distances.len() }.resolve(field.at(x, y)?.motion, (x, y)))
+    }
 }
 
 /// A picture's position in time. A distance is this picture's number minus a reference's.
@@ -20,9 +34,15 @@ pub struct TemporalContext<'a> {
     pub distances: &'a [i32],
     /// The stored motion of the primary reference, and the distance to that reference.
     pub collocated: Option<(&'a StoredMotion, i32)>,
+    pub warps: &'a [Warp],
 }
 
-impl TemporalContext<'_> {
+impl<'a> TemporalContext<'a> {
+    #[inline]
+    pub fn warps(&self) -> Warps<'a> {
+        Warps { all: self.warps, real: self.distances.len() }
+    }
+
     /// Scales a hypothesis to another reference, assuming constant velocity.
     #[inline]
     pub fn scale_to(&self, from: Hypothesis, reference: u8) -> Hypothesis {
@@ -39,16 +59,15 @@ impl TemporalContext<'_> {
     }
 
     /// Follows the collocated motion through a position, and projects it onto this picture's references.
-    fn temporal_candidate(&self, (x, y): (isize, isize)) -> Option<Motion> {
+    pub(super) fn temporal_candidate(&self, (x, y): (isize, isize)) -> Option<Motion> {
         let (collocated, gap) = self.collocated?;
         let (width, height) = collocated.field.size();
         let velocity = |shift: Vector| {
             let moved = |p: isize, by: i16, side: usize| {
                 (p + isize::from(by) / Vector::UNIT as isize).clamp(0, side as isize - 1)
             };
-            let leaf = collocated.field.at(moved(x, shift.x, width), moved(y, shift.y, height))?;
-            let spans = leaf
-                .motion
+            let motion = collocated.at(moved(x, shift.x, width), moved(y, shift.y, height))?;
+            let spans = motion
                 .hypotheses()
                 .iter()
                 .map(|h| (h.vector, collocated.distances[usize::from(h.reference)]));
@@ -71,17 +90,58 @@ pub struct Candidates {
     pub agreement: usize,
     /// The levels of the first flat neighbour.
     pub flat: Option<[i8; 4]>,
+    /// The motions of the left and upper neighbours, if they predict from a warp.
+    pub warped: [Option<Motion>; 2],
 }
 
 impl Candidates {
     pub fn of(block: Block, field: &Field, temporal: &TemporalContext) -> Self {
-        let [x, y, width, height] = [block.x, block.y, block.width, block.height].map(|v| v as isize);
-        let right = (x + width).min(field.size().0 as isize) - 1;
-        let bottom = (y + height).min(field.size().1 as isize) - 1;
+        if temporal.warps.is_empty() {
+            return Self::of_real(block, field, temporal, |motion| motion);
+        }
+        let warps = temporal.warps();
+        let warped =
+            Self::neighbours(block, field).map(|motion| motion.filter(|&m| warps.used_by(m).is_some()));
+        Self {
+            warped,
+            ..Self::of_real(block, field, temporal, |motion| warps.resolve(motion, block.centre()))
+        }
+    }
+
+    /// Returns whether the motion in an area can be among a block's candidates.
+    pub fn depend_on(block: Block, area: Block) -> bool {
+        let Block { x, y, width, height } = block;
+        let touches = area.x <= x + width
+            && x <= area.x + area.width
+            && area.y <= y + height
+            && y <= area.y + area.height;
+        let far = [(x.wrapping_sub(FAR + width), y), (x, y.wrapping_sub(FAR + height))];
+        touches || far.into_iter().any(|(x, y)| area.contains(Block::square(x, y, 1)))
+    }
+
+    /// Returns the motions to the left of a block's last row and above its last column.
+    #[inline(always)]
+    fn neighbours(Block { x, y, width, height }: Block, field: &Field) -> [Option<Motion>; 2] {
+        let right = (x + width).min(field.size().0) as isize - 1;
+        let bottom = (y + height).min(field.size().1) as isize - 1;
         let at = |x, y| field.at(x, y).map(|leaf| leaf.motion);
+        [at(x as isize - 1, bottom), at(right, y as isize - 1)]
+    }
+
+    /// Lists the candidates. `resolve` turns a neighbour's motion into one toward real references.
+    #[inline(always)]
+    fn of_real(
+        block: Block,
+        field: &Field,
+        temporal: &TemporalContext,
+        resolve: impl Fn(Motion) -> Motion,
+    ) -> Self {
+        let [x, y, width, height] = [block.x, block.y, block.width, block.height].map(|v| v as isize);
+        let at = |x, y| field.at(x, y).map(|leaf| resolve(leaf.motion));
         let if_coded = |px, py| at(px, py).filter(|_| coding_order(px, py) < coding_order(x, y));
-        let (left, above, temporal_candidate) =
-            (at(x - 1, bottom), at(right, y - 1), temporal.temporal_candidate(block.centre()));
+        let [left, above] = Self::neighbours(block, field);
+        let (left, above) = (left.map(&resolve), above.map(&resolve));
+        let temporal_candidate = temporal.temporal_candidate(block.centre());
         let agreed = left == above || left.is_none() || above.is_none();
         let agreement = usize::from(agreed) + usize::from(agreed && left.or(above) == temporal_candidate);
         let mut candidates = Self {
@@ -90,11 +150,12 @@ impl Candidates {
             count: 0,
             agreement,
             flat: None,
+            warped: [None; 2],
         };
         let (first, second) = if width > height { (above, left) } else { (left, above) };
         // The second half of a block rarely moves like the first, so that motion goes last in the list.
         let sibling = (width != height && (x | y) & width.min(height) != 0).then_some(first).flatten();
-        let far = 2 * CELL as isize + 1;
+        let far = FAR as isize;
         let excluded = sibling.map_or(u128::MAX, Motion::key);
         let mut push =
             |motion: Option<Motion>| motion.into_iter().for_each(|motion| candidates.push(motion, excluded));

@@ -18,6 +18,7 @@ pub mod search;
 mod subpel;
 mod syntax;
 pub mod warp;
+pub mod warped;
 mod weight;
 
 pub use candidates::{StoredMotion, TemporalContext};

@@ -14,7 +14,7 @@ pub type Partition = (usize, usize);
 pub const PARTITION_NONE: Partition = (1, 1);
 pub const PARTITION_SPLIT: Partition = (2, 2);
 
-const DEPTHS: usize = 5;
+pub(super) const DEPTHS: usize = 5;
 /// How many of the first candidates can be the base of a difference.
 const BASES: usize = 3;
 
@@ -33,12 +33,12 @@ pub struct Models {
     two: [[Bit; 2]; 2],
     first_reference: [[[Bit; MAX_REFERENCES - 1]; 2]; 2],
     second_reference: [[Bit; MAX_REFERENCES - 1]; 2],
-    differences: [DifferenceModels; 3],
+    pub(super) differences: [DifferenceModels; 3],
 }
 
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct DifferenceModels {
+pub(super) struct DifferenceModels {
     /// Models the bit length of x, and then that of y in the context of x's.
     length: [[Bit; 16]; 5],
     leading: [Bit; 3],
@@ -46,7 +46,7 @@ struct DifferenceModels {
 
 impl DifferenceModels {
     #[inline]
-    fn code(&mut self, coder: &mut impl Coder, difference: Vector) -> Vector {
+    pub(super) fn code(&mut self, coder: &mut impl Coder, difference: Vector) -> Vector {
         let mut context = 0;
         let mut component = |value: i16| {
             let magnitude = u32::from(value.unsigned_abs());
@@ -76,12 +76,15 @@ pub enum MotionMode {
     /// The references are sent, and the vectors as differences from the candidate's.
     Explicit(usize),
     Flat,
+    /// The leaf predicts from a warp, and the number is the index of its base.
+    Warped(usize),
 }
 
 /// Codes fields for one picture.
 #[derive(Debug, Clone)]
 pub struct Syntax<'a> {
     pub models: Models,
+    pub warped: super::warped::Models,
     pub temporal: TemporalContext<'a>,
     pub planes: usize,
 }
@@ -105,6 +108,23 @@ impl Syntax<'_> {
         field: &mut Field,
         given: &mut &[Leaf],
     ) {
+        self.code_tree(coder, node, field, given, &mut |syntax, coder, block, field, motion| {
+            let candidates = Candidates::of(block, field, &syntax.temporal);
+            let mode =
+                motion.map_or(MotionMode::Flat, |motion| syntax.cheapest(block, &candidates, motion).0);
+            syntax.code_motion(coder, block, &candidates, mode, motion.unwrap_or(Motion::STILL))
+        });
+    }
+
+    /// Codes the partitions of a node, and leaves the motion of each of its leaves to `code_leaf`.
+    pub(super) fn code_tree<C: Coder>(
+        &mut self,
+        coder: &mut C,
+        node: Block,
+        field: &mut Field,
+        given: &mut &[Leaf],
+        code_leaf: &mut impl FnMut(&mut Self, &mut C, Block, &Field, Option<Motion>) -> Motion,
+    ) {
         let partition = given
             .first()
             .map_or(PARTITION_NONE, |leaf| (node.width / leaf.block.width, node.height / leaf.block.height));
@@ -116,15 +136,12 @@ impl Syntax<'_> {
         );
         for block in node.parts(partition, field.size()) {
             if partition == PARTITION_SPLIT {
-                self.code_node(coder, block, field, given);
-                continue;
+                self.code_tree(coder, block, field, given, code_leaf);
+            } else {
+                let motion =
+                    code_leaf(self, coder, block, field, given.split_off_first().map(|leaf| leaf.motion));
+                field.push(Leaf { block, motion });
             }
-            let candidates = Candidates::of(block, field, &self.temporal);
-            let (mode, motion) = match given.split_off_first() {
-                Some(leaf) => (self.cheapest(block, &candidates, leaf.motion).0, leaf.motion),
-                None => (MotionMode::Flat, Motion::STILL),
-            };
-            field.push(Leaf { block, motion: self.code_motion(coder, block, &candidates, mode, motion) });
         }
     }
 
@@ -166,6 +183,9 @@ impl Syntax<'_> {
         candidates: &Candidates,
         motion: Motion,
     ) -> (MotionMode, f32) {
+        if self.temporal.warps().used_by(motion).is_some() {
+            return self.cheapest_warped(block, candidates, motion);
+        }
         let (mut mode, mut mmvd) = (MotionMode::Flat, None);
         if let Some(index) = candidates.index(motion) {
             mode = MotionMode::Merge(index);
@@ -197,6 +217,9 @@ impl Syntax<'_> {
 
     /// Returns a pair whose first vector has moved by `by`, and its second in proportion.
     pub(super) fn offset_pair(&self, [first, second]: [Hypothesis; 2], by: Vector) -> Motion {
+        if usize::from(first.reference) >= self.temporal.distances.len() {
+            return Motion::Moved([first.moved(by), second.moved(by)]);
+        }
         let carried = self.temporal.scale_to(Hypothesis { vector: by, ..first }, second.reference);
         Motion::Moved([first.moved(by), second.moved(carried.vector)])
     }
@@ -219,9 +242,14 @@ impl Syntax<'_> {
         mode: MotionMode,
         motion: Motion,
     ) -> Motion {
+        if !self.temporal.warps.is_empty()
+            && let Some(motion) = self.code_warped(coder, block, candidates, mode, motion)
+        {
+            return motion;
+        }
         let index = match mode {
             MotionMode::Merge(index) | MotionMode::Mmvd(index) | MotionMode::Explicit(index) => index,
-            MotionMode::Flat => 0,
+            MotionMode::Flat | MotionMode::Warped(_) => 0,
         };
         let (list, models) = (candidates.all(), &mut self.models);
         let half = usize::from(block.width != block.height);
@@ -286,6 +314,6 @@ impl Syntax<'_> {
 }
 
 /// Returns 0 for a superblock or its halves, and so on down to 4 for a cell.
-fn depth(block: Block) -> usize {
+pub(super) fn depth(block: Block) -> usize {
     (SUPERBLOCK.ilog2() - block.width.max(block.height).ilog2()) as usize
 }

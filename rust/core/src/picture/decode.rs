@@ -26,6 +26,8 @@ pub fn decode(layout: &Layout, data: &[u8], references: &[Reference]) -> Result<
     )?;
     recon.code_weights(&mut coder, Default::default())?;
     bits.header = lap(&coder);
+    recon.code_bilateral_warp(&mut coder, false);
+    recon.code_regions(&mut coder, &[]);
     recon.code_motion(&mut coder, &CodedMotion::Field(Field::new((layout.width, layout.height))))?;
     recon.code_optical_flow(&mut coder, None);
     bits.motion = lap(&coder);

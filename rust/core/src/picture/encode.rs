@@ -10,16 +10,18 @@ use super::residual::Trial;
 use super::screen::{self, Plan};
 use super::settings::{Residual, Settings, Task};
 use super::weighted_prediction::WeightTable;
-use super::{Bits, MotionTool, Picture, Tools, chroma_step};
+use super::{Bits, MotionTool, Picture, Tools, chroma_step, regions};
 use crate::entropy::Encoder;
 use crate::motion::Field;
-use crate::motion::search::SearchInput;
+use crate::motion::search::{self, SearchInput};
 use crate::{Plane, Result, restore};
 
 /// The motion from a reference this many frames away is less exact, and takes the second overlap of the preset.
 const FAR: u32 = 4;
 /// Optical flow must save a bit for every this many samples, to be worth the decoder's time.
 const FLOW_SAMPLES_A_BIT: f32 = 1e5;
+/// Motion between earlier references is carried on to a picture that is at most this many frames after them.
+const EXTRAPOLATED_UP_TO: i32 = 2;
 /// A picture is coded alone if that is estimated to cost less than this many times as much. The estimate leaves
 /// out the networks and contexts of intra pictures, and so overstates their cost.
 const INTRA_BELOW: f32 = 1.27;
@@ -29,6 +31,8 @@ pub fn encode(task: &Task, settings: &Settings) -> Result<(Vec<u8>, Picture)> {
     let key = task.references.is_empty();
     let is_small = task.is_still || task.layout.size_class() == 0;
     let effort = if is_small { settings.small_effort } else { settings.effort };
+    let tools = if task.is_still { effort.tools.without(Tools::WARPS) } else { effort.tools };
+    let effort = super::Effort { tools, ..effort };
     let settings = &Settings { effort, ..settings.clone() };
     let mut trial =
         screen::encode_cheapest(task, settings, |plan, settings| encode_as(key, plan, task, settings))?;
@@ -93,17 +97,15 @@ fn encode_as<'a>(
     recon.code_header(&mut coder, header, steps.clone())?;
     recon
         .code_weights(&mut coder, if intra { WeightTable::default() } else { WeightTable::estimate(task) })?;
-    let motion = find_motion(&recon, plan, task, settings)?;
-    recon.code_motion(&mut coder, &motion)?;
+    let mut trial = code_motion(Trial { recon, coder, wavelet: None }, plan, task, settings)?;
     let least_gain = (layout.width * layout.height) as f32 / FLOW_SAMPLES_A_BIT;
-    recon.code_optical_flow(&mut coder, Some((&source[0], least_gain)));
+    trial.recon.code_optical_flow(&mut trial.coder, Some((&source[0], least_gain)));
 
-    let predicted = Trial { recon, coder, wavelet: None };
-    if !intra && plan.is_none() && prefers_intra(&predicted, task, settings) {
-        drop(predicted);
+    if !intra && plan.is_none() && prefers_intra(&trial, task, settings) {
+        drop(trial);
         return encode_as(true, None, task, settings);
     }
-    screen::with_residual(predicted, plan, task, settings)
+    screen::with_residual(trial, plan, task, settings)
 }
 
 fn restore(trial: &mut Trial, source: &[Plane<i16>], effort: restore::Effort) {
@@ -113,29 +115,66 @@ fn restore(trial: &mut Trial, source: &[Plane<i16>], effort: restore::Effort) {
     recon.code_restoration(coder, filters);
 }
 
+/// Finds and codes the warps and the motion.
+fn code_motion<'a>(
+    mut trial: Trial<'a>,
+    plan: Option<&Plan>,
+    task: &Task,
+    settings: &Settings,
+) -> Result<Trial<'a>> {
+    let (Trial { recon, coder, .. }, effort) = (&mut trial, &settings.effort);
+    // Drawn areas, and a user's own vectors, do without warps and evolution.
+    let is_free = plan.is_none() && task.given.grids.is_empty() && !recon.is_intra();
+    let is_near = recon.is_two_sided()
+        || recon.distances.first().is_some_and(|&distance| distance <= EXTRAPOLATED_UP_TO);
+    recon.code_bilateral_warp(coder, is_free && is_near && settings.motion.warps());
+    match (find_motion(recon, plan, task, settings)?, settings.motion, &effort.evolution) {
+        (CodedMotion::Field(field), MotionTool::Quadtree, Some(evolution)) if is_free => {
+            regions::code_evolved(trial, field, task, &effort.motion, evolution)
+        }
+        (motion, ..) => {
+            recon.code_regions(coder, &[]);
+            recon.code_motion(coder, &motion)?;
+            Ok(trial)
+        }
+    }
+}
+
 fn find_motion(
     recon: &Reconstruction,
     plan: Option<&Plan>,
     task: &Task,
     settings: &Settings,
 ) -> Result<CodedMotion> {
-    let Task { layout, source, flows, steps, .. } = *task;
-    let (size, effort) = ((layout.width, layout.height), &settings.effort.motion);
+    let (size, effort) = (task.layout.plane_size(0), &settings.effort.motion);
     let given = task.given.field(size, task.references.len())?;
     if recon.is_intra() || given.is_some() && !task.given.refine {
         return Ok(CodedMotion::Field(given.unwrap_or_else(|| Field::new(size))));
     }
     let given = given.or_else(|| plan?.starting_field(task));
     let is_plain = given.is_none() && matches!(settings.motion, MotionTool::Quadtree);
-    let searched = recon.references.iter().take(if is_plain { effort.references } else { usize::MAX });
-    let subpel: Vec<_> = (searched.enumerate())
+    let has_warps = recon.references.len() > recon.distances.len();
+    let count = if is_plain && !has_warps { effort.references } else { usize::MAX };
+    Ok(with_search_input(recon, task, effort, count, |input| {
+        settings.motion.search(input, &recon.motion_syntax(), &recon.references, effort, given)
+    }))
+}
+
+/// Runs a search on the first `count` of the picture's weighted references and the sides of its warps.
+pub(super) fn with_search_input<T>(
+    recon: &Reconstruction,
+    task: &Task,
+    effort: &search::Effort,
+    count: usize,
+    run: impl FnOnce(SearchInput) -> T,
+) -> T {
+    let Task { layout, source, flows, steps, .. } = *task;
+    let subpel: Vec<_> = (recon.references.iter().take(count).enumerate())
         .map(|(n, planes)| match (planes, task.subpel.get(n)) {
             (Cow::Borrowed(_), Some(cache)) => Cow::from(cache.get_or_init(|| effort.subpel(planes))),
             _ => Cow::from(effort.subpel(planes)),
         })
         .collect();
     let references: &Vec<_> = &subpel.iter().map(AsRef::as_ref).collect();
-    let input =
-        SearchInput { layout, source, references, flows, steps, overlap: recon.context.header.overlap };
-    Ok(settings.motion.search(input, &recon.motion_syntax(), &recon.references, effort, given))
+    run(SearchInput { layout, source, references, flows, steps, overlap: recon.context.header.overlap })
 }

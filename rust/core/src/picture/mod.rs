@@ -17,6 +17,7 @@ mod motion_form;
 mod payload;
 mod priors;
 mod reconstruction;
+mod regions;
 mod residual;
 mod screen;
 mod settings;
@@ -30,7 +31,7 @@ use std::sync::Arc;
 
 pub use decode::decode;
 pub use encode::encode;
-pub use inspect::{luma_prediction, wavelet_classes};
+pub use inspect::{luma_prediction, warp_map, wavelet_classes};
 
 pub use motion_form::MotionTool;
 pub use priors::Models;
@@ -89,6 +90,7 @@ pub struct FrameContext {
     wavelet: wavelet::State,
     filters: restore::Filters,
     motion_form: u32,
+    warped_models: crate::motion::warped::Models,
     pub screen: crate::screen::State,
     screen_verdict: screen::Verdict,
     dictionary_models: learning::Models,
@@ -138,6 +140,7 @@ impl FrameContext {
             wavelet: Default::default(),
             filters: Default::default(),
             motion_form: 0,
+            warped_models: Default::default(),
             screen: Default::default(),
             screen_verdict: Default::default(),
             dictionary_models: Default::default(),

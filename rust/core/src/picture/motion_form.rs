@@ -29,9 +29,10 @@ pub enum MotionTool {
 
 impl MotionTool {
     pub fn named(name: &str) -> Result<Self> {
-        const NAMES: &str = "block, block16, mvq, lmvq, lmvq-paper, ga, ga-plain, ga-paper or dp";
+        const NAMES: &str =
+            "block, block-no-dp, block-no-ga, block16, mvq, lmvq, lmvq-paper, ga, ga-plain, ga-paper or dp";
         Ok(match name {
-            "block" => Self::Quadtree,
+            "block" | "block-no-dp" | "block-no-ga" => Self::Quadtree,
             "block16" => Self::Macroblocks,
             "mvq" => Self::Codebook(Shape::usual(Rule::Lbg)),
             "lmvq" => Self::Codebook(Shape::usual(Rule::UpdateWinner)),
@@ -47,6 +48,11 @@ impl MotionTool {
     /// Says whether OBMC is used. The genetic paper and its baseline have hard block edges.
     pub(super) fn overlaps(self) -> bool {
         !matches!(self, Self::Macroblocks | Self::Genetic(_))
+    }
+
+    /// Says whether the search can use warps.
+    pub(super) fn warps(self) -> bool {
+        matches!(self, Self::Quadtree | Self::SeededGenetic(_))
     }
 
     /// Finds a picture's motion. A `start` seeds the quadtree search.

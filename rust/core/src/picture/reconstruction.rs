@@ -13,6 +13,8 @@ use super::{Bits, FrameContext, Picture, Reference, Tools, check_references, pay
 use crate::distortion::distortion;
 use crate::entropy::Coder;
 use crate::motion::warp::Paths;
+use crate::motion::warped::affine::{self, Affine};
+use crate::motion::warped::{Warp, Warps, bilateral};
 use crate::motion::{self, Field, StoredMotion, TemporalContext};
 use crate::parts::Parts;
 use crate::pursuit::large::LargeAtoms;
@@ -21,10 +23,14 @@ use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN, StepMap};
 use crate::simd::dispatch;
 use crate::{Layout, Plane, Result, restore, screen, wavelet};
 
+/// The probability, in 65536ths, of a bilateral warp in a picture with references on one side, and on both.
+const HAS_WARP: [u16; 2] = [32768, 61440];
+
 #[derive(Clone)]
 pub struct Reconstruction<'a> {
     pub layout: &'a Layout,
-    /// The references with their prediction weights applied. They are dropped after motion compensation.
+    /// The references with their prediction weights applied, and then the sides of the warps. They are dropped
+    /// after motion compensation.
     pub references: Vec<Cow<'a, [Plane<i16>]>>,
     weights: WeightTable,
     pub distances: Vec<i32>,
@@ -34,6 +40,9 @@ pub struct Reconstruction<'a> {
     pub steps: Vec<StepMap>,
     pub field: Arc<Field>,
     paths: Option<Arc<Paths>>,
+    warps: Vec<Warp>,
+    /// The field as it was coded, if there are warps. `field` then has its leaves resolved.
+    warped_field: Option<Field>,
     /// The prediction is zero in an intra picture.
     prediction: Arc<Vec<Plane<i16>>>,
     /// Half the difference between the two hypotheses of luma, if a tool of the stream uses it.
@@ -64,6 +73,8 @@ impl<'a> Reconstruction<'a> {
             steps: Vec::new(),
             field: Arc::new(Field::new((0, 0))),
             paths: None,
+            warps: Vec::new(),
+            warped_field: None,
             prediction: Arc::default(),
             difference: None,
             planes: Vec::new(),
@@ -130,9 +141,35 @@ impl<'a> Reconstruction<'a> {
             self.primary.and_then(|primary| Some((primary.picture.motion.as_ref()?, primary.distance)));
         motion::Syntax {
             models: self.context.models.motion[usize::from(self.is_two_sided())],
-            temporal: TemporalContext { distances: &self.distances, collocated },
+            temporal: TemporalContext { distances: &self.distances, collocated, warps: &self.warps },
+            warped: self.context.warped_models,
             planes: self.layout.planes,
         }
+    }
+
+    /// Codes whether the picture has a bilateral warp, and finds it.
+    pub fn code_bilateral_warp(&mut self, coder: &mut impl Coder, wanted: bool) {
+        let is_allowed = self.context.tools.has(Tools::BILATERAL_WARP) && !self.is_intra();
+        if is_allowed
+            && bilateral::is_possible(&self.distances)
+            && coder.fixed(HAS_WARP[usize::from(self.is_two_sided())], wanted)
+        {
+            self.add_warps(vec![bilateral::warp(&self.references, &self.motion_syntax().temporal)]);
+        }
+    }
+
+    /// Codes the affine models of the picture's regions.
+    pub fn code_regions(&mut self, coder: &mut impl Coder, given: &[Affine]) {
+        if self.context.tools.has(Tools::AFFINE_REGIONS) && !self.is_intra() {
+            let (models, size) = (affine::code_all(coder, given, &self.distances), self.layout.plane_size(0));
+            self.add_warps(models.iter().map(|model| model.warp(size, &self.distances)).collect());
+        }
+    }
+
+    fn add_warps(&mut self, warps: Vec<Warp>) {
+        let sides = Warps { all: &warps, real: self.distances.len() }.render(self.layout, &self.references);
+        self.references.extend(sides.into_iter().map(Cow::from));
+        self.warps.extend(warps);
     }
 
     pub fn code_motion(&mut self, coder: &mut impl Coder, given: &CodedMotion) -> Result<()> {
@@ -141,16 +178,20 @@ impl<'a> Reconstruction<'a> {
             return Ok(());
         }
         let (mut syntax, mut form) = (self.motion_syntax(), self.context.motion_form);
-        let (field, paths) =
+        let (mut field, paths) =
             given.code(coder, &mut form, &mut syntax, (self.layout.width, self.layout.height))?;
-        self.context.models.motion[usize::from(self.is_two_sided())] = syntax.models;
+        (self.context.models.motion[usize::from(self.is_two_sided())], self.context.warped_models) =
+            (syntax.models, syntax.warped);
         self.context.motion_form = form;
         let (layout, references, overlap) = (self.layout, &self.references, self.context.header.overlap);
         let mut prediction;
         if self.context.header.uses_difference {
+            let sides =
+                self.warps.iter().flat_map(|warp| warp.references).map(|r| self.distances[usize::from(r)]);
+            let distances: Vec<_> = self.distances.iter().copied().chain(sides).collect();
             let difference;
             (prediction, difference) =
-                motion::compensate_with_difference(layout, &field, references, overlap, &self.distances);
+                motion::compensate_with_difference(layout, &field, references, overlap, &distances);
             self.difference = Some(Arc::new(difference));
         } else {
             prediction = motion::compensate(layout, &field, references, overlap);
@@ -158,6 +199,10 @@ impl<'a> Reconstruction<'a> {
         self.references.clear();
         if let Some(paths) = &paths {
             paths.apply(self.layout, &mut prediction);
+        }
+        if !self.warps.is_empty() {
+            let resolved = Warps { all: &self.warps, real: self.distances.len() }.resolve_field(&field);
+            self.warped_field = Some(std::mem::replace(&mut field, resolved));
         }
         (self.prediction, self.field, self.paths) =
             (Arc::new(prediction), Arc::new(field), paths.map(Arc::new));
@@ -322,8 +367,11 @@ impl<'a> Reconstruction<'a> {
     }
 
     pub fn finish(mut self, bits: Bits) -> Picture {
-        let motion = (!self.is_intra())
-            .then(|| StoredMotion { field: Arc::unwrap_or_clone(self.field), distances: self.distances });
+        let motion = (!self.is_intra()).then(|| StoredMotion {
+            field: Arc::unwrap_or_clone(self.field),
+            distances: self.distances,
+            warped: self.warped_field.map(|field| (self.warps, field)),
+        });
         let Self { planes, atoms, context, .. } = self;
         Picture {
             layout: *self.layout,

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use super::motion_form::MotionTool;
 use super::{Reference, Tools};
 use crate::motion::flow::Flow;
-use crate::motion::{ExternalMotion, SubpelPlanes, search};
+use crate::motion::{ExternalMotion, SubpelPlanes, genetic, search};
 use crate::pursuit::learning::Policy;
 use crate::quantiser::StepMap;
 use crate::{Layout, Plane, pursuit, restore, wavelet};
@@ -44,6 +44,8 @@ pub struct Effort {
     /// The screen tools skip their network for copies that miss less often than once in 2 to this power.
     pub screen_caution: u32,
     pub motion: search::Effort,
+    /// If this is set, the genetic search improves on the quadtree search.
+    pub evolution: Option<genetic::Settings>,
     pub pursuit: pursuit::Effort,
     pub large_atoms: pursuit::Effort,
     /// Large atoms are looked for only if the nearest reference is this many frames away, or on one side.
@@ -82,6 +84,19 @@ pub struct Task<'a> {
     pub given: &'a ExternalMotion,
     /// Whether the picture stands alone, so that nothing is predicted from it.
     pub is_still: bool,
+}
+
+impl Effort {
+    /// Takes away what the name of a [`MotionTool`] switches off.
+    pub fn for_motion(self, name: &str) -> Self {
+        match name {
+            "block-no-dp" => Self { tools: self.tools.without(Tools::BILATERAL_WARP), ..self },
+            "block-no-ga" => {
+                Self { tools: self.tools.without(Tools::AFFINE_REGIONS), evolution: None, ..self }
+            }
+            _ => self,
+        }
+    }
 }
 
 impl Settings {

@@ -117,6 +117,33 @@ fn each_tool_for_camera_video_changes_the_picture() {
 }
 
 #[test]
+fn warps_and_evolution_round_trip_and_survive_damage() {
+    let (settings, mut random) =
+        (&Settings::new(crate::presets::SLOW.small_lossy), fastrand::Rng::with_seed(9));
+    let mut kinds = Vec::new();
+    for (width, height, chroma_shift) in [(1, 1, (1, 1)), (5, 37, (2, 2)), (67, 9, (1, 0)), (131, 66, (1, 1))]
+    {
+        let layout = &Layout { chroma_shift, ..Layout::yuv420(width, height, 8) };
+        let payloads = same_everywhere(|| {
+            let (payloads, pictures) = encode_with(layout, settings, 30.0);
+            assert!(samples(decode_all(layout, &payloads).unwrap()) == samples(pictures));
+            payloads
+        });
+        let maps =
+            decode_all(layout, &payloads).unwrap().into_iter().filter_map(|picture| warp_map(&picture));
+        maps.for_each(|map| kinds.extend(map.rows().flatten().copied()));
+        for round in 0..20 {
+            let mut damaged = payloads.clone();
+            let payload = &mut damaged[1 + round % 2];
+            let place = random.usize(..payload.len().min(24));
+            payload[place] ^= random.u8(1..);
+            same_everywhere(|| decode_all(layout, &damaged).map(samples).ok());
+        }
+    }
+    assert!(kinds.contains(&1), "no block follows the bilateral warp");
+}
+
+#[test]
 fn the_search_finds_the_drift() {
     let (_, pictures) = encode_all(&Layout::yuv420(128, 96, 8), "medium", Residual::Auto, 28.0);
     let field = &pictures[1].motion.as_ref().unwrap().field;

@@ -13,7 +13,8 @@ pub const KNOWN_TOOLS: u64 = Tools::INTRA_PICTURES.0
     | Tools::SUBBAND_TILT.0
     | Tools::OPTICAL_FLOW.0
     | Tools::SCREEN.0
-    | Tools::LARGE_ATOMS.0;
+    | Tools::LARGE_ATOMS.0
+    | Tools::WARPS.0;
 
 impl Tools {
     /// A picture that has references may still be coded alone, as a key picture is.
@@ -28,6 +29,12 @@ impl Tools {
     pub const SCREEN: Self = Self(1 << 4);
     /// Large atoms may follow the ordinary ones.
     pub const LARGE_ATOMS: Self = Self(1 << 6);
+    /// A picture between two references may predict from them along a motion that DP alignment finds.
+    pub const BILATERAL_WARP: Self = Self(1 << 7);
+    /// A picture may have regions that each follow an affine model.
+    pub const AFFINE_REGIONS: Self = Self(1 << 8);
+    /// These are the two tools that warp references.
+    pub const WARPS: Self = Self(Self::BILATERAL_WARP.0 | Self::AFFINE_REGIONS.0);
 
     pub const NONE: Self = Self(0);
     pub const ALL: Self = Self(KNOWN_TOOLS);

@@ -49,7 +49,7 @@ pub fn cross(mother: &mut Chromosome, father: &mut Chromosome, crossover: Crosso
 }
 
 /// Returns the largest set of marked cells that are joined by their sides (figure 2).
-fn largest_region(mut marked: Vec<bool>, columns: usize) -> Vec<usize> {
+pub fn largest_region(mut marked: Vec<bool>, columns: usize) -> Vec<usize> {
     let mut largest = Vec::new();
     for start in 0..marked.len() {
         if !std::mem::take(&mut marked[start]) {

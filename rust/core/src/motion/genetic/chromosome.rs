@@ -10,8 +10,11 @@ use crate::motion::{Block, CELL, Leaf, Motion, SUPERBLOCK};
 pub const SIDE: usize = SUPERBLOCK / CELL;
 
 /// The leaves and the cost of one superblock of a chromosome.
+#[derive(Clone)]
 pub struct Score {
     pub leaves: Vec<Leaf>,
+    /// The bits of each leaf's motion.
+    pub leaf_bits: Vec<f32>,
     pub bits: f32,
     /// The bits plus the change in distortion, converted to bits.
     pub cost: f32,

@@ -2,13 +2,16 @@
 //!
 //! After K. Takagi, A. Koike and S. Matsumoto, "Moving Picture Coding Based on Region Segmentation
 //! Using Genetic Algorithm", KDD R&D Laboratories. A chromosome gives each 4x4 cell a motion, and cells
-//! that move alike make a region. The winner is coded like any other field.
+//! that move alike make a region. The winner is coded like any other field. [`regions`] evolves the affine models that
+//! such a region may follow.
 
 mod breeding;
 mod chromosome;
 mod fitness;
 mod initialisation;
+mod loss;
 mod mutation;
+pub mod regions;
 mod table;
 
 use fastrand::Rng;
@@ -75,6 +78,9 @@ impl Settings {
         seed: 0,
     };
     pub const IMPROVED: Self = Self { local: true, mutation: 0.1, ..Self::PUBLISHED };
+    /// This smaller search gains nearly as much from a good start.
+    pub const BRIEF: Self =
+        Self { population: 4, generations: 8, patience: 2, mutation: 0.4, ..Self::IMPROVED };
 
     pub fn checked(self) -> Result<Self> {
         Error::check_range("population", self.population as f32, 2.0, 1000.0)?;
@@ -126,12 +132,8 @@ pub fn evolve<'a>(
             true => vec![first; settings.population],
             false => matches.population(first, settings.population),
         };
-        let mutator = Mutator {
-            settings,
-            matches: &matches,
-            base_field: &base_field,
-            references: input.references.len(),
-        };
+        let mutator =
+            Mutator { settings, matches: &matches, base_field: &base_field, temporal: syntax.temporal };
         let (elite, history) = breed(population, &mut evaluator, &mutator, &mut random);
         evaluator.accept(&elite);
         histories.push(history);

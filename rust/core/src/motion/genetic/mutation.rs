@@ -6,34 +6,41 @@ use super::chromosome::Chromosome;
 use super::fitness::Evaluator;
 use super::initialisation::BlockMatches;
 use super::{Settings, motion_at};
-use crate::motion::{Block, CELL, Field, Hypothesis, Leaf, Motion, SUPERBLOCK, Vector, exhaustive};
+use crate::motion::{
+    Block, CELL, Field, Hypothesis, Leaf, Motion, SUPERBLOCK, TemporalContext, Vector, exhaustive,
+};
+
+/// The local search tries this many changes for each leaf, times the rate of mutation.
+const TRIALS_A_LEAF: f32 = 20.0;
+/// In a picture with warps, this share of the changes to a block's own motion move it into a warp or out of one.
+const WARP_SHARE: f32 = 0.3;
 
 pub struct Mutator<'a> {
     pub settings: &'a Settings,
     pub matches: &'a BlockMatches<'a>,
     /// The motion beyond a chromosome's area.
     pub base_field: &'a Field,
-    pub references: usize,
+    pub temporal: TemporalContext<'a>,
 }
 
 impl Mutator<'_> {
     /// The published method mutates single cells. One cell seldom saves the bits of its shape, so the local
     /// search mutates whole blocks and keeps only the changes that gain.
     pub fn mutate(&self, chromosome: &mut Chromosome, evaluator: &mut Evaluator, random: &mut Rng) {
-        let count = chromosome.genes().len();
         if self.settings.local {
             evaluator.hill_climb(
                 chromosome,
-                (self.settings.mutation * count as f32).ceil() as usize,
+                self.settings.mutation * TRIALS_A_LEAF,
                 &mut |chromosome, leaves| {
                     let leaf = leaves[random.usize(..leaves.len())];
                     let block = nearby_block(leaf.block, chromosome.end(), random);
-                    Leaf { block, motion: self.gene(chromosome, Leaf { block, ..leaf }, random) }
+                    let motion = self.gene(chromosome, Leaf { block, ..leaf }, random);
+                    if self.temporal.warps().allows(motion) { Leaf { block, motion } } else { leaf }
                 },
             );
             return;
         }
-        for locus in 0..count {
+        for locus in 0..chromosome.genes().len() {
             if random.f32() < self.settings.mutation
                 && let Some(vector) = self.matches.likely(chromosome.position(locus), CELL, random)
             {
@@ -42,7 +49,7 @@ impl Mutator<'_> {
         }
     }
 
-    /// Draws a new motion for a block: a neighbour's, a good match, or its own with a small change.
+    /// Draws a new motion for a block: a neighbour's, a warp's, a good match, or its own with a small change.
     fn gene(&self, chromosome: &Chromosome, Leaf { block, motion }: Leaf, random: &mut Rng) -> Motion {
         let (x, y) = (block.x + random.usize(..block.width), block.y + random.usize(..block.height));
         if random.bool() {
@@ -54,10 +61,16 @@ impl Mutator<'_> {
                 return neighbour;
             }
         }
+        let warps = self.temporal.warps();
+        if !warps.all.is_empty() && random.f32() < WARP_SHARE {
+            let (warp, real) = (random.usize(..warps.all.len()), warps.resolve(motion, block.centre()));
+            let expressed = warps.express(warp, real, block.centre()).filter(|_| random.bool());
+            return Some(expressed.unwrap_or(warps.plain(warp))).filter(|&new| new != motion).unwrap_or(real);
+        }
         let matched = self.matches.likely((x, y), block.width.min(block.height), random);
         let unit = if matched.is_some() { Vector::UNIT } else { random.i32(1..=2) };
         let by = Vector::new(unit * random.i32(-1..=1), unit * random.i32(-1..=1));
-        match (matched, motion, random.u32(..6)) {
+        match (matched, motion, random.u32(..7)) {
             (Some(vector), _, 0..3) => exhaustive::motion(vector),
             (Some(_), Motion::Moved([only, _]), _) => Motion::one(only.moved(by)),
             (_, Motion::Flat(_), _) => motion,
@@ -65,7 +78,10 @@ impl Mutator<'_> {
             (_, Motion::Moved([first, second]), 1) => Motion::two(first.moved(by), second),
             (_, Motion::Moved([first, second]), 2) => Motion::two(first, second.moved(by)),
             (_, Motion::Moved([first, second]), 3) => {
-                Motion::two(first, Hypothesis { reference: random.u8(..self.references as u8), ..second })
+                Motion::two(first, Hypothesis { reference: random.u8(..warps.real as u8), ..second })
+            }
+            (_, Motion::Moved([first, second]), 4) if first != second => {
+                Motion::two(first.moved(by), second.moved(Vector::ZERO - by))
             }
             (_, Motion::Moved([first, second]), _) => Motion::two(first.moved(by), second.moved(by)),
         }

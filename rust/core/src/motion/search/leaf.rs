@@ -35,14 +35,15 @@ pub enum Scope<'a> {
 }
 
 /// The state of one block's search.
-struct BlockSearch {
-    block: Block,
-    candidates: Candidates,
-    lambda: f32,
+#[derive(Clone)]
+pub(super) struct BlockSearch {
+    pub block: Block,
+    pub candidates: Candidates,
+    pub lambda: f32,
     knee: i16,
-    best: Motion,
-    loss: f32,
-    price: f32,
+    pub best: Motion,
+    pub loss: f32,
+    pub price: f32,
     /// The part of the best loss that is chroma's.
     chroma_loss: f32,
 }
@@ -93,6 +94,9 @@ impl Search<'_> {
                 self.refine(&mut state);
             }
         }
+        if !self.syntax.temporal.warps.is_empty() {
+            self.try_warps(&mut state);
+        }
         let BlockSearch { best: motion, loss, price, .. } = state;
         if Some(motion) != current {
             self.obmc_planes.iter_mut().for_each(|obmc| obmc.commit(Some(motion)));
@@ -102,14 +106,16 @@ impl Search<'_> {
     }
 
     /// Prices a motion, and says whether it is the best so far.
-    fn try_motion(&mut self, state: &mut BlockSearch, motion: Motion) -> bool {
+    pub(super) fn try_motion(&mut self, state: &mut BlockSearch, motion: Motion) -> bool {
         if self.tried.contains(&motion.key()) {
             return false;
         }
         self.tried.push(motion.key());
         let best_cost = state.loss + state.price;
         let chroma_floor = CHROMA_FLOOR * state.chroma_loss;
-        let least_bits = if state.candidates.index(motion).is_some() { 0.0 } else { MIN_EXPLICIT_BITS };
+        let is_warped = self.syntax.temporal.warps().used_by(motion).is_some();
+        let least_bits =
+            if is_warped || state.candidates.index(motion).is_some() { 0.0 } else { MIN_EXPLICIT_BITS };
         let limit = best_cost - chroma_floor - least_bits * state.lambda;
         let luma_loss = self.obmc_planes[0].loss(motion, limit);
         if luma_loss >= limit {
@@ -131,6 +137,7 @@ impl Search<'_> {
     /// Returns the best vector toward one reference, and its cost.
     fn best_match(&self, state: &BlockSearch, reference: u8, seeds: &Seeds) -> (Vector, f32) {
         let (block, index) = (state.block, usize::from(reference));
+        let best = self.syntax.temporal.warps().resolve(state.best, block.centre());
         let toward = |motion| self.syntax.predict(motion, reference, None).vector;
         let hint = match self.input.flows.get(index) {
             Some(flow) => flow.at(block.centre()),
@@ -141,7 +148,7 @@ impl Search<'_> {
                     .vector
             }
         };
-        let mut starts = [toward(&state.best); 6];
+        let mut starts = [toward(&best); 6];
         (starts[1], starts[2]) = (seeds[index].0, hint);
         starts[3..]
             .iter_mut()
@@ -167,9 +174,9 @@ impl Search<'_> {
 
     /// Matches the block in the references, and tries the best matches alone and in pairs.
     fn try_matches(&mut self, state: &mut BlockSearch, seeds: &mut Seeds) {
-        let merged = state.best;
+        let merged = self.syntax.temporal.warps().resolve(state.best, state.block.centre());
         self.matcher.load(&self.input.source[0], state.block, state.knee);
-        let count = self.input.references.len().min(self.effort.references);
+        let count = self.syntax.temporal.distances.len().min(self.effort.references);
         let least = seeds[..count].iter().map(|seed| seed.1).fold(f32::MAX, f32::min);
         let mut ranked = [(f32::MAX, 0); MAX_REFERENCES];
         for reference in 0..count {
@@ -219,7 +226,7 @@ impl Search<'_> {
     }
 
     /// Refines the best motion in quarter-sample steps, moving both hypotheses together and then each alone.
-    fn refine(&mut self, state: &mut BlockSearch) {
+    pub(super) fn refine(&mut self, state: &mut BlockSearch) {
         const MOVE_KINDS: usize = 3;
         let mut start = state.best;
         for turn in 0..self.effort.refine {

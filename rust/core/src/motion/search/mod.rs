@@ -3,6 +3,7 @@
 
 mod leaf;
 pub(super) mod obmc_cost;
+mod warped;
 
 use rayon::prelude::*;
 
