@@ -46,6 +46,15 @@ def test_a_camera_inset_is_left_to_the_other_tools():
         assert picture.screen.areas[:, :3].all() and not picture.screen.areas[-2:, -2:].any()
 
 
+@pytest.mark.parametrize(("preset", "spacing"), [("fast", 4), ("medium", 4), ("slow", 2)])
+def test_a_screen_that_changes_all_over_leaves_most_pictures_to_the_pursuit(preset, spacing):
+    frames = [desktop_frames(1, 128, 64, seed=seed)[0] for seed in range(9)]
+    packets = list(pycodec.encode(frames, preset=preset, frame_plan=lambda *_: "between"))
+    by_sample = [picture.packet.number for picture in pycodec.inspect(packets) if picture.screen]
+    assert sorted(by_sample) == list(range(0, 9, spacing))
+    assert errors(frames, packets).std() < 12
+
+
 def test_camera_video_never_uses_them(real_clips):
     frames = pycodec.read(real_clips / "carphone_pristine.mp4", duration=0.2)
     for clip in frames, moving_frames(3):

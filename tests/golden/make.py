@@ -217,6 +217,9 @@ def streams():
     yield "screen-inset", desktop_frames(4, 224, 96, inset=96), {"qp": 36, "preset": "fast"}
     pages = [desktop_frames(1, 96, 32, seed=seed % 7)[0] for seed in range(9)]
     yield "screen-dictionary", pages, {"qp": 40, "low_delay": True}
+    page, other = desktop_frames(1, 96, 64, "gray")[0], desktop_frames(3, 96, 64, "gray")[2]
+    faded = other.replace(planes=[200 - other.planes[0] // 2])
+    yield "screen-shapes", [page, faded], {"qp": 30, "low_delay": True}
     yield "one-sample", scene(3, 1, 1), {}
     yield "size-change", scene(3, 30, 20) + scene(3, 17, 26, "gray10"), {}
     for name, frames, options in extended():

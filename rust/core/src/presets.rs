@@ -54,6 +54,7 @@ const fn column(n: usize) -> Preset {
         tilt: 5,
         intra_from: [u32::MAX, 16, 8, 4][n],
         screen_caution: [2, 3, 4, 5][n],
+        busy_screen_from: [4, 4, 4, 2][n],
         motion: motion::search::Effort {
             overlap: [0, 0, 8, 12][n],
             chroma: [false, false, true, true][n],

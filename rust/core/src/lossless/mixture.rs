@@ -13,9 +13,9 @@ impl Mixture {
     pub const NONE: Self = Self(0);
     pub const ALL: Self = Self((1 << Self::BITS) - 1);
     /// The parts that save most in drawings that change all over.
-    pub const DRAWINGS: Self = Self(0b10_00_0110_1011);
+    pub const DRAWINGS: Self = Self(0b1000_0110_1011);
     /// The parts that save most in video that was decoded from a low rate.
-    pub const DECODED_VIDEO: Self = Self(0b00_11_1100_0001);
+    pub const DECODED_VIDEO: Self = Self(0b0011_1100_0001);
 
     #[inline(always)]
     pub fn has_context(self, context: usize) -> bool {

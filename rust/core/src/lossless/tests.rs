@@ -165,6 +165,20 @@ fn glyphs_are_learnt_and_found_at_any_distance() {
 }
 
 #[test]
+fn pictures_that_change_all_over_mix_fewer_contexts() {
+    let layout = Layout::grey(192, 64, 8);
+    let second_payload = |clip: &Clip, mix_all| {
+        let medium = settings("medium");
+        let effort = Effort { mix_all, mix_from: 0.0, ..medium.effort };
+        round_trip(layout, clip, Settings { effort, ..medium }).remove(1)
+    };
+    let busy = clip(layout, 2, |picture, _, x, y| page(x, y) + 9 * picture as u16);
+    assert_ne!(second_payload(&busy, false), second_payload(&busy, true));
+    let calm = clip(layout, 2, |picture, _, x, y| page(x, y) + 9 * u16::from(picture == 1 && x < 16));
+    assert_eq!(second_payload(&calm, false), second_payload(&calm, true));
+}
+
+#[test]
 fn a_drawing_that_alternates_is_copied_from_older_references() {
     let layout = Layout::grey(192, 64, 8);
     let blinking =

@@ -4,11 +4,13 @@ use std::borrow::Cow;
 
 use super::reconstruction::Reconstruction;
 use super::residual::Trial;
-use super::settings::{Residual, Settings, Task};
+use super::settings::{Effort, Residual, Settings, Task};
 use super::{MotionTool, Picture, Reference, Tools, primary};
 use crate::entropy::Encoder;
-use crate::motion::{Field, compensate};
+use crate::motion::{CELL, Field, compensate, search};
+use crate::presets::MEDIUM;
 use crate::pursuit::learning::Policy;
+use crate::pursuit::{self, Dictionary};
 use crate::screen::{self, Examples, Flags, Setup, Target};
 use crate::{Plane, Result, parts, wavelet};
 
@@ -21,7 +23,12 @@ const RESTORED: f32 = 0.97;
 /// The number of frames for which a close and a clear verdict hold. Fewer follow changes sooner, and are slower.
 const VERDICT_FRAMES: [u32; 2] = [16, 96];
 /// The side of the smallest motion block. Template matching follows finer detail at less cost.
-const SMALLEST_BLOCK: usize = 16;
+const SMALLEST_BLOCK: usize = 32;
+/// A picture is busy if more than this share of it has changed, and the screen tools coded more than this share
+/// of the blocks when they last ran. They would then decode it at a few frames a second.
+const BUSY: f32 = 0.25;
+/// How far the blocks of a busy picture overlap. More blurs its edges.
+const BUSY_OVERLAP: usize = 4;
 
 /// What the encoder found when it last coded a picture both with the screen tools and without them.
 #[derive(Debug, Clone, Copy, Default)]
@@ -32,7 +39,8 @@ pub struct Verdict {
 
 /// How a picture uses the screen tools.
 pub struct Plan {
-    areas: Flags,
+    /// A busy picture leaves all its areas to matching pursuit, and takes only the hashed motion.
+    areas: Option<Flags>,
     /// Whether the drawn areas change more than the others do. Their edges are sharp, so blocks do not overlap.
     pub has_hard_edges: bool,
 }
@@ -50,17 +58,39 @@ impl Plan {
             return None;
         }
         let areas = screen::drawn_areas(&task.source[0])?;
-        let changes = |first: &Reference| {
-            screen::changed_areas(&areas, &task.source[0], &first.picture.planes[0], task.steps)
+        let Some((nearest, primary)) = task.references.first().zip(primary(task.references)) else {
+            return Some(Self { areas: Some(areas), has_hard_edges: true });
         };
-        let has_hard_edges =
-            task.references.first().map(changes).is_none_or(|[filmed, drawn]| 2 * drawn >= filmed);
-        Some(Self { areas, has_hard_edges })
+        let [filmed, drawn] =
+            screen::changed_areas(&areas, &task.source[0], &nearest.picture.planes[0], task.steps);
+        let is_busy = !is_anchor(task)
+            && nearest.distance.unsigned_abs() < settings.effort.busy_screen_from
+            && drawn as f32 > BUSY * (areas.width() * areas.height()) as f32
+            && primary.picture.context.screen.blocks.first().is_some_and(|luma| screen::share(luma) > BUSY);
+        Some(Self { areas: (!is_busy).then_some(areas), has_hard_edges: !is_busy && 2 * drawn >= filmed })
+    }
+
+    /// Fits the search to the plan.
+    fn effort(&self, mut effort: Effort) -> Effort {
+        if self.areas.is_none() {
+            // Sharp edges need small blocks and a thorough pursuit. The wavelet and large atoms code them poorly.
+            let Effort { motion, pursuit, restore, restore_from, .. } = MEDIUM.lossy;
+            let (overlap, chroma) = (BUSY_OVERLAP, effort.motion.chroma);
+            effort.motion = search::Effort { smallest: CELL, candidates: 6, overlap, chroma, ..motion };
+            effort.overlap = [overlap; 2];
+            effort.pursuit = pursuit::Effort { functions: Dictionary::MAX_FUNCTIONS, ..pursuit };
+            (effort.restore, effort.restore_from) = (restore, restore_from);
+            (effort.wavelet_from, effort.pursuit_up_to, effort.large_atoms_from) =
+                (f32::MAX, f32::MAX, u32::MAX);
+        } else if self.has_hard_edges {
+            effort.motion.smallest = SMALLEST_BLOCK;
+        }
+        effort
     }
 
     /// Returns whether the screen tools take the whole picture.
     pub fn is_whole(&self) -> bool {
-        screen::share(&self.areas) == 1.0
+        self.areas.as_ref().is_some_and(|areas| screen::share(areas) == 1.0)
     }
 
     /// Returns the motion that the search starts from.
@@ -71,6 +101,10 @@ impl Plan {
     }
 }
 
+fn is_anchor(task: &Task) -> bool {
+    task.references.iter().all(|reference| reference.distance > 0)
+}
+
 /// Codes a picture by `encode`, with or without the screen tools. A key picture tries both. So does an anchor
 /// once the last verdict has run out, and the other pictures follow that verdict.
 pub fn encode_cheapest<'a>(
@@ -79,18 +113,14 @@ pub fn encode_cheapest<'a>(
     encode: impl Fn(Option<&Plan>, &Settings) -> Result<Trial<'a>> + Sync,
 ) -> Result<Trial<'a>> {
     let Some(plan) = Plan::new(task, settings) else { return encode(None, settings) };
-    let mut screen_settings = settings.clone();
-    if plan.has_hard_edges {
-        screen_settings.effort.motion.smallest = SMALLEST_BLOCK;
-    }
+    let screen_settings = Settings { effort: plan.effort(settings.effort), ..settings.clone() };
     let (with, without) = (|| encode(Some(&plan), &screen_settings), || encode(None, settings));
     let primary = primary(task.references);
     let mut verdict = primary.map_or(Verdict::default(), |primary| primary.picture.context.screen_verdict);
-    let is_anchor = task.references.iter().all(|reference| reference.distance > 0);
-    if let Some(primary) = primary.filter(|_| is_anchor) {
+    if let Some(primary) = primary.filter(|_| is_anchor(task)) {
         verdict.frames_left = verdict.frames_left.saturating_sub(primary.distance.unsigned_abs());
     }
-    let mut trial = if is_anchor && verdict.frames_left == 0 {
+    let mut trial = if is_anchor(task) && verdict.frames_left == 0 {
         let (with, without) = parts::join(with, without);
         let (with, without) = (with?, without?);
         let ratio = with.cost(task.source) / (RESTORED * without.cost(task.source));
@@ -114,7 +144,12 @@ pub fn with_residual<'a>(
     settings: &Settings,
 ) -> Result<Trial<'a>> {
     let (Trial { recon, coder, .. }, caution) = (&mut trial, settings.effort.screen_caution);
-    let target = plan.map(|plan| Target { source: task.source, areas: &plan.areas, caution, examples: None });
+    let target = plan.and_then(|plan| plan.areas.as_ref()).map(|areas| Target {
+        source: task.source,
+        areas,
+        caution,
+        examples: None,
+    });
     recon.code_screen(coder, task.references, target);
     if plan.is_some_and(Plan::is_whole) {
         recon.code_dictionary(coder, None)?;

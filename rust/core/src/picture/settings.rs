@@ -43,6 +43,9 @@ pub struct Effort {
     pub intra_from: u32,
     /// The screen tools skip their network for copies that miss less often than once in 2 to this power.
     pub screen_caution: u32,
+    /// A busy screen between two references uses the screen tools only if the nearer is this many frames away.
+    /// Less is smaller, and takes longer to decode.
+    pub busy_screen_from: u32,
     pub motion: search::Effort,
     /// If this is set, the genetic search improves on the quadtree search.
     pub evolution: Option<genetic::Settings>,

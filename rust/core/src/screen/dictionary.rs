@@ -23,11 +23,18 @@ const FORGETTING: u32 = 4;
 /// An area with less energy is no candidate. This is that of one edge of 32 levels.
 const LEAST_ENERGY: u64 = 1 << 18;
 
+/// The short and the long hash of a template's samples, and those of its shape if it has one.
+#[derive(Debug, Clone, Copy)]
+pub struct Hashes {
+    pub samples: [u32; 2],
+    pub shape: Option<[u32; 2]>,
+}
+
 /// A sample of an atom by which template matching can find the atom.
 #[derive(Debug, Clone, Copy)]
 struct Key {
-    /// The short and the long hash that it had when it was coded.
-    hashes: [u32; 2],
+    /// The hashes that it had when it was coded.
+    hashes: Hashes,
     /// Its column and row in its area.
     place: [u8; 2],
 }
@@ -100,7 +107,7 @@ impl Lessons {
         atoms: &Placed,
         canvas: &Canvas,
         (x, y): (usize, usize),
-        hashes: [u32; 2],
+        hashes: Hashes,
         is_novel: bool,
     ) {
         let (width, height) = (AREA >> atoms.shift.0, AREA >> atoms.shift.1);
@@ -160,7 +167,7 @@ impl Placed<'_> {
 
     /// Calls `visit` with the hashes and the position of every key.
     #[inline(always)]
-    pub fn visit_keys(&self, canvas: &Canvas, mut visit: impl FnMut([u32; 2], usize)) {
+    pub fn visit_keys(&self, canvas: &Canvas, mut visit: impl FnMut(Hashes, usize)) {
         for (n, atom) in self.atoms.iter().enumerate() {
             let corner = self.corner(n);
             for &Key { hashes, place: [x, y] } in &atom.keys[self.plane] {

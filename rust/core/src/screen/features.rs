@@ -8,6 +8,8 @@ use crate::simd::{LANES, Simd, Sums, Words};
 
 /// The first inputs are differences of samples.
 const DIFFERENCES: usize = 48;
+/// The inputs of a forecast without guides that come from the first match, and from the second.
+const OF_MATCHES: [&[usize]; 2] = [&[22, 23, 24, 25, 26, 27, 28, 45, 46], &[29, 30, 31, 47]];
 
 /// The network's inputs for one sample.
 pub struct Features {
@@ -20,6 +22,7 @@ pub struct Features {
 /// What the network is told besides samples.
 pub struct Facts {
     pub step: i16,
+    pub unit: i16,
     pub is_intra: bool,
     /// Whether the sample was offered a shortcut, and did not take it.
     pub refused: bool,
@@ -161,6 +164,10 @@ impl Features {
                 }
             }
         }
+        if let Some((rank, recolouring)) = matches.recoloured {
+            OF_MATCHES[rank].iter().for_each(|&n| samples[n] = recolouring.sample(samples[n], facts.unit));
+        }
+        let (matched_left, matched_above) = (samples[25], samples[23]);
         let Self { mut inputs, spread, .. } = Self::normalised(simd, samples, base, facts.step);
         let step = facts.step as u32;
         let in_steps = |value: u32| ((log2(value) - log2(step)) / 2) as i16;
@@ -181,8 +188,7 @@ impl Features {
             flag(first.offset < 0) - flag(matches.is_from_dictionary),
             flag(own[position - 1] == own[predicted - 1])
                 + flag(own[position - stride] == own[predicted - stride]),
-            flag(own[position - 1] == own[matched - 1])
-                + flag(own[position - stride] == own[matched - stride]),
+            flag(own[position - 1] == matched_left) + flag(own[position - stride] == matched_above),
             64 * i16::from(facts.surprises[0]),
             32 * i16::from(facts.surprises[1] + facts.surprises[2]),
         ]);

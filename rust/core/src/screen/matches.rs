@@ -6,8 +6,10 @@
 use std::hint::select_unpredictable;
 
 use super::canvas::Canvas;
-use super::dictionary::Placed;
+use super::dictionary::{Hashes, Placed};
 use super::index::Index;
+use super::palette::Levels;
+use super::shape::{Recolouring, Shape, ShapeMatcher};
 use super::template::{Template, View};
 use crate::motion::codebook::update_winner;
 use crate::simd::Simd;
@@ -16,8 +18,9 @@ use crate::simd::Simd;
 const CODEWORDS: usize = 8;
 /// The most offsets that are tried for a sample, after the two that it inherits.
 const TRIED: usize = 15;
-/// A match whose error is at most this many steps ends the search before the short hash and the codebook.
-const GOOD: u32 = 4;
+/// A match whose error is at most this many steps ends the search before the short hash, the codebook and the shapes.
+/// The second is for a sample whose neighbours were foreseen.
+const GOOD: [u32; 2] = [4, 32];
 
 #[derive(Debug, Clone, Copy)]
 pub struct Match {
@@ -43,11 +46,25 @@ pub struct Matches {
     pub prediction_error: u32,
     pub is_from_dictionary: bool,
     pub hashes: [u32; 3],
+    shape: Option<Shape>,
+    /// The offset of the best match by shape, if those were searched.
+    by_shape: Option<i32>,
+    /// Which of the two is that match, if either is, and how its samples are to be read.
+    pub recoloured: Option<(usize, Recolouring)>,
+}
+
+impl Matches {
+    /// Returns what the sample would be found by, if its area became an atom.
+    #[inline(always)]
+    pub fn key_hashes(&self) -> Hashes {
+        Hashes { samples: [self.hashes[0], self.hashes[1]], shape: self.shape.map(|shape| shape.hashes) }
+    }
 }
 
 pub struct Matcher {
     /// These are for the short and the long hash.
     indices: [Index; 2],
+    shapes: ShapeMatcher,
     /// The offsets of the two matches of the latest sample in each column, with a column more on each side.
     offsets: Vec<[i32; 2]>,
     /// The vectors that have lately won, as columns and rows of the canvas.
@@ -58,7 +75,7 @@ pub struct Matcher {
 
 /// Returns whether an offset leads from a position to a match other than the sample and its prediction.
 #[inline(always)]
-fn is_usable(canvas: &Canvas, position: usize, offset: i32) -> bool {
+pub fn is_usable(canvas: &Canvas, position: usize, offset: i32) -> bool {
     (offset != 0)
         & (offset != canvas.layer as i32)
         & canvas.has_template(position.wrapping_add_signed(offset as isize))
@@ -74,9 +91,11 @@ impl Matcher {
     /// Makes a matcher that knows the atoms of the dictionary.
     pub fn new(canvas: &Canvas, atoms: &Placed) -> Self {
         let mut indices = [(); 2].map(|()| Index::new(canvas.width * canvas.height));
+        let mut shapes = ShapeMatcher::new(canvas.width, canvas.height);
         atoms.visit_keys(canvas, |hashes, position| {
-            indices[0].insert(hashes[0], position);
-            indices[1].insert(hashes[1], position);
+            indices[0].insert(hashes.samples[0], position);
+            indices[1].insert(hashes.samples[1], position);
+            hashes.shape.into_iter().flatten().for_each(|hash| shapes.index.insert(hash, position));
         });
         // As in the paper, the first codewords are spread over the space of vectors.
         let rows = (canvas.layer / canvas.stride) as i32;
@@ -90,7 +109,7 @@ impl Matcher {
             [0, 4 * rows],
             [0, 6 * rows],
         ];
-        Self { indices, offsets: vec![[0; 2]; canvas.width + 2], codebook, dictionary: atoms.start }
+        Self { indices, shapes, offsets: vec![[0; 2]; canvas.width + 2], codebook, dictionary: atoms.start }
     }
 
     /// Lets the first offsets of a sample's neighbours run on from atom to atom.
@@ -111,6 +130,7 @@ impl Matcher {
     #[inline(always)]
     pub fn pass_on(&mut self, x: usize, offset: i32) {
         self.offsets[x + 1] = [offset, 0];
+        self.shapes.pass_on(x);
     }
 
     #[inline(always)]
@@ -138,12 +158,14 @@ impl Matcher {
         (x, position): (usize, usize),
         inherited: &Inherited<S>,
         moved: [i32; 3],
-        step: i16,
+        (levels, is_calm): (&Levels, bool),
     ) -> Matches {
+        let (step, good) = (levels.step, GOOD[usize::from(is_calm)] * levels.step as u32);
         let (own, stride) = (inherited.own, view.canvas.stride as i32);
         let hashes = [view.hash(simd, own, 0), view.hash(simd, own, 1), view.hash(simd, own, 2)];
         self.indices[0].prefetch(simd, hashes[0]);
         self.indices[1].prefetch(simd, hashes[1]);
+        let shape = if view.guides.is_none() { Shape::of(simd, &own, step) } else { None };
 
         let missing = Match { error: u32::MAX, ..inherited.predicted };
         let mut found = Found { matches: [missing; TRIED + 2], count: 2, best: 0 };
@@ -157,7 +179,7 @@ impl Matcher {
         found.try_offsets::<S, 2, 7>(simd, view, (&own, position), &offsets);
         offsets[7..9].copy_from_slice(&self.indices[1].offsets(hashes[1], position));
         found.try_offsets::<S, 7, 9>(simd, view, (&own, position), &offsets);
-        if found.matches[found.best].error > GOOD * step as u32 {
+        if found.matches[found.best].error > good {
             offsets[9..11].copy_from_slice(&self.indices[0].offsets(hashes[0], position));
             offsets[11] = (left[0] + [1, stride, -1, -stride][x % 4]) * i32::from(left[0] != 0);
             for (offset, [across, down]) in offsets[12..16].iter_mut().zip(&self.codebook[x % 2 * 4..]) {
@@ -170,13 +192,23 @@ impl Matcher {
             let is_better = (other.error < second.error) & ((other.value - first.value).abs() > step / 2);
             second = select_unpredictable(is_better, other, second);
         }
-        let is_from_dictionary = position.wrapping_add_signed(first.offset as isize) >= self.dictionary;
-        Matches {
-            best: [first, second],
-            prediction_error: inherited.predicted.error,
-            is_from_dictionary,
-            hashes,
+        let (mut best, mut by_shape, mut recoloured) = ([first, second], None, None);
+        if let Some(shape) = shape.filter(|_| first.error > good) {
+            let found = self.shapes.find(simd, view, (x, position), (&own, shape), levels);
+            by_shape = Some(found.map_or(0, |(new, _)| new.offset));
+            if let Some((new, recolouring)) = found {
+                let differs = (new.value - first.value).abs() > step / 2;
+                if new.error < first.error {
+                    (best, recoloured) =
+                        ([new, if differs { first } else { second }], Some((0, recolouring)));
+                } else if differs && new.error < second.error {
+                    (best[1], recoloured) = (new, Some((1, recolouring)));
+                }
+            }
         }
+        let is_from_dictionary = position.wrapping_add_signed(best[0].offset as isize) >= self.dictionary;
+        let prediction_error = inherited.predicted.error;
+        Matches { best, prediction_error, is_from_dictionary, hashes, shape, by_shape, recoloured }
     }
 
     /// Notes a coded sample, and keeps its matches for its neighbours, the one that came nearer first.
@@ -184,6 +216,14 @@ impl Matcher {
     pub fn record(&mut self, canvas: &Canvas, (x, position): (usize, usize), matches: &Matches, step: i16) {
         self.indices[0].insert(matches.hashes[0], position);
         self.indices[1].insert(matches.hashes[1], position);
+        match matches.by_shape {
+            Some(offset) => self.shapes.record(x, offset),
+            None => self.shapes.pass_on(x),
+        }
+        if let Some((rank, _)) = matches.recoloured {
+            self.offsets[x + 1] = [matches.best[1 - rank].offset, 0];
+            return;
+        }
         let ([first, second], value) = (matches.best, canvas.samples[position]);
         let score = |found: Match| found.error.saturating_add(16 * u32::from(found.value.abs_diff(value)));
         let is_lost = (first.error <= matches.prediction_error.min(step as u32))

@@ -16,6 +16,7 @@ mod network;
 mod odds;
 mod palette;
 mod samples;
+mod shape;
 mod shortcut;
 mod smoothing;
 mod template;

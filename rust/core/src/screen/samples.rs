@@ -199,13 +199,7 @@ impl Scan<'_> {
             let there = position.wrapping_add_signed(matches.best[0].offset as isize);
             self.lessons.note_use(&self.setup.atoms, self.canvas, position, there);
         }
-        self.lessons.note_sample(
-            &self.setup.atoms,
-            self.canvas,
-            (x, y),
-            [matches.hashes[0], matches.hashes[1]],
-            surprise > 1,
-        );
+        self.lessons.note_sample(&self.setup.atoms, self.canvas, (x, y), matches.key_hashes(), surprise > 1);
     }
 
     /// Codes whether a sample takes a shortcut, and sets the sample if it does.
@@ -244,13 +238,15 @@ impl Scan<'_> {
                     Some(inherited) => inherited,
                     None => &self.matcher.inherit(simd, view, (x, position)),
                 };
-                let matches =
-                    self.matcher.find(simd, view, (x, position), inherited, self.moved((x, y)), step);
                 let (refused, is_intra) = (ruled_out.is_some(), self.setup.field.is_none());
+                let (moved, surprises) = (self.moved((x, y)), self.surprises_around(position));
+                let is_calm = !refused && surprises.iter().all(|&surprise| surprise <= 2);
+                let matches =
+                    self.matcher.find(simd, view, (x, position), inherited, moved, (levels, is_calm));
                 let (copies, contexts) =
                     (copies(view, position, &matches), contexts(view, position, &matches, step, refused));
                 self.models.mixer.prefetch(simd, &contexts);
-                let facts = Facts { step, is_intra, refused, surprises: self.surprises_around(position) };
+                let facts = Facts { step, unit: levels.unit, is_intra, refused, surprises };
                 let features = Features::for_forecast(simd, view, position, &matches, &facts);
                 if let Some(chooser) = chooser.filter(|chooser| chooser.examples.is_some()) {
                     chooser.observe((x, y), &features, copies, step, ruled_out);

@@ -45,7 +45,7 @@ impl Decoded<'_> {
             let mut detail = [0; LANES];
             gaps[0].max(gaps[1]).max(gaps[2]).max(gaps[3]).store(&mut detail);
             for (n, &detail) in detail[..BLOCK.min(canvas.width - left)].iter().enumerate() {
-                if detail > step / 8 {
+                if detail > step / 2 {
                     let features = Features::for_smoothing(
                         simd,
                         self.view,

@@ -98,7 +98,11 @@ impl View<'_> {
     /// Returns the weighted sum of absolute differences between a template and that of a position.
     #[inline(always)]
     pub fn error<S: Simd>(self, simd: S, own: &Template<S>, position: usize) -> u32 {
-        let mut vectors = self.template(simd, position);
+        self.distance(simd, own, self.template(simd, position))
+    }
+
+    #[inline(always)]
+    pub fn distance<S: Simd>(self, simd: S, own: &Template<S>, mut vectors: Template<S>) -> u32 {
         for n in 0..4 {
             vectors[n] = (vectors[n] - own[n]).abs();
         }

@@ -137,6 +137,19 @@ fn the_dictionary_keeps_the_glyphs_that_are_used_while_others_come_and_go() {
 }
 
 #[test]
+fn the_dictionary_serves_glyphs_in_other_colours() {
+    let mut side = Side::new(Layout::grey(192, 96, 8), 27.0);
+    side.encode(&page(&side.layout.clone(), (1, 1), 0));
+    let mut forgetful = side.clone();
+    forgetful.state.dictionary = Dictionary::default();
+    let mut inverted =
+        page(&side.layout, (1, 2), 0)[0].map(|sample| if sample == PAPER { -1024 } else { 1600 });
+    inverted.extend_edges();
+    let [with, without] = [side, forgetful].map(|mut side| side.encode(&vec![inverted.clone()]).0.len());
+    assert!(10 * with < 9 * without, "{with} bytes against {without}");
+}
+
+#[test]
 fn hashing_finds_a_long_scroll() {
     let layout = Layout::grey(192, 256, 8);
     let [before, after] = [0, 101].map(|scrolled| page(&layout, (1, 1), scrolled).remove(0));
