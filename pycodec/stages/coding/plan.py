@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from pycodec import _core
+from pycodec.frame import Frame
 from pycodec.options import Options
 from pycodec.stages.coding.groups import Group, SourceFrame
 
@@ -13,6 +14,14 @@ UNUSED_OFFSET = 5
 # With no look-ahead to go by: the offset of a key frame, and those of the frames after it in turn.
 _LOW_DELAY_KEY = -5
 _LOW_DELAY_CYCLE = (-1, 3, 2, 3)
+
+
+class Reference(NamedTuple):
+    """What later pictures need of a frame. It leaves out the source, which can be freed once it is coded."""
+
+    number: int
+    thumbnail: _core.Thumbnail
+    original: Frame | None
 
 
 class Planned(NamedTuple):
@@ -26,8 +35,8 @@ class Planned(NamedTuple):
     """For each area of 32x32 samples, its qp less the stream's."""
     neighbours: Sequence[_core.Source]
     """The frames that the temporal filter blends it with."""
-    references: Sequence[SourceFrame]
-    """The sources of its nearest reference on each side."""
+    references: Sequence[Reference]
+    """Its nearest reference on each side."""
     is_still: bool
     """Whether it is the only frame of its scene."""
 
@@ -36,14 +45,14 @@ class _Analysed(NamedTuple):
     frame: SourceFrame
     layer: int
     cost: _core.InterCost
-    references: Sequence[SourceFrame]
+    references: Sequence[Reference]
 
 
 def plan(groups: Iterable[Group], options: Options, qp: Callable[[], float]) -> Iterator[Planned]:
     """Pictures in coding order. `qp` gives roughly the one that they will be coded at."""
     planning = _core.Planning(options.preset)
     look_ahead = 0 if options.low_delay else planning.look_ahead
-    buffer = _core.ReferenceBuffer[SourceFrame]()
+    buffer = _core.ReferenceBuffer[Reference]()
     window: deque[list[_Analysed]] = deque()
     behind: list[SourceFrame] = []
 
@@ -64,6 +73,9 @@ def plan(groups: Iterable[Group], options: Options, qp: Callable[[], float]) -> 
         window.append(
             [_analyse(frame, layer, buffer, options.threads) for frame, layer in group.coding_order()]
         )
+        # A key frame waits for the group after it, which tells how much it will be reused.
+        if group.frames[0].key and not options.low_delay:
+            continue
         while window and sum(map(len, window)) - len(window[0]) >= look_ahead:
             yield from release()
     while window:
@@ -71,14 +83,12 @@ def plan(groups: Iterable[Group], options: Options, qp: Callable[[], float]) -> 
 
 
 def _analyse(
-    frame: SourceFrame, layer: int, buffer: _core.ReferenceBuffer[SourceFrame], threads: int
+    frame: SourceFrame, layer: int, buffer: _core.ReferenceBuffer[Reference], threads: int
 ) -> _Analysed:
     assert frame.thumbnail is not None
     nearest = buffer.select(frame.number, layer, frame.key)[: 2 if layer else 1]
-    buffer.add(frame.number, layer, frame)
-    cost = _core.InterCost(
-        frame.thumbnail, [other.thumbnail for other in nearest if other.thumbnail], threads
-    )
+    buffer.add(frame.number, layer, Reference(frame.number, frame.thumbnail, frame.original))
+    cost = _core.InterCost(frame.thumbnail, [other.thumbnail for other in nearest], threads)
     return _Analysed(frame, layer, cost, nearest)
 
 

@@ -1,7 +1,8 @@
 //! The one pool of large buffers. Pictures are large and short-lived, and memory that has gone back to the
 //! system costs a page fault for every 4 KB when it is next used.
 //!
-//! Free buffers never raise the peak: with those in use they take no more than was once in use alone.
+//! Free buffers raise the peak little: with those in use they take at most a quarter more than was once in use.
+//! With no such allowance, buffers of one size would keep pushing out those of another.
 
 use std::any::Any;
 use std::collections::VecDeque;
@@ -47,7 +48,7 @@ impl Pool {
         let bytes = reused.as_ref().map_or(bytes, |items| items.capacity() * size_of::<T>());
         let used = self.used.fetch_add(bytes, Ordering::Relaxed) + bytes;
         let peak = self.peak.fetch_max(used, Ordering::Relaxed).max(used);
-        drop(free.map(|mut free| evict(&mut free, peak - used)));
+        drop(free.map(|mut free| evict(&mut free, peak + peak / 4 - used)));
         reused.map(|items| *items)
     }
 
@@ -136,7 +137,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn free_buffers_are_reused_and_never_raise_the_peak() {
+    fn free_buffers_are_reused_and_raise_the_peak_little() {
         let pool = Pool::new();
         let take = |units| pool.take(units * LEAST_BYTES).unwrap_or_else(|| vec![0u8; units * LEAST_BYTES]);
         let free = || Vec::from_iter(pool.free.lock().unwrap().iter().map(|entry| entry.0 / LEAST_BYTES));

@@ -41,7 +41,7 @@ const fn column(n: usize) -> Preset {
     const ANY: usize = usize::MAX;
     let planning = Planning {
         group: [8, 16, 16, 16][n],
-        look_ahead: [8, 16, 32, 32][n],
+        look_ahead: [0, 16, 32, 32][n],
         in_flight: [14, 24, 34, 24][n],
         analysis_samples: [110_000, 110_000, 300_000, 300_000][n],
         temporal_filter_radii: [[].as_slice(), &[1], &[2, 2], &[3, 2, 1]][n],
@@ -50,7 +50,7 @@ const fn column(n: usize) -> Preset {
     let lossy = picture::Effort {
         tools: tools.without(Tools::WARPS),
         evolution: None,
-        overlap: [8, 12],
+        overlap: [[4, 8], [4, 8], [8, 12], [8, 12]][n],
         tilt: 5,
         intra_from: [u32::MAX, 16, 8, 4][n],
         screen_caution: [2, 3, 4, 5][n],
@@ -68,15 +68,15 @@ const fn column(n: usize) -> Preset {
             wide_bits: [6.0, 3.0, 0.8, 0.5][n],
             refine: [0, 0, 3, 6][n],
             refine_bits: [f32::MAX, f32::MAX, 400.0, 100.0][n],
-            early_exit_bits: [150.0, 60.0, 70.0, 30.0][n],
-            no_split_bits: [100.0, 120.0, 30.0, 20.0][n],
+            early_exit_bits: [150.0, 100.0, 70.0, 30.0][n],
+            no_split_bits: [100.0, 200.0, 30.0, 20.0][n],
         },
         pursuit: pursuit::Effort {
             functions: [3, 5, 24, 32][n],
             prescreen: [3, 5, 3, 8][n],
             rd_candidates: [1, 1, 1, 4][n],
             rows: [2, 3, 8, 32][n],
-            skip_bits: [250.0, 130.0, 55.0, 30.0][n],
+            skip_bits: [250.0, 200.0, 55.0, 30.0][n],
             swaps: [0, 0, 0, 2][n],
             refit: [false, false, true, true][n],
         },
@@ -89,7 +89,7 @@ const fn column(n: usize) -> Preset {
             swaps: [0, 0, 0, 1][n],
             refit: [false, false, true, true][n],
         },
-        large_atoms_from: 1,
+        large_atoms_from: [1, 2, 1, 1][n],
         wavelet: wavelet::Effort {
             trellis: [false, false, true, true][n],
             beam: [6.0, 6.0, 6.0, 12.0][n],
@@ -104,7 +104,7 @@ const fn column(n: usize) -> Preset {
             wide_luma_below: [0, 0, 1 << 19, 1 << 19][n],
             cross_component: [false, false, true, true][n],
         },
-        restore_from: [8, 4, 1, 1][n],
+        restore_from: [8, 8, 1, 1][n],
         quiet_below: 0.02,
         atoms_after_wavelet: [false, false, true, true][n],
         wavelet_from: [30.0, 25.0, 45.0, 40.0][n],
@@ -117,17 +117,23 @@ const fn column(n: usize) -> Preset {
         evolution: [None, None, None, Some(motion::genetic::Settings::BRIEF)][n],
         overlap: [4, 4],
         tilt: 2,
+        restore_from: [8, 4, 1, 1][n],
         quiet_below: 0.0,
+        wavelet_from: [30.0, 40.0, 45.0, 40.0][n],
+        pursuit_up_to: [30.0, 40.0, 45.0, 80.0][n],
         motion: motion::search::Effort {
             overlap: [0, 4, 4, 4][n],
             smallest: [16, 16, 8, 4][n],
             row_skips: [[1, 2, 4], [1, 1, 2], [1, 1, 1], [1, 1, 1]][n],
+            early_exit_bits: [150.0, 60.0, 70.0, 30.0][n],
+            no_split_bits: [100.0, 100.0, 30.0, 20.0][n],
             ..lossy.motion
         },
         pursuit: pursuit::Effort {
             functions: [3, 5, 32, 32][n],
             rd_candidates: [1, 1, 2, 4][n],
             rows: [2, 3, 16, 32][n],
+            skip_bits: [250.0, 130.0, 55.0, 30.0][n],
             ..lossy.pursuit
         },
         wavelet: wavelet::Effort {

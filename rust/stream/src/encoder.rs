@@ -16,8 +16,8 @@ use crate::{Picture, ReferenceBuffer, Samples, Scheduler, Task};
 
 /// About the most bytes that encoding takes for each sample of a picture, beside its references.
 const ENCODING_BYTES: usize = 48;
-/// With this many pictures for each thread, the next anchor starts before a group runs out of work.
-const IN_FLIGHT_PER_THREAD: usize = 7;
+/// With this many pictures for each thread, and the parts that they split off, no thread runs out of work.
+const IN_FLIGHT_PER_THREAD: usize = 4;
 
 /// How to code one lossy picture.
 pub struct LossyPlan {

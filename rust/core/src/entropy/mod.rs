@@ -50,12 +50,17 @@ pub trait Coder {
     }
 
     /// Codes the low `count` bits of a value at even odds, the highest first.
-    #[inline]
+    #[inline(always)]
     fn raw(&mut self, count: u32, value: u32) -> u32 {
-        (0..count).rev().fold(0, |read, n| read << 1 | u32::from(self.flag(value >> n & 1 == 1)))
+        let mut read = 0;
+        for n in (0..count).rev() {
+            read = read << 1 | u32::from(self.flag(value >> n & 1 == 1));
+        }
+        read
     }
 
     /// Codes a value below 2^24 in the Exp-Golomb code of the given order, at even odds.
+    #[inline(always)]
     fn golomb(&mut self, order: u32, value: u32) -> u32 {
         let (mut bits, mut first) = (order, 0);
         while bits < 24 && self.flag(value.wrapping_sub(first) >> bits != 0) {

@@ -2,6 +2,8 @@
 //!
 //! The decoder reads zeros past the end of its data, so the encoder leaves trailing zeros out.
 
+use std::hint::select_unpredictable;
+
 use super::{Coder, PROBABILITY_BITS};
 
 const SMALLEST_RANGE: u32 = 1 << 24;
@@ -55,8 +57,8 @@ impl Coder for Encoder {
     #[inline(always)]
     fn fixed(&mut self, one: u16, bit: bool) -> bool {
         let zero_range = self.range - (self.range >> PROBABILITY_BITS) * u32::from(one);
-        self.advance(if bit { zero_range } else { 0 });
-        self.range = if bit { self.range - zero_range } else { zero_range };
+        self.advance(select_unpredictable(bit, zero_range, 0));
+        self.range = select_unpredictable(bit, self.range - zero_range, zero_range);
         while self.range < SMALLEST_RANGE {
             self.bytes.push((self.low >> 24) as u8);
             self.low <<= 8;
@@ -98,8 +100,8 @@ impl Coder for Decoder<'_> {
     fn fixed(&mut self, one: u16, _: bool) -> bool {
         let zero_range = self.range - (self.range >> PROBABILITY_BITS) * u32::from(one);
         let bit = self.value >= zero_range;
-        self.value -= if bit { zero_range } else { 0 };
-        self.range = if bit { self.range - zero_range } else { zero_range };
+        self.value -= select_unpredictable(bit, zero_range, 0);
+        self.range = select_unpredictable(bit, self.range - zero_range, zero_range);
         while self.range < SMALLEST_RANGE {
             self.shift_in();
             self.range <<= 8;

@@ -200,6 +200,7 @@ pub struct Leaf {
 pub struct Field {
     size: (usize, usize),
     columns: usize,
+    /// The rows of cells down to the lowest leaf.
     cells: Vec<u32>,
     leaves: Vec<Leaf>,
 }
@@ -208,7 +209,7 @@ impl Field {
     /// Makes a field that has no leaves yet.
     pub fn new(size: (usize, usize)) -> Self {
         let columns = size.0.div_ceil(CELL);
-        Self { size, columns, cells: vec![u32::MAX; columns * size.1.div_ceil(CELL)], leaves: Vec::new() }
+        Self { size, columns, cells: Vec::new(), leaves: Vec::new() }
     }
 
     /// Returns the field with the fewest leaves in which the cell at each column and row has the given
@@ -244,6 +245,11 @@ impl Field {
     pub fn push(&mut self, leaf: Leaf) {
         let Block { x, y, width, height } = leaf.block;
         let columns = x / CELL..((x + width) / CELL).min(self.columns);
+        let rows = self.size.1.div_ceil(CELL);
+        if self.cells.len() < self.columns * rows.min((y + height) / CELL) {
+            self.cells.reserve_exact(self.columns * rows - self.cells.len());
+            self.cells.resize(self.columns * rows.min((y + height) / CELL), u32::MAX);
+        }
         for row in self.cells.chunks_exact_mut(self.columns).skip(y / CELL).take(height / CELL) {
             row[columns.clone()].fill(self.leaves.len() as u32);
         }
@@ -262,6 +268,6 @@ impl Field {
         if x >= self.size.0 || y >= self.size.1 {
             return None;
         }
-        self.leaves.get(self.cells[y / CELL * self.columns + x / CELL] as usize)
+        self.leaves.get(*self.cells.get(y / CELL * self.columns + x / CELL)? as usize)
     }
 }

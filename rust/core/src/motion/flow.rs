@@ -49,9 +49,7 @@ impl Pyramid {
     }
 
     pub fn weighted(&self, weight: PredictionWeight) -> Self {
-        let mut weighted = self.clone();
-        weighted.levels.iter_mut().for_each(|level| weight.apply(level));
-        weighted
+        Self { shift: self.shift, levels: self.levels.iter().map(|level| weight.applied_to(level)).collect() }
     }
 
     pub fn shift(&self) -> u32 {

@@ -2,7 +2,7 @@
 
 use crate::Plane;
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN};
-use crate::simd::dispatch;
+use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
 /// Gains are fractions of 2 to this power.
 const GAIN_BITS: i32 = 9;
@@ -66,12 +66,21 @@ impl PredictionWeight {
         level * self.gain() + self.offset as f32
     }
 
-    /// Weights a plane in place. Edges that were extended stay extended.
-    pub fn apply(self, plane: &mut Plane<i16>) {
+    /// Returns a weighted plane. Edges that were extended stay extended.
+    pub fn applied_to(self, plane: &Plane<i16>) -> Plane<i16> {
         let (gain, offset) = (ONE + self.gain_delta, self.offset * ONE + ONE / 2);
-        dispatch!(|_| for sample in plane.data_mut() {
-            let weighted = (i32::from(*sample) * gain + offset) >> GAIN_BITS;
-            *sample = weighted.clamp(SAMPLE_MIN.into(), SAMPLE_MAX.into()) as i16;
+        let mut weighted = Plane::stale(plane.width(), plane.height());
+        dispatch!(|simd| {
+            let (gain, offset, zero) = (simd.splat(gain as i16), simd.splat_sums(offset), simd.splat(0));
+            for (out, samples) in
+                weighted.data_mut().chunks_exact_mut(LANES).zip(plane.data().chunks_exact(LANES))
+            {
+                let [low, high] = simd.load(samples).interleave_halves(zero);
+                let [low, high] =
+                    [(low.dot(gain) + offset).shr(GAIN_BITS), (high.dot(gain) + offset).shr(GAIN_BITS)];
+                low.narrow_halves(high).max(simd.splat(SAMPLE_MIN)).min(simd.splat(SAMPLE_MAX)).store(out);
+            }
         });
+        weighted
     }
 }

@@ -8,7 +8,7 @@ use super::{Bits, Picture, Reference};
 use crate::entropy::Decoder;
 use crate::motion::Field;
 use crate::quantiser::{Step, StepMap};
-use crate::{Layout, Result, wavelet};
+use crate::{Layout, Result, parts, wavelet};
 
 /// Decodes a picture from the references that its encoder had; none for a key picture.
 pub fn decode(layout: &Layout, data: &[u8], references: &[Reference]) -> Result<Picture> {
@@ -26,15 +26,25 @@ pub fn decode(layout: &Layout, data: &[u8], references: &[Reference]) -> Result<
     )?;
     recon.code_weights(&mut coder, Default::default())?;
     bits.header = lap(&coder);
-    recon.code_bilateral_warp(&mut coder, false);
-    recon.code_regions(&mut coder, &[]);
-    recon.code_motion(&mut coder, &CodedMotion::Field(Field::new((layout.width, layout.height))))?;
-    recon.code_optical_flow(&mut coder, None);
-    bits.motion = lap(&coder);
-    recon.code_screen(&mut coder, references, None);
-    bits.screen = lap(&coder);
-    if let Some(data) = wavelet {
-        recon.add_wavelet(|setup, state| Ok(((), wavelet::decode(data, setup, state)?)))?;
+    // The wavelet's residual does not depend on the prediction, so the two are made side by side.
+    let (steps, Header { intra, tilt, .. }) = (recon.steps.clone(), recon.context.header);
+    let (setup, mut state) =
+        (wavelet::Setup { layout, steps: &steps, key: intra, tilt }, recon.context.wavelet.clone());
+    let predict = || -> Result<()> {
+        recon.code_bilateral_warp(&mut coder, false);
+        recon.code_regions(&mut coder, &[]);
+        recon.code_motion(&mut coder, &CodedMotion::Field(Field::new((layout.width, layout.height))))?;
+        recon.code_optical_flow(&mut coder, None);
+        bits.motion = lap(&coder);
+        recon.code_screen(&mut coder, references, None);
+        bits.screen = lap(&coder);
+        Ok(())
+    };
+    let (predicted, residual) =
+        parts::join(predict, || wavelet.map(|data| wavelet::decode(data, setup, &mut state)));
+    predicted?;
+    if let Some(residual) = residual {
+        recon.add_wavelet(residual?, state);
     }
     recon.code_dictionary(&mut coder, None)?;
     bits.dictionary = lap(&coder);

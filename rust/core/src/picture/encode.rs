@@ -95,8 +95,9 @@ fn encode_as<'a>(
         tilt: if task.is_still { 0 } else { effort.tilt },
     };
     recon.code_header(&mut coder, header, steps.clone())?;
-    recon
-        .code_weights(&mut coder, if intra { WeightTable::default() } else { WeightTable::estimate(task) })?;
+    let weights =
+        if intra { WeightTable::default() } else { WeightTable::estimate(task, effort.motion.references) };
+    recon.code_weights(&mut coder, weights)?;
     let mut trial = code_motion(Trial { recon, coder, wavelet: None }, plan, task, settings)?;
     let least_gain = (layout.width * layout.height) as f32 / FLOW_SAMPLES_A_BIT;
     trial.recon.code_optical_flow(&mut trial.coder, Some((&source[0], least_gain)));

@@ -251,13 +251,8 @@ impl<'a> Reconstruction<'a> {
         }
     }
 
-    /// Runs the wavelet's encoder or decoder, and adds the planes that it gives.
-    pub fn add_wavelet<T>(
-        &mut self,
-        code: impl FnOnce(wavelet::Setup, &mut wavelet::State) -> Result<(T, Vec<Plane<i16>>)>,
-    ) -> Result<T> {
-        let mut state = std::mem::take(&mut self.context.wavelet);
-        let (result, mut planes) = code(self.wavelet_setup(), &mut state)?;
+    /// Adds the planes that the wavelet's encoder or decoder gave, and keeps the state that it left.
+    pub fn add_wavelet(&mut self, mut planes: Vec<Plane<i16>>, state: wavelet::State) {
         self.context.wavelet = state;
         planes.par_iter_mut().zip(self.planes()).for_each_part(|(plane, prediction)| {
             dispatch!(|_| plane
@@ -268,7 +263,6 @@ impl<'a> Reconstruction<'a> {
             clamp_and_extend(plane);
         });
         self.planes = planes;
-        Ok(result)
     }
 
     /// Codes the dictionary of this picture's atoms. `None` keeps the inherited one; the decoder passes that.
@@ -330,7 +324,7 @@ impl<'a> Reconstruction<'a> {
             clamp_and_extend(samples);
         }
         if plane == 0 {
-            self.density = Some(Arc::new(density));
+            self.density = density.map(Arc::new);
             self.context.density = self.density.clone();
         }
         self.atoms.push(atoms);

@@ -36,7 +36,7 @@ impl Trial<'_> {
         let wavelet = |trial: Self| {
             let is_mixed = effort.atoms_after_wavelet && settings.residual != Residual::Wavelet;
             let atoms = is_mixed.then_some(&effort.pursuit);
-            trial.with_wavelet(source, settings)?.with_atoms(source, settings, atoms)
+            trial.with_wavelet(source, settings).with_atoms(source, settings, atoms)
         };
         let pursuit = |trial: Self| {
             let mut trial = trial.with_atoms(source, settings, Some(&effort.pursuit))?;
@@ -63,15 +63,16 @@ impl Trial<'_> {
         dispatch!(|_| source[plane].zip_map_rows(&self.recon.planes()[plane], rows, i16::wrapping_sub))
     }
 
-    fn with_wavelet(mut self, source: &[Plane<i16>], settings: &Settings) -> Result<Self> {
+    fn with_wavelet(mut self, source: &[Plane<i16>], settings: &Settings) -> Self {
         let signal =
             (0..source.len()).into_par_iter().map_parts(|plane| self.residual(source, plane)).collect();
         let settings =
             wavelet::Settings { effort: settings.effort.wavelet, model: settings.wavelet_model.clone() };
-        self.wavelet = Some(
-            self.recon.add_wavelet(|setup, state| Ok(wavelet::encode(signal, setup, state, &settings)))?,
-        );
-        Ok(self)
+        let mut state = std::mem::take(&mut self.recon.context.wavelet);
+        let (data, residual) = wavelet::encode(signal, self.recon.wavelet_setup(), &mut state, &settings);
+        self.recon.add_wavelet(residual, state);
+        self.wavelet = Some(data);
+        self
     }
 
     /// Codes the dictionary and each plane's atoms. Without an effort it codes that there are no atoms.

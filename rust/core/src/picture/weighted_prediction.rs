@@ -20,6 +20,8 @@ const PLACES: usize = 24;
 /// Looser limits mistake moving objects for a fade.
 const SHARE: f32 = 0.9;
 const LEAST_BITS: f32 = 50.0;
+/// They must save another bit for every this many samples, to be worth the time that weighting takes.
+const SAMPLES_A_BIT: f32 = 2000.0;
 
 /// Holds the prediction weight of each reference.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -54,17 +56,19 @@ impl WeightTable {
         for (planes, weight) in
             references.iter_mut().zip(self.0).filter(|pair| pair.1 != PredictionWeight::default())
         {
-            planes.to_mut()[..colours].par_iter_mut().enumerate().for_each_part(|(index, plane)| {
-                PredictionWeight { offset: if index == 0 { weight.offset } else { 0 }, ..weight }
-                    .apply(plane);
+            let weighted = planes.par_iter().enumerate().map_parts(|(index, plane)| match index {
+                0 => weight.applied_to(plane),
+                _ if index < colours => PredictionWeight { offset: 0, ..weight }.applied_to(plane),
+                _ => plane.clone(),
             });
+            *planes = Cow::Owned(weighted.collect());
         }
     }
 
-    /// Fits each reference's luma to the source's along rough motion, if that pays.
-    pub fn estimate(task: &Task) -> Self {
+    /// Fits the luma of the first `count` references to the source's along rough motion, if that pays.
+    pub fn estimate(task: &Task, count: usize) -> Self {
         let new = means(&task.source[0], |_| Vector::ZERO);
-        let olds: Vec<_> = (0..task.references.len())
+        let olds: Vec<_> = (0..task.references.len().min(count))
             .map(|n| means(&task.references[n].picture.planes[0], |place| rough_motion(task, n, place)))
             .collect();
         let mut fitted = Self::default();
@@ -86,7 +90,13 @@ impl WeightTable {
         // Half way through a linear fade, plain bi-prediction is already right, so it is tried too.
         let least = |weights| (0..olds.len().min(2)).map(|n| bits(weights, [0, n])).fold(f32::MAX, f32::min);
         let (before, after) = (least(Self::default()), least(fitted));
-        if after < SHARE * before && before - after > LEAST_BITS { fitted } else { Self::default() }
+        if after < SHARE * before
+            && before - after > LEAST_BITS + (task.layout.width * task.layout.height) as f32 / SAMPLES_A_BIT
+        {
+            fitted
+        } else {
+            Self::default()
+        }
     }
 }
 

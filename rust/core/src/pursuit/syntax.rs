@@ -16,20 +16,21 @@ pub(super) fn coding_order(atom: &Atom) -> [usize; 6] {
     [y / REGION, x / REGION, y / AREA, x / AREA, y / CELL, x / CELL]
 }
 
-/// Codes atoms, given in coding order, and returns what was coded with its density. The decoder passes none.
+/// Codes atoms, given in coding order, and returns what was coded with its density, if any. The decoder passes none.
 pub fn code_atoms(
     coder: &mut impl Coder,
     models: &mut Models,
     context: &AtomContext,
     guide: Option<&Density>,
     given: &[Atom],
-) -> (Vec<Atom>, Density) {
+) -> (Vec<Atom>, Option<Density>) {
+    if !coder.logistic([&mut models.any], 4, !given.is_empty()) {
+        return (Vec::new(), None);
+    }
     let density = Density::new(context.base.size(), context.shift);
     let mut scan = Scan { models, context, guide, given, atoms: Vec::new(), density };
-    if coder.logistic([&mut scan.models.any], 4, !given.is_empty()) {
-        dispatch!(|simd| scan.code_plane(simd, coder));
-    }
-    (scan.atoms, scan.density)
+    dispatch!(|simd| scan.code_plane(simd, coder));
+    (scan.atoms, Some(scan.density))
 }
 
 /// The state of coding one plane's atoms.

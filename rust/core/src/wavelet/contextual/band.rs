@@ -10,9 +10,9 @@ pub const FINE_BITS: u32 = 3;
 
 /// Returns four times the base-2 logarithm of a positive number, linear within each octave, rounded down.
 #[inline(always)]
-pub fn quarter_octaves(value: u32) -> i32 {
+pub const fn quarter_octaves(value: u32) -> i32 {
     let octave = (value | 1).ilog2();
-    (4 * octave + (((u64::from(value) << 2) >> octave) as u32 & 3)) as i32
+    (4 * octave + ((((value as u64) << 2) >> octave) as u32 & 3)) as i32
 }
 
 /// Returns 0 for a run of zeros, and otherwise about the logarithm of the sum of its magnitudes.

@@ -197,6 +197,6 @@ impl Network {
             scale[n].store(&mut parameters.scale[n]);
             sign_logit[n].store(&mut parameters.sign_logit[n]);
         }
-        parameters.fill_leading(count);
+        parameters.fill_leading(simd, count);
     }
 }

@@ -4,8 +4,8 @@ use super::super::steps::{BandId, Units};
 use super::band::{FINE_BITS, RUN, activity};
 use super::neighbours::{ContextBands, MAX_TAPS, Source, View};
 use super::network::{BAND_FLAGS, Network, Workspace};
-use super::substream::Substream;
-use super::symbols::{EntropyParameters, History, Magnitude, RUNS, RateTable, STRIPS, TRANSITIONS};
+use super::substream::{RowState, Substream};
+use super::symbols::{EntropyParameters, RUNS, RateTable, STRIPS};
 use super::trellis::{Search, Trellis};
 
 use crate::Plane;
@@ -226,35 +226,15 @@ impl Subband<'_> {
         values: &mut [i16],
         activities: &mut [i16],
     ) -> bool {
-        let (mut history, mut state, mut nonempty, mut any) = (History::default(), 0, false, false);
+        let (mut state, mut nonempty, mut any) = (RowState::new(self.trellis), false, false);
         for (run, values) in values.as_chunks_mut::<RUN>().0.iter_mut().enumerate() {
             nonempty = substream.bit(model.run_context(run, nonempty), *values != [0; RUN]);
             if !nonempty {
-                (history, state) = (History::default(), 0);
+                state = RowState::new(self.trellis);
                 continue;
             }
             let parameters = model.parameters(self, rows, run);
-            let (count, mut leading) = (RUN.min(self.id.size.0 - run * RUN), true);
-            for (lane, value) in values[..count].iter_mut().enumerate() {
-                let (odd, class) = (state % 2, history.class(parameters, lane));
-                let quantiser = if self.trellis { 1 + odd } else { 0 };
-                let magnitude = Magnitude::new(quantiser, class, leading.then_some(parameters.leading[lane]));
-                let index = substream.index(magnitude, u32::from(value.unsigned_abs()).div_ceil(2));
-                if index != 0 {
-                    let size = (2 * index as usize - odd) as i16;
-                    *value = if substream.sign(history.sign(parameters, lane), index, *value < 0) {
-                        -size
-                    } else {
-                        size
-                    };
-                    leading = false;
-                }
-                if let Some(observer) = &mut substream.observer {
-                    observer.coefficient(history, class, *value);
-                }
-                history = history.then(History::compand((*value).into()));
-                state = if self.trellis { TRANSITIONS[state % 8][index as usize % 2].into() } else { 0 };
-            }
+            state = substream.run(parameters, state, &mut values[..RUN.min(self.id.size.0 - run * RUN)]);
             if let Some(observer) = &mut substream.observer {
                 observer.run(
                     self.id,
@@ -264,7 +244,7 @@ impl Subband<'_> {
                 );
             }
             activities[run] = activity(model.simd, values);
-            any |= !leading;
+            any |= activities[run] != 0;
         }
         any
     }

@@ -6,6 +6,7 @@
 use super::band::{RUN, quarter_octaves};
 use crate::entropy::cost;
 use crate::neural::Table;
+use crate::simd::{Simd, Sums, Words};
 
 /// Classes of scale, four to the octave; class 32 expects a magnitude of one unit.
 pub const CLASSES: usize = 64;
@@ -54,7 +55,17 @@ pub struct History {
 impl History {
     #[inline(always)]
     pub fn compand(value: i32) -> i32 {
-        quarter_octaves(1 + value.unsigned_abs()) * value.signum()
+        static SMALL: [u8; 64] = {
+            let (mut small, mut n) = ([0; 64], 0);
+            while n < small.len() {
+                small[n] = quarter_octaves(1 + n as u32) as u8;
+                n += 1;
+            }
+            small
+        };
+        let size = value.unsigned_abs();
+        SMALL.get(size as usize).map_or_else(|| quarter_octaves(1 + size), |&small| small.into())
+            * value.signum()
     }
 
     #[inline(always)]
@@ -93,9 +104,9 @@ pub struct Magnitude {
 impl Magnitude {
     /// `leading` is the class from [`EntropyParameters::leading`], if the run has had only zeros so far.
     #[inline(always)]
-    pub fn new(quantiser: usize, class: usize, leading: Option<u8>) -> Self {
+    pub fn new(quantiser: usize, class: usize, leading: Option<i16>) -> Self {
         let first = (quantiser * CLASSES + class) * BINS;
-        let zero = leading.map_or(first, |class| LEADING_ZEROS + quantiser * CLASSES + usize::from(class));
+        let zero = leading.map_or(first, |class| LEADING_ZEROS + quantiser * CLASSES + class as usize);
         Self { zero, first, shift: class.saturating_sub(38) as u32 / 4 }
     }
 }
@@ -155,7 +166,7 @@ pub struct EntropyParameters {
     /// The log-odds of a positive sign, in 64ths, and the weights of the last two values.
     pub sign_logit: [[i16; RUN]; 3],
     /// The class of a coefficient that has only zeros before it, given that the run is not empty.
-    pub leading: [u8; RUN],
+    pub leading: [i16; RUN],
     /// The collocated value in an earlier plane, whose sign is a context for this one's.
     pub hint: [i16; RUN],
 }
@@ -164,14 +175,21 @@ impl EntropyParameters {
     /// Fills in `leading`. The less the rest of the run is likely to hold, the likelier this value is not
     /// zero.
     #[inline(always)]
-    pub fn fill_leading(&mut self, count: usize) {
+    pub fn fill_leading<S: Simd>(&mut self, simd: S, count: usize) {
+        let (mut classes, mut rests) = ([0; RUN], [4; RUN]);
+        let class = (simd.load(&self.scale[0]).shr(6) + simd.splat(32))
+            .max(simd.splat(0))
+            .min(simd.splat(CLASSES as i16 - 1));
+        class.store(&mut classes);
         let mut rest = 0;
-        for (leading, &scale) in self.leading[..count].iter_mut().zip(&self.scale[0]).rev() {
-            let class = ((i32::from(scale) >> 6) + 32).clamp(0, CLASSES as i32 - 1);
-            rest += (4 + (class as u32 & 3)) << (class >> 2);
-            let total = quarter_octaves(rest) - 8;
-            *leading = (class + (36 - total).max((42 - total) >> 1).max(0)).min(CLASSES as i32 - 2) as u8;
+        for (sum, &class) in rests[..count].iter_mut().zip(&classes).rev() {
+            rest += (4 + (i32::from(class) & 3)) << (class >> 2);
+            *sum = rest;
         }
-        self.leading[count - 1] = CLASSES as u8 - 1;
+        let [low, high] = [simd.load_sums(&rests), simd.load_sums(&rests[RUN / 2..])];
+        let total = low.quarter_octaves().narrow(high.quarter_octaves()) - simd.splat(8);
+        let rise = (simd.splat(36) - total).max((simd.splat(42) - total).shr(1)).max(simd.splat(0));
+        (class + rise).min(simd.splat(CLASSES as i16 - 2)).store(&mut self.leading);
+        self.leading[count - 1] = CLASSES as i16 - 1;
     }
 }
