@@ -1,6 +1,7 @@
 //! Motion: a field of vectors on a 4x4 grid, its syntax, overlapped compensation, and the searches
 //! that find it.
 
+pub mod bilateral;
 mod candidates;
 pub mod codebook;
 pub mod exhaustive;
@@ -26,5 +27,5 @@ pub use external::ExternalMotion;
 pub use field::{Block, CELL, Field, Hypothesis, Leaf, MAX_REFERENCES, Motion, SUPERBLOCK, Vector};
 pub use obmc::{MAX_OVERLAP, compensate, compensate_with_difference};
 pub use subpel::SubpelPlanes;
-pub use syntax::{Models, Syntax};
+pub use syntax::{Models, Syntax, WarpedModels};
 pub use weight::PredictionWeight;

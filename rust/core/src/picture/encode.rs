@@ -1,19 +1,17 @@
 //! Encodes a lossy picture. Each stage searches for its choices and then codes them.
 
-use std::borrow::Cow;
-
 use super::header::Header;
 use super::motion_form::CodedMotion;
 use super::payload::Payload;
 use super::reconstruction::Reconstruction;
 use super::residual::Trial;
 use super::screen::{self, Plan};
+use super::search_input::with_search_input;
 use super::settings::{Residual, Settings, Task};
 use super::weighted_prediction::WeightTable;
 use super::{Bits, MotionTool, Picture, Tools, chroma_step, regions};
 use crate::entropy::Encoder;
 use crate::motion::Field;
-use crate::motion::search::{self, SearchInput};
 use crate::{Plane, Result, restore};
 
 /// The motion from a reference this many frames away is less exact, and takes the second overlap of the preset.
@@ -159,23 +157,4 @@ fn find_motion(
     Ok(with_search_input(recon, task, effort, count, |input| {
         settings.motion.search(input, &recon.motion_syntax(), &recon.references, effort, given)
     }))
-}
-
-/// Runs a search on the first `count` of the picture's weighted references and the sides of its warps.
-pub(super) fn with_search_input<T>(
-    recon: &Reconstruction,
-    task: &Task,
-    effort: &search::Effort,
-    count: usize,
-    run: impl FnOnce(SearchInput) -> T,
-) -> T {
-    let Task { layout, source, flows, steps, .. } = *task;
-    let subpel: Vec<_> = (recon.references.iter().take(count).enumerate())
-        .map(|(n, planes)| match (planes, task.subpel.get(n)) {
-            (Cow::Borrowed(_), Some(cache)) => Cow::from(cache.get_or_init(|| effort.subpel(planes))),
-            _ => Cow::from(effort.subpel(planes)),
-        })
-        .collect();
-    let references: &Vec<_> = &subpel.iter().map(AsRef::as_ref).collect();
-    run(SearchInput { layout, source, references, flows, steps, overlap: recon.context.header.overlap })
 }

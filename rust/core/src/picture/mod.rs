@@ -20,6 +20,7 @@ mod reconstruction;
 mod regions;
 mod residual;
 mod screen;
+mod search_input;
 mod settings;
 #[cfg(test)]
 mod tests;
@@ -90,7 +91,7 @@ pub struct FrameContext {
     wavelet: wavelet::State,
     filters: restore::Filters,
     motion_form: u32,
-    warped_models: crate::motion::warped::Models,
+    warped_models: crate::motion::WarpedModels,
     pub screen: crate::screen::State,
     screen_verdict: screen::Verdict,
     dictionary_models: learning::Models,

@@ -1,9 +1,9 @@
 //! Improves a picture's motion by evolution: first the affine models of its regions, and then the shapes and the
 //! motions of all its regions.
 
-use super::encode::with_search_input;
 use super::motion_form::CodedMotion;
 use super::residual::Trial;
+use super::search_input::with_search_input;
 use super::{Task, Tools};
 use crate::Result;
 use crate::distortion::sum_by_step;

@@ -1,16 +1,12 @@
 //! Warped references. A warp moves two references along a dense motion, and a leaf of the quadtree may predict
 //! from the results. One leaf then follows motion that differs from sample to sample.
 //!
-//! Warps come from [`bilateral`] matching, which costs no bits, or from the [`affine`] models of regions.
+//! Warps come from [`super::bilateral`] matching, which costs no bits, or from the [`affine`] models of regions.
 
 pub mod affine;
-pub mod bilateral;
 mod render;
-mod syntax;
 #[cfg(test)]
 mod tests;
-
-pub use syntax::Models;
 
 use super::{Field, Hypothesis, Leaf, Motion, Vector};
 use crate::{Layout, Plane};
@@ -18,7 +14,7 @@ use crate::{Layout, Plane};
 /// The side of a tile in luma samples. A warp has a node at the centre of each.
 pub const TILE: usize = 8;
 /// The vectors of nodes have this many more fractional bits than those of blocks.
-const FINE_BITS: u32 = 2;
+pub(super) const FINE_BITS: u32 = 2;
 
 /// Returns the references that a picture's warps have as their sides: the first, and the first on the other side
 /// in time, or else the second.
@@ -33,9 +29,9 @@ pub struct Warp {
     pub references: [u8; 2],
     /// Whether DP alignment found it. Otherwise it is a region's affine model.
     pub is_bilateral: bool,
-    columns: usize,
+    pub(super) columns: usize,
     /// For each tile in raster order, the vector toward each side in sixteenths of a sample.
-    nodes: Vec<[Vector; 2]>,
+    pub(super) nodes: Vec<[Vector; 2]>,
 }
 
 impl Warp {

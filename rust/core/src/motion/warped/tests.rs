@@ -4,7 +4,7 @@ use super::affine::{self, Affine, LIMIT, MAX_REGIONS};
 use super::*;
 use crate::entropy::{Decoder, Encoder};
 use crate::motion::genetic::regions;
-use crate::motion::{Block, StoredMotion, Syntax, TemporalContext};
+use crate::motion::{Block, StoredMotion, Syntax, TemporalContext, bilateral};
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN, Step, StepMap};
 use crate::simd::same_everywhere;
 
@@ -33,7 +33,7 @@ fn error(source: &[Plane<i16>], sides: &[Vec<Plane<i16>>]) -> usize {
 
 fn syntax<'a>(distances: &'a [i32], warps: &'a [Warp]) -> Syntax<'a> {
     let temporal = TemporalContext { distances, collocated: None, warps };
-    Syntax { models: bytemuck::Zeroable::zeroed(), warped: Models::default(), temporal, planes: 1 }
+    Syntax { models: bytemuck::Zeroable::zeroed(), warped: Default::default(), temporal, planes: 1 }
 }
 
 fn random_model(random: &mut Rng) -> Affine {

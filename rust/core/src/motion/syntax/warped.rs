@@ -1,11 +1,11 @@
 //! The syntax of a leaf that predicts from a warp. It takes a neighbour's motion or a warp's plain one, and may
 //! change the sides that it uses and the vectors that it adds to them.
 
-use super::affine::MAX_REGIONS;
+use super::{DEPTHS, MotionMode, Syntax, depth};
 use crate::entropy::{Bit, Coder, Counter};
 use crate::motion::candidates::Candidates;
-use crate::motion::syntax::{DEPTHS, MotionMode, depth};
-use crate::motion::{Block, Hypothesis, Motion, Syntax, Vector};
+use crate::motion::warped::affine::MAX_REGIONS;
+use crate::motion::{Block, Hypothesis, Motion, Vector};
 
 /// A leaf can start from two neighbours, the bilateral warp and each region.
 const MAX_BASES: usize = 3 + MAX_REGIONS;
@@ -13,7 +13,7 @@ const MAX_BASES: usize = 3 + MAX_REGIONS;
 const PRIOR_COUNT: u16 = 6;
 
 #[derive(Debug, Clone, Copy)]
-pub struct Models {
+pub struct WarpedModels {
     /// The second index is the number of warped neighbours, as is the first of `base`.
     is_warped: [[Bit; 3]; DEPTHS],
     base: [[Bit; MAX_BASES - 1]; 3],
@@ -22,7 +22,7 @@ pub struct Models {
     apart: Bit,
 }
 
-impl Default for Models {
+impl Default for WarpedModels {
     fn default() -> Self {
         let bit = |percent: u16| Bit::with_prior(655 * percent, PRIOR_COUNT);
         Self {
@@ -63,7 +63,7 @@ impl Syntax<'_> {
     }
 
     /// Returns the mode that codes a warped motion in the fewest bits, and those bits.
-    pub(in crate::motion) fn cheapest_warped(
+    pub(super) fn cheapest_warped(
         &mut self,
         block: Block,
         candidates: &Candidates,
@@ -82,7 +82,7 @@ impl Syntax<'_> {
     }
 
     /// Codes whether a leaf is warped, and its motion if it is.
-    pub(in crate::motion) fn code_warped(
+    pub(super) fn code_warped(
         &mut self,
         coder: &mut impl Coder,
         block: Block,

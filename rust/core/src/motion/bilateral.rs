@@ -4,11 +4,11 @@
 //! displacement between the references, and pays for its turns. Rows and columns are aligned in turn, from coarse to
 //! fine, and each line also pays for differing from the lines beside it.
 
-use super::{FINE_BITS, TILE, Warp, sides};
+use super::flow::halved;
+use super::warped::{FINE_BITS, TILE, Warp, sides};
+use super::{TemporalContext, Vector};
 use crate::Plane;
 use crate::align::{CORRIDOR_LIMIT, Displacement, States, cheapest_path, turn};
-use crate::motion::flow::halved;
-use crate::motion::{TemporalContext, Vector};
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
 /// For each level of the pyramid from the finest, how far each pass may move a tile, in sixteenths of its samples.

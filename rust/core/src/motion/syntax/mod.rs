@@ -1,8 +1,11 @@
 //! The syntax of a motion field. Each leaf of the quadtree merges with a candidate, merges with a vector
 //! difference (MMVD), sends explicit vectors (as in AMVP), or is flat.
 
+mod warped;
+
 use bytemuck::{Pod, Zeroable};
 
+pub use self::warped::WarpedModels;
 use super::candidates::{Candidates, MAX_CANDIDATES};
 use super::{
     Block, CELL, Field, Hypothesis, Leaf, MAX_REFERENCES, Motion, SUPERBLOCK, TemporalContext, Vector,
@@ -14,7 +17,7 @@ pub type Partition = (usize, usize);
 pub const PARTITION_NONE: Partition = (1, 1);
 pub const PARTITION_SPLIT: Partition = (2, 2);
 
-pub(super) const DEPTHS: usize = 5;
+const DEPTHS: usize = 5;
 /// How many of the first candidates can be the base of a difference.
 const BASES: usize = 3;
 
@@ -33,12 +36,12 @@ pub struct Models {
     two: [[Bit; 2]; 2],
     first_reference: [[[Bit; MAX_REFERENCES - 1]; 2]; 2],
     second_reference: [[Bit; MAX_REFERENCES - 1]; 2],
-    pub(super) differences: [DifferenceModels; 3],
+    differences: [DifferenceModels; 3],
 }
 
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct DifferenceModels {
+struct DifferenceModels {
     /// Models the bit length of x, and then that of y in the context of x's.
     length: [[Bit; 16]; 5],
     leading: [Bit; 3],
@@ -46,7 +49,7 @@ pub(super) struct DifferenceModels {
 
 impl DifferenceModels {
     #[inline]
-    pub(super) fn code(&mut self, coder: &mut impl Coder, difference: Vector) -> Vector {
+    fn code(&mut self, coder: &mut impl Coder, difference: Vector) -> Vector {
         let mut context = 0;
         let mut component = |value: i16| {
             let magnitude = u32::from(value.unsigned_abs());
@@ -84,7 +87,7 @@ pub enum MotionMode {
 #[derive(Debug, Clone)]
 pub struct Syntax<'a> {
     pub models: Models,
-    pub warped: super::warped::Models,
+    pub warped: WarpedModels,
     pub temporal: TemporalContext<'a>,
     pub planes: usize,
 }
@@ -314,6 +317,6 @@ impl Syntax<'_> {
 }
 
 /// Returns 0 for a superblock or its halves, and so on down to 4 for a cell.
-pub(super) fn depth(block: Block) -> usize {
+fn depth(block: Block) -> usize {
     (SUPERBLOCK.ilog2() - block.width.max(block.height).ilog2()) as usize
 }
