@@ -9,7 +9,9 @@ use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
 /// The gap between whole-sample vectors.
 pub const WHOLE: usize = Vector::UNIT as usize;
-const HALF: i16 = Vector::UNIT as i16 / 2;
+/// The places of this many vectors are worked out together.
+const BATCH: usize = 32;
+const COLUMNS: [i16; LANES] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
 
 /// A luma plane and the one that it is predicted from.
 #[derive(Clone, Copy)]
@@ -53,7 +55,6 @@ impl Pair<'_> {
     /// Returns the squared errors of a block no wider than a strip, summed down each pair of columns.
     #[inline(always)]
     fn column_errors<S: Simd>(&self, simd: S, block: Block, vector: Vector) -> S::Sums {
-        const COLUMNS: [i16; LANES] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
         let width = block.width.min(self.source.width() - block.x);
         let rows = block.height.min(self.source.height() - block.y);
         let inside = simd.splat(width as i16).greater(simd.load(&COLUMNS));
@@ -83,8 +84,8 @@ impl Pair<'_> {
             block.height.min(self.source.height() - block.y),
         );
         dispatch!(|simd| match size {
-            (4, 4) => self.square_errors::<_, 2>(simd, block, vectors, errors),
-            (8, 8) => self.square_errors::<_, 4>(simd, block, vectors, errors),
+            (4, 4) => self.square_errors::<_, 4>(simd, block, vectors, errors),
+            (8, 8) => self.square_errors::<_, 8>(simd, block, vectors, errors),
             _ =>
                 for (error, &vector) in errors.iter_mut().zip(vectors) {
                     *error = self.column_errors(simd, block, vector).total() as f32;
@@ -92,44 +93,63 @@ impl Pair<'_> {
         });
     }
 
-    /// Does so for a small square, whose rows go in `PAIRS` vectors.
+    /// Does so for a square of 4 or 8. The lanes to its right are worked out too, and then left out.
     #[inline(always)]
-    fn square_errors<S: Simd, const PAIRS: usize>(
+    fn square_errors<S: Simd, const SIDE: usize>(
         &self,
         simd: S,
         block: Block,
         vectors: &[Vector],
         errors: &mut [f32],
     ) {
-        const INSIDE: [i16; 12] = [-1, -1, -1, -1, -1, -1, -1, -1, 0, 0, 0, 0];
-        let inside = simd.load_halves(&INSIDE[8 - 2 * PAIRS..], &INSIDE[8 - 2 * PAIRS..]);
-        let (x, y, mut own) = (block.x as isize, block.y as isize, [inside; PAIRS]);
-        for (own, row) in own.iter_mut().zip((y..).step_by(2)) {
-            *own = simd.load_halves(self.source.at(x, row), self.source.at(x, row + 1));
+        let mut own = [simd.splat(0); SIDE];
+        for (own, y) in own.iter_mut().zip(block.y as isize..) {
+            *own = self.reference.levels(simd, simd.load(self.source.at(block.x as isize, y)));
         }
-        for (error, vector) in errors.iter_mut().zip(vectors) {
-            let (right, down) = (isize::from(vector.x / HALF), isize::from(vector.y / HALF));
-            let moved = self.reference.narrow_rows::<S, PAIRS>(simd, 2 * x + right, 2 * y + down);
-            let mut sums = simd.splat_sums(0);
-            for pair in 0..PAIRS {
-                let difference = (own[pair] - moved[pair]) & inside;
-                sums = sums + difference.dot(difference);
+        let (mut offsets, unit) = ([0; BATCH], self.reference.squared_level());
+        for (errors, vectors) in errors.chunks_mut(BATCH).zip(vectors.chunks(BATCH)) {
+            offsets
+                .iter_mut()
+                .zip(vectors)
+                .for_each(|(offset, &vector)| *offset = self.reference.offset(vector));
+            for (error, &offset) in errors.iter_mut().zip(&offsets) {
+                let (rows, mut sums) =
+                    (self.reference.rows::<SIDE>((block.x, block.y), offset), simd.splat_sums(0));
+                for n in 0..SIDE {
+                    let difference = own[n] - simd.load_bytes(rows[n]);
+                    sums = sums + difference.dot(difference);
+                }
+                let mut lanes = [0; LANES / 2];
+                sums.store(&mut lanes);
+                // Sixty-four squares of 12-bit differences fit 31 bits.
+                *error = lanes[..SIDE / 2].iter().sum::<i32>() as f32 * unit;
             }
-            let mut lanes = [0; LANES / 2];
-            sums.store(&mut lanes);
-            // Sixty-four squares of 12-bit differences fit 31 bits.
-            *error = lanes.into_iter().fold(0, i32::wrapping_add) as f32;
         }
     }
 
     /// Writes the errors, at whole-sample vectors, of the four cells that start at (x, y) and run to the right.
     /// Each cell's are `stride` after those of the one before.
     pub fn cell_errors(&self, (x, y): (usize, usize), vectors: &[Vector], errors: &mut [f32], stride: usize) {
-        let (block, mut pairs) = (Block { x, y, width: LANES, height: CELL }, [0; LANES / 2]);
-        dispatch!(|simd| for (n, &vector) in vectors.iter().enumerate() {
-            self.column_errors(simd, block, vector).store(&mut pairs);
-            for cell in 0..LANES / CELL {
-                errors[cell * stride + n] = (pairs[2 * cell] + pairs[2 * cell + 1]) as f32;
+        let (mut pairs, unit) = ([0; LANES / 2], self.reference.squared_level());
+        dispatch!(|simd| {
+            let mut own = [[simd.splat(0); 2]; CELL];
+            for (own, y) in own.iter_mut().zip(y..self.source.height()) {
+                let inside =
+                    simd.splat((self.source.width() - x).min(LANES) as i16).greater(simd.load(&COLUMNS));
+                *own =
+                    [self.reference.levels(simd, simd.load(self.source.at(x as isize, y as isize))), inside];
+            }
+            for (n, &vector) in vectors.iter().enumerate() {
+                let (rows, mut sums) =
+                    (self.reference.rows::<CELL>((x, y), self.reference.offset(vector)), simd.splat_sums(0));
+                for ([own, inside], row) in own.into_iter().zip(rows) {
+                    let difference = (own - simd.load_bytes(row)) & inside;
+                    sums = sums + difference.dot(difference);
+                }
+                sums.store(&mut pairs);
+                for cell in 0..LANES / CELL {
+                    errors[cell * stride + n] = (pairs[2 * cell] + pairs[2 * cell + 1]) as f32 * unit;
+                }
             }
         });
     }

@@ -4,6 +4,7 @@
 //! blurs a little, but searching on exact samples measures no better. Samples are rounded to eight bits of the
 //! plane's own range, because a search waits mostly for memory.
 
+use super::Vector;
 use super::interpolate::PREFETCH_DISTANCE;
 use crate::Plane;
 use crate::pool::Buffer;
@@ -91,27 +92,35 @@ impl SubpelPlanes {
         after.fill(inside[inside.len() - 1]);
     }
 
-    /// Returns rows of eight samples, two to a vector, from a position in half samples on. The position may
-    /// lie up to 48 samples outside the plane.
+    /// Rounds samples to the levels that the bytes have.
     #[inline(always)]
-    pub fn narrow_rows<S: Simd, const PAIRS: usize>(&self, simd: S, x: isize, y: isize) -> [S::Words; PAIRS] {
-        let (x, y) = ((2 * BORDER).wrapping_add_signed(x), (2 * BORDER).wrapping_add_signed(y));
-        let start = ((y % 2 * 2 + x % 2) * self.height + y / 2) * self.stride + x / 2;
+    pub fn levels<S: Simd>(&self, simd: S, samples: S::Words) -> S::Words {
+        (samples + simd.splat((1 << self.shift >> 1) - self.middle)).shr(self.shift)
+    }
+
+    /// Returns the squared error in samples that one squared level stands for.
+    pub fn squared_level(&self) -> f32 {
+        (1 << (2 * self.shift)) as f32
+    }
+
+    /// Returns how far among the bytes a vector of whole or half samples, up to 48 each way, moves a position.
+    #[inline(always)]
+    pub fn offset(&self, vector: Vector) -> i32 {
+        let (x, y) = (i32::from(vector.x), i32::from(vector.y));
+        (((y & 2) + (x >> 1 & 1)) * self.height as i32 + (y >> 2)) * self.stride as i32 + (x >> 2)
+    }
+
+    /// Returns `ROWS` rows of sixteen levels, at an [`Self::offset`] from a position.
+    #[inline(always)]
+    pub fn rows<const ROWS: usize>(&self, (x, y): (usize, usize), offset: i32) -> [&[i8]; ROWS] {
+        let start = ((BORDER + y) * self.stride + BORDER + x).wrapping_add_signed(offset as isize);
         // A stride of 32 bits cannot overflow, which lets the rows share one bounds check.
         let stride = self.stride as u32 as usize;
-        let bytes = &self.bytes[start..][..(2 * PAIRS - 1) * stride + LANES];
-        let is_upper = simd.load_halves(&[-1; LANES / 2], &[0; LANES / 2]);
-        let mut pairs = [simd.splat(self.middle); PAIRS];
-        for (n, pair) in pairs.iter_mut().enumerate() {
-            let (upper, lower) = (2 * n * stride, (2 * n + 1) * stride - LANES / 2);
-            let (upper, lower) = (
-                simd.load_bytes(&bytes[upper..upper + LANES]),
-                simd.load_bytes(&bytes[lower..lower + LANES]),
-            );
-            *pair = *pair
-                + (upper & is_upper).xor(lower & is_upper.xor(simd.splat(-1))) * simd.splat(1 << self.shift);
+        let (bytes, mut rows) = (&self.bytes[start..][..(ROWS - 1) * stride + LANES], [&[][..]; ROWS]);
+        for (n, row) in rows.iter_mut().enumerate() {
+            *row = &bytes[n * stride..n * stride + LANES];
         }
-        pairs
+        rows
     }
 
     /// Returns the strip of `rows` rows whose top left is at a position in sixteenths.

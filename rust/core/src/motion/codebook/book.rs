@@ -15,6 +15,8 @@ pub struct Codebook {
     /// The candidates, and how many of them there are.
     candidates: Vec<Vector>,
     count: usize,
+    /// The index in the window of each codeword.
+    places: Vec<u32>,
     /// For each vector in range, the last block that listed it. Blocks count from 1.
     listed: Vec<u32>,
     block: u32,
@@ -61,6 +63,7 @@ impl Codebook {
         Self {
             shape,
             words,
+            places: vec![0; shape.size],
             candidates: vec![Vector::ZERO; shape.size],
             count: 0,
             listed: vec![0; window.len()],
@@ -72,37 +75,44 @@ impl Codebook {
 
     /// Lists at least one codeword for a block whose left, upper and upper right neighbours are given.
     pub fn candidates(&mut self, neighbours: [Vector; 3]) -> &[Vector] {
-        let (size, limit, places) = (self.shape.size, self.shape.limit(), self.window.len());
-        let words = self.words.iter().copied();
+        let (size, limit, window) = (self.shape.size, self.shape.limit(), &self.window[..]);
+        if self.shape.rule == Rule::UpdateAll {
+            self.words
+                .iter()
+                .zip(&mut self.candidates)
+                .for_each(|(&word, candidate)| *candidate = vector(word));
+            self.count = size;
+            return &self.candidates;
+        }
+        let place = |[x, y]: [i32; 2]| ((y + limit) * (2 * limit + 1) + x + limit) as u32;
+        let places = &mut self.places[..self.words.len()];
+        dispatch!(|_| places.iter_mut().zip(&self.words).for_each(|(at, &word)| *at = place(word)));
         self.block += 1;
-        let (block, listed, candidates, mut count) =
-            (self.block, &mut self.listed[..], &mut self.candidates[..], 0);
-        // This adds a word if it is new and there are fewer than `most`, with no branch to mispredict.
-        let mut list = |[x, y]: [i32; 2], most: usize| {
-            let last = &mut listed[((y + limit) * (2 * limit + 1) + x + limit) as usize];
-            if count < most {
-                candidates[count] = vector([x, y]);
-                count += usize::from(std::mem::replace(last, block) != block);
-            }
+        let (block, listed, candidates) =
+            (self.block, &mut self.listed[..window.len()], &mut self.candidates[..]);
+        // This adds a word if it is new, with no branch to mispredict, and returns the new count.
+        let mut list = |count: usize, place: usize| {
+            candidates[count] = window[place];
+            count + usize::from(std::mem::replace(&mut listed[place], block) != block)
         };
-        match self.shape.rule {
-            Rule::UpdateAll => {
-                words.zip(&mut self.candidates).for_each(|(word, candidate)| *candidate = vector(word));
-                count = size;
-            }
-            Rule::Lbg => neighbours.map(halves).into_iter().chain(words).for_each(|word| list(word, size)),
-            Rule::UpdateWinner => {
-                neighbours.into_iter().for_each(|word| list(halves(word), size));
-                words.for_each(|word| list(word, size - size / 4));
-                // The window holds an odd number of vectors, so a stride of a power of two visits them all.
-                for _ in 0..size / 4 {
-                    self.explored += 1 << places.ilog2();
-                    self.explored = self.explored.min(self.explored.wrapping_sub(places));
-                    list(halves(self.window[self.explored]), size);
+        let (scouts, mut count) = (if self.shape.rule == Rule::Lbg { 0 } else { size / 4 }, 0);
+        for (places, most) in
+            [(&neighbours.map(|word| place(halves(word)))[..], size), (places, size - scouts)]
+        {
+            for &place in places {
+                if count >= most {
+                    break;
                 }
+                count = list(count, place as usize);
             }
         }
-        self.count = count;
+        // The window holds an odd number of vectors, so a stride of a power of two visits them all.
+        let (mut explored, stride) = (self.explored, 1 << window.len().ilog2());
+        for _ in 0..scouts {
+            explored = (explored + stride).min((explored + stride).wrapping_sub(window.len()));
+            count = if count < size { list(count, explored) } else { count };
+        }
+        (self.count, self.explored) = (count, explored);
         &self.candidates[..count]
     }
 

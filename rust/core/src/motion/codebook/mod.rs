@@ -11,7 +11,7 @@ use self::book::Codebook;
 pub(crate) use self::book::update_winner;
 use super::exhaustive::{self, Pair, least};
 use super::{Block, Field, Vector};
-use crate::entropy::{Bit, Coder, Counter};
+use crate::entropy::{Bit, Coder, cost};
 use crate::{Error, Result};
 
 const MAX_SIZE: usize = 256;
@@ -136,6 +136,20 @@ impl Models {
         }
         node - (1 << *bits)
     }
+
+    /// Adds `lambda` times the bits of an index to a total. It stops early once that reaches `limit`.
+    #[inline(always)]
+    fn price(&self, index: usize, lambda: f32, mut total: f32, limit: f32) -> f32 {
+        let Self(bits, nodes) = self;
+        let leaf = index | 1 << bits;
+        for n in (0..*bits).rev() {
+            total += lambda * cost(nodes[(leaf >> (n + 1)) % MAX_SIZE].probability(), leaf >> n & 1 == 1);
+            if total >= limit {
+                break;
+            }
+        }
+        total
+    }
 }
 
 /// A coder that only lets the models adapt.
@@ -163,7 +177,7 @@ impl Choices {
             pair.write_errors(block, candidates, &mut errors);
             for (index, &error) in errors[..candidates.len()].iter().enumerate() {
                 if error < best.1 {
-                    let cost = error + lambda * Counter::measure(|c| models.code(c, index));
+                    let cost = models.price(index, lambda, error, best.1);
                     best = if cost < best.1 { (index, cost) } else { best };
                 }
             }

@@ -124,7 +124,16 @@ impl Chromosome {
         }
         if changed {
             self.scores[rows.start / SIDE * width.div_ceil(SIDE) + columns.start / SIDE] = None;
-            self.find_borders(columns.start..columns.end + 1, rows.start..rows.end + 1);
+            // No border runs inside the block, so only its rim is compared.
+            let inside = (((1_u32 << columns.len()) - 1) << (columns.start % SIDE)) as u16;
+            for row in rows.clone() {
+                let borders = &mut self.borders[row * width.div_ceil(SIDE) + columns.start / SIDE];
+                *borders = borders.map(|bits| bits & !inside);
+            }
+            for (column, row) in [(columns.start, rows.start), (columns.end, rows.end)] {
+                self.find_borders(column..column + 1, rows.clone());
+                self.find_borders(columns.clone(), row..row + 1);
+            }
         }
     }
 

@@ -17,8 +17,6 @@ const LEAF_BITS: f32 = 10.0;
 const PARTITION_BITS: f32 = 4.0;
 /// Chroma is measured only for a mutation that loses fewer bits than this without it.
 const CHROMA_BITS: f32 = 1.0;
-/// A superblock gets trials as if it had this many more leaves, so that plain ones are searched too.
-const EXTRA_LEAVES: f32 = 4.0;
 /// The number of slots for mutations that have failed.
 const FAILURES: usize = 1 << 14;
 
@@ -122,11 +120,11 @@ impl<'a> Evaluator<'a> {
         Score { leaves, leaf_bits, bits, cost: bits }
     }
 
-    /// Tries changes, so many for each leaf, on a chromosome of one superblock, and keeps those that gain.
+    /// Tries changes on a chromosome of one superblock, and keeps those that gain.
     pub fn hill_climb(
         &mut self,
         chromosome: &mut Chromosome,
-        trials: f32,
+        trials: usize,
         propose: &mut dyn FnMut(&Chromosome, &[Leaf]) -> Leaf,
     ) {
         let Some(score) = chromosome.scores[0].clone() else { return };
@@ -135,10 +133,10 @@ impl<'a> Evaluator<'a> {
         let (mut score, mut parts) = (Rc::unwrap_or_clone(score), Vec::new());
         let (base_field, chroma) = (self.loss.save(self.loss.all(), superblock), self.loss.chroma());
         self.replace_base(superblock, &score.leaves);
-        for _ in 0..(trials * (score.leaves.len() as f32 + EXTRA_LEAVES)).ceil() as usize {
+        for _ in 0..trials {
             let new = propose(chromosome, &score.leaves);
             parts.clear();
-            parts.extend(changed_parts(&score.leaves, new));
+            changed_parts(&score.leaves, new).for_each(|part| parts.push(part));
             let hash = hash(new, &parts);
             let slot = (hash >> 40) as usize % FAILURES;
             let Some((&last, others)) = parts.split_last() else { continue };

@@ -10,7 +10,7 @@ use super::chromosome::{Chromosome, SIDE};
 use super::table::{CELLS, Table};
 use crate::Plane;
 use crate::motion::exhaustive::{self, Pair};
-use crate::motion::{Block, CELL, SUPERBLOCK, Vector};
+use crate::motion::{Block, CELL, Field, SUPERBLOCK, Vector};
 use crate::quantiser::WORKING_DEPTH;
 
 /// Squares are matched at four sizes: 8, 16, 32 and 64 samples.
@@ -59,6 +59,16 @@ impl<'a> BlockMatches<'a> {
                 .copied(),
             level => Some(self.window[usize::from(squares[level - 1][cell])]),
         }
+    }
+
+    /// Returns the field of 16x16 block matching.
+    pub fn macroblocks(&self) -> Field {
+        let size = self.pair.source.size();
+        let best = |block: Block| {
+            let (superblock, cell) = self.locate(block.x, block.y);
+            self.window[usize::from(self.superblocks[superblock].squares[1][cell])]
+        };
+        exhaustive::field(size, 16, &Block::tiling(size, 16).map(best).collect::<Vec<_>>())
     }
 
     fn best_vectors(&self, x: usize, y: usize) -> Vec<Vector> {

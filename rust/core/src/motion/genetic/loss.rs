@@ -33,6 +33,7 @@ pub struct Saved {
     place: usize,
 }
 
+#[inline(always)]
 pub fn intersection(a: Block, b: Block) -> Option<Block> {
     let (x, y) = (a.x.max(b.x), a.y.max(b.y));
     let (right, bottom) = ((a.x + a.width).min(b.x + b.width), (a.y + a.height).min(b.y + b.height));

@@ -110,7 +110,6 @@ pub fn evolve<'a>(
 ) -> Evolution {
     let pair = Pair { source: &input.source[0], reference: &input.references[0][0] };
     let (size, is_seeded) = (pair.source.size(), start.is_some());
-    let base_field = start.unwrap_or_else(|| pair.macroblocks(settings.range));
     let superblocks: Vec<_> = Block::tiling(size, SUPERBLOCK).collect();
     let searched = if is_seeded && settings.local { &[] } else { &superblocks[..] };
     let matches = BlockMatches::join(
@@ -121,6 +120,7 @@ pub fn evolve<'a>(
             .map(|&superblock| initialisation::match_superblock(pair, superblock, settings))
             .collect(),
     );
+    let base_field = start.unwrap_or_else(|| matches.macroblocks());
     let whole = Block { x: 0, y: 0, width: size.0, height: size.1 };
     let extents = if settings.local { superblocks } else { vec![whole] };
 
@@ -132,8 +132,13 @@ pub fn evolve<'a>(
             true => vec![first; settings.population],
             false => matches.population(first, settings.population),
         };
-        let mutator =
-            Mutator { settings, matches: &matches, base_field: &base_field, temporal: syntax.temporal };
+        let mutator = Mutator {
+            settings,
+            matches: &matches,
+            base_field: &base_field,
+            is_seeded,
+            temporal: syntax.temporal,
+        };
         let (elite, history) = breed(population, &mut evaluator, &mutator, &mut random);
         evaluator.accept(&elite);
         histories.push(history);

@@ -10,8 +10,10 @@ use crate::motion::{
     Block, CELL, Field, Hypothesis, Leaf, Motion, SUPERBLOCK, TemporalContext, Vector, exhaustive,
 };
 
-/// The local search tries this many changes for each leaf, times the rate of mutation.
-const TRIALS_A_LEAF: f32 = 20.0;
+/// From a given field, the rate of mutation counts this many genes for each leaf, and so follows the field's detail.
+const GENES_A_LEAF: usize = 20;
+/// It counts this many more leaves than there are, so that plain superblocks are searched too.
+const EXTRA_LEAVES: usize = 4;
 /// In a picture with warps, this share of the changes to a block's own motion move it into a warp or out of one.
 const WARP_SHARE: f32 = 0.3;
 
@@ -20,6 +22,7 @@ pub struct Mutator<'a> {
     pub matches: &'a BlockMatches<'a>,
     /// The motion beyond a chromosome's area.
     pub base_field: &'a Field,
+    pub is_seeded: bool,
     pub temporal: TemporalContext<'a>,
 }
 
@@ -28,9 +31,13 @@ impl Mutator<'_> {
     /// search mutates whole blocks and keeps only the changes that gain.
     pub fn mutate(&self, chromosome: &mut Chromosome, evaluator: &mut Evaluator, random: &mut Rng) {
         if self.settings.local {
+            let count = match &chromosome.scores[0] {
+                Some(score) if self.is_seeded => GENES_A_LEAF * (score.leaves.len() + EXTRA_LEAVES),
+                _ => chromosome.genes().len(),
+            };
             evaluator.hill_climb(
                 chromosome,
-                self.settings.mutation * TRIALS_A_LEAF,
+                (self.settings.mutation * count as f32).ceil() as usize,
                 &mut |chromosome, leaves| {
                     let leaf = leaves[random.usize(..leaves.len())];
                     let block = nearby_block(leaf.block, chromosome.end(), random);

@@ -124,7 +124,7 @@ impl Table {
                 ));
             }
         });
-        Merger { table: self, alpha, borders, lows, best, totals: self.errors.clone() }
+        Merger { table: self, alpha, borders, lows, best, totals: vec![[0.0; RUN]; self.errors.len()] }
     }
 
     /// Gives each unreliable cell the best of its neighbours' vectors.
@@ -157,7 +157,7 @@ pub struct Merger<'a> {
     /// Each cell's least error, and the vector that has it.
     lows: [f32; CELLS],
     best: [u16; CELLS],
-    /// The errors of each region, in the row of the cell that stands for it.
+    /// The errors of each region that has grown, in the row of the cell that stands for it.
     totals: Vec<Run>,
 }
 
@@ -180,7 +180,6 @@ impl Merger<'_> {
             (self.borders.clone(), self.lows, self.best, self.table.runs);
         random.shuffle(&mut borders);
         let (mut parents, mut has_grown) = (std::array::from_fn(|cell| cell as u8), [false; CELLS]);
-        self.totals.copy_from_slice(&self.table.errors);
         dispatch!(|_| for &(a, b, _) in borders.iter().filter(|border| !border.2) {
             let (a, b) = (root(&mut parents, a), root(&mut parents, b));
             let (kept, joined) = (a.min(b), a.max(b));
@@ -188,7 +187,11 @@ impl Merger<'_> {
                 continue;
             }
             let (before, after) = self.totals.split_at_mut(joined * runs);
-            let (totals, errors) = (&mut before[kept * runs..][..runs], &after[..runs]);
+            let totals = &mut before[kept * runs..][..runs];
+            let errors = if has_grown[joined] { &after[..runs] } else { self.table.row(joined) };
+            if !has_grown[kept] {
+                totals.copy_from_slice(self.table.row(kept));
+            }
             let least = least_sum(totals, errors);
             if lows[kept] + lows[joined] >= self.alpha * least {
                 add(totals, errors);
