@@ -20,7 +20,7 @@ const FIRST_ROUNDS: usize = 2;
 /// pictures. Fewer are faster, and make the steps overshoot.
 const SAMPLES_PER_TAP: usize = 6;
 const FIRST_SAMPLES_PER_TAP: usize = 24;
-/// A quick start takes this many times fewer samples in all its rounds but the last.
+/// A quick start takes up to this many times fewer samples in all its rounds but the last.
 const SKETCH: usize = 4;
 /// The estimated bits of a mode that none of a block's neighbours has.
 const NEW_MODE_BITS: f32 = 5.5;
@@ -103,10 +103,10 @@ impl Designer {
             }
             self.turn += 1;
             let is_rough = starts_over && round + 1 < rounds;
-            let thinning = if is_rough && effort.starts_quickly { SKETCH } else { 1 };
             let sampling = Sampling {
-                matrix_every: effort.matrix_every * thinning,
-                per_tap: if fresh { FIRST_SAMPLES_PER_TAP / thinning } else { SAMPLES_PER_TAP },
+                matrix_every: effort.matrix_every
+                    * if is_rough && effort.starts_quickly { SKETCH } else { 1 },
+                per_tap: if fresh { FIRST_SAMPLES_PER_TAP } else { SAMPLES_PER_TAP },
                 gradient_every: (!is_rough).then_some(effort.gradient_every),
                 turn: self.turn,
             };

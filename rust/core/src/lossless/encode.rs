@@ -28,6 +28,9 @@ const GRID_SHARE: f32 = 0.99;
 
 /// Older references are left out if the nearest has less weight than this, as in a stack that is mostly noise.
 const LEAST_REFERENCE_WEIGHT: f32 = 0.2;
+/// Smaller pictures keep their references and a thorough start. Their fixed costs leave them no bytes to spare
+/// against a plain histogram, or against rounding first.
+const LEAST_HURRIED_AREA: usize = 1 << 15;
 
 /// One picture to encode.
 #[derive(Clone, Copy)]
@@ -54,15 +57,18 @@ pub fn encode(
     let usable =
         references.iter().take(settings.effort.references).take_while(|last| last.header.extended).count();
     let references = &references[..usable];
+    let is_large = layout.width * layout.height >= LEAST_HURRIED_AREA;
     let (references, effort) = if is_mostly_mixed(&planes[0], references) {
         // What is drawn or repeats itself has no fresh noise for older references and long filters to average out.
         (&references[..1], settings.effort.with_fewer_taps())
-    } else if references.first().is_some_and(|nearest| reference_weight(nearest) < LEAST_REFERENCE_WEIGHT) {
+    } else if is_large
+        && references.first().is_some_and(|nearest| reference_weight(nearest) < LEAST_REFERENCE_WEIGHT)
+    {
         (&references[..1], settings.effort)
     } else {
         (references, settings.effort)
     };
-    let starts_quickly = effort.starts_quickly && layout.chroma_shift == (0, 0);
+    let starts_quickly = effort.starts_quickly && is_large && layout.chroma_shift == (0, 0);
     let settings = &Settings { effort: Effort { starts_quickly, ..effort }, ..*settings };
     let task = Task { layout, settings, references, age, bias };
     if max_error == 0 { task.encode(&planes, Vec::new()) } else { task.encode_bounded(&planes) }

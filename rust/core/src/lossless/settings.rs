@@ -33,7 +33,7 @@ pub struct Effort {
     /// The number of rounds of assigning blocks to classes and fitting the classes' predictors.
     pub rounds: usize,
     /// Whether the first pictures after a key picture are fitted with less work. It suits stacks, which have a key
-    /// picture every few frames, and is not used in subsampled video.
+    /// picture every few frames, and is not used in subsampled or small pictures.
     pub starts_quickly: bool,
     /// The rows of a block that are looked at to assign it: 2, 4 or 8.
     pub assign_rows: usize,
