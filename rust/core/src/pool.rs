@@ -1,7 +1,7 @@
 //! The one pool of large buffers. Pictures are large and short-lived, and memory that has gone back to the
 //! system costs a page fault for every 4 KB when it is next used.
 //!
-//! Free buffers raise the peak little: with those in use they take at most a quarter more than was once in use.
+//! Free buffers raise the peak little: with those in use they take at most an eighth more than was once in use.
 //! With no such allowance, buffers of one size would keep pushing out those of another.
 
 use std::any::Any;
@@ -48,7 +48,7 @@ impl Pool {
         let bytes = reused.as_ref().map_or(bytes, |items| items.capacity() * size_of::<T>());
         let used = self.used.fetch_add(bytes, Ordering::Relaxed) + bytes;
         let peak = self.peak.fetch_max(used, Ordering::Relaxed).max(used);
-        drop(free.map(|mut free| evict(&mut free, peak + peak / 4 - used)));
+        drop(free.map(|mut free| evict(&mut free, peak + peak / 8 - used)));
         reused.map(|items| *items)
     }
 

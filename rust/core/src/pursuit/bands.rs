@@ -69,3 +69,28 @@ fn take_turns<'a>(bands: &mut [Pursuit<'a>], work: impl Fn(&mut Pursuit<'a>) + S
         });
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::pursuit::{Dictionary, synthesise};
+    use crate::quantiser::{Step, StepMap};
+    use crate::simd::same_everywhere;
+    use crate::{Plane, kernels};
+
+    #[test]
+    fn a_feature_between_two_bands_is_coded_once() {
+        let (size, step, dictionary) = ((2048, 4 * LEAST_ROWS), Step::from_qp(30.0), &Dictionary::basic());
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut plant = |n: usize| {
+            let y = (n % 3 + 1) * LEAST_ROWS + 4 * random.usize(..3) - 4;
+            Atom { x: 32 * n as u16 + 32, y: y as u16, horizontal: 1, vertical: random.u8(..3), level: 5 }
+        };
+        let planted: Vec<_> = (0..60).map(&mut plant).collect();
+        let mut residual = Plane::new(size.0, size.1);
+        synthesise(&planted, dictionary, &StepMap::uniform(step, size.0, size.1), (0, 0), &mut residual);
+        let mut found = same_everywhere(|| kernels::pursue(&residual, dictionary, step).unwrap().0);
+        found.sort_by_key(|atom| atom.x);
+        assert_eq!(found, planted);
+    }
+}

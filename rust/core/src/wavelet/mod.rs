@@ -161,12 +161,12 @@ pub fn estimate_cost(signal: &Plane<i16>, plane: usize, setup: Setup) -> f32 {
     bands.collect::<Vec<_>>().into_par_iter().map_parts(cost).collect::<Vec<_>>().iter().sum()
 }
 
-/// Chooses the number of substreams from the third level of luma. A power of two shares out evenly.
+/// Chooses the number of substreams from the third level of luma. An even number shares out well.
 fn substream_count(luma: &Decomposition, setup: Setup) -> usize {
     let Some([band, ..]) = luma.details.get(2).filter(|_| setup.max_substreams() > 1) else { return 1 };
     let large = (2.0 * setup.steps[0].base.samples()) as i32;
     let work: usize = band.rows().map(|row| row.iter().filter(|value| value.abs() > large).count()).sum();
-    1 << (1 + work / SUBSTREAM_WORK).min(setup.max_substreams()).ilog2()
+    ((1 + work / SUBSTREAM_WORK).min(setup.max_substreams()) / 2 * 2).max(1)
 }
 
 pub fn decode(data: &[u8], setup: Setup, state: &mut State) -> Result<Vec<Plane<i16>>> {
