@@ -66,6 +66,7 @@ impl Step {
 pub struct StepMap {
     pub base: Step,
     columns: usize,
+    rows: usize,
     /// Offsets from `base` in units of `UNIT`, row by row.
     offsets: Vec<i8>,
 }
@@ -86,7 +87,7 @@ impl StepMap {
     pub fn from_fn(base: Step, width: usize, height: usize, offset: impl Fn(usize, usize) -> i32) -> Self {
         let [columns, rows] = [width, height].map(|side| side.div_ceil(1 << Self::AREA_SHIFT));
         let limited = |n| offset(n % columns, n / columns).clamp(-Self::MAX_OFFSET, Self::MAX_OFFSET) as i8;
-        Self { base, columns, offsets: (0..columns * rows).map(limited).collect() }
+        Self { base, columns, rows, offsets: (0..columns * rows).map(limited).collect() }
     }
 
     /// Returns the map nearest to a qp for each area. An area keeps the offset of the one to its left or
@@ -112,7 +113,7 @@ impl StepMap {
             let near = [left, above].into_iter().find(|&offset| (f32::from(offset) - wanted).abs() <= SLACK);
             offsets.push(near.unwrap_or(wanted.round() as i8));
         }
-        Ok(Self { base, columns, offsets })
+        Ok(Self { base, columns, rows, offsets })
     }
 
     pub fn is_uniform(&self) -> bool {
@@ -123,7 +124,7 @@ impl StepMap {
     #[inline]
     pub fn at(&self, x: usize, y: usize) -> Step {
         let column = (x >> Self::AREA_SHIFT).min(self.columns - 1);
-        let row = (y >> Self::AREA_SHIFT).min(self.offsets.len() / self.columns - 1);
+        let row = (y >> Self::AREA_SHIFT).min(self.rows - 1);
         self.base.offset(i32::from(self.offsets[row * self.columns + column]) * Self::UNIT)
     }
 

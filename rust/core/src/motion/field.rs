@@ -94,8 +94,9 @@ impl Hypothesis {
     }
 }
 
-/// How a block is predicted.
+/// How a block is predicted. The wide tag aligns both variants, which makes a motion quick to copy and compare.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[repr(u32)]
 pub enum Motion {
     /// The block is intra: it has one level for each plane, which OBMC blends with its neighbours.
     Flat([i8; 4]),

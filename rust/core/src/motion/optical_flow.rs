@@ -40,6 +40,7 @@ pub fn refine(mean: &Plane<i16>, difference: &Plane<i16>) -> Plane<i16> {
 fn refine_band<S: Simd>(simd: S, mean: &Plane<i16>, difference: &Plane<i16>, top: usize, band: &mut [i16]) {
     let (width, stride) = (mean.width().next_multiple_of(LANES), mean.stride());
     let mut window: [Moments; 3] = [(); 3].map(|_| [(); 5].map(|_| vec![0; width / CELL]));
+    let mut totals = window[0].clone();
     let mut pairs = [(); 5].map(|_| vec![0; width / 2 + 2]);
     let mut flow = [vec![0; width], vec![0; width]];
     for (n, moments) in window[1..].iter_mut().enumerate() {
@@ -48,7 +49,8 @@ fn refine_band<S: Simd>(simd: S, mean: &Plane<i16>, difference: &Plane<i16>, top
     for (top, rows) in (top as isize..).step_by(CELL).zip(band.chunks_mut(CELL * stride)) {
         window.rotate_left(1);
         measure(simd, mean, difference, top + CELL as isize, &mut pairs, &mut window[2]);
-        solve(&window, &mut flow);
+        add_rows(&window, &mut totals);
+        solve(&totals, &mut flow);
         for (y, row) in (top..).zip(rows.chunks_exact_mut(stride)) {
             let (around, samples) = (Neighbourhood::new(difference, y), mean.at(0, y));
             for x in (0..width).step_by(LANES) {
@@ -114,12 +116,25 @@ fn measure<S: Simd>(
     }
 }
 
-/// Finds the displacements of the middle row of cells, and spreads them over their columns as factors.
+/// Adds three rows of cells, the middle one twice.
 #[inline(always)]
-fn solve([above, middle, below]: &[Moments; 3], [across, down]: &mut [Vec<i16>; 2]) {
+fn add_rows([above, middle, below]: &[Moments; 3], totals: &mut Moments) {
+    for (k, totals) in totals.iter_mut().enumerate() {
+        for (((total, above), middle), below) in
+            totals.iter_mut().zip(&above[k]).zip(&middle[k]).zip(&below[k])
+        {
+            *total = above + 2 * middle + below;
+        }
+    }
+}
+
+/// Finds the displacements of a row of cells, and spreads them over their columns as factors.
+#[inline(always)]
+fn solve(totals: &Moments, [across, down]: &mut [Vec<i16>; 2]) {
     let cells = across.as_chunks_mut::<CELL>().0.iter_mut().zip(down.as_chunks_mut::<CELL>().0);
+    let totals = totals.each_ref().map(|totals| &totals[..cells.len()]);
     for (n, (across, down)) in cells.enumerate() {
-        let total = |k: usize| i64::from(above[k][n] + 2 * middle[k][n] + below[k][n]);
+        let total = |k: usize| i64::from(totals[k][n]);
         let [xx, yy, xy, xd, yd] = [total(0), total(1), total(2), total(3), total(4)];
         let ridge = RIDGE + ((xx + yy) >> RIDGE_SHIFT);
         let (xx, yy) = (xx + ridge, yy + ridge);

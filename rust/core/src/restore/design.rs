@@ -142,7 +142,7 @@ impl Designer<'_> {
                 let ratio = simd.splat((16384.0 * input.steps.base.samples() / step.samples()) as i16);
                 let centre = rows.taps(
                     simd,
-                    (shape, step),
+                    (shape, shape.limit(step)),
                     x,
                     #[inline(always)]
                     |tap, value| value.scale(ratio).store(&mut values[tap]),

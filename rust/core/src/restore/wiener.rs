@@ -37,6 +37,12 @@ pub struct Shape {
 }
 
 impl Shape {
+    /// Returns how far differences are clipped at a step.
+    #[inline(always)]
+    pub fn limit(self, step: Step) -> i16 {
+        ((step.size() * CLIPS[self.clip % 4]) >> (Step::FRACTION_BITS + 2)).min(4095) as i16
+    }
+
     pub fn taps(self, chroma: bool) -> usize {
         1 + NEAR.len() + usize::from(self.wide) * if chroma { CROSS.len() } else { FAR.len() }
     }
@@ -111,12 +117,11 @@ impl Rows<'_> {
     pub fn taps<S: Simd>(
         &self,
         simd: S,
-        (shape, step): (Shape, Step),
+        (shape, limit): (Shape, i16),
         x: usize,
         mut take: impl FnMut(usize, S::Words),
     ) -> S::Words {
-        let limit = ((step.size() * CLIPS[shape.clip % 4]) >> (Step::FRACTION_BITS + 2)).min(4095) as i16;
-        let (low, high) = (simd.splat(-limit), simd.splat(limit));
+        let (low, high) = (simd.splat(0) - simd.splat(limit), simd.splat(limit));
         macro_rules! at {
             ($row:expr, $across:expr) => {
                 simd.load(&$row[x..x + LANES + 2 * RADIUS][RADIUS.wrapping_add_signed($across)..])
@@ -178,20 +183,22 @@ impl FilterBank {
         band: &mut [i16],
     ) {
         let (stride, classified) = (filter_input.plane.stride(), self.choices != [self.choices[0]; CLASSES]);
-        let (mut classifier, mut steps) = (Classifier::new(filter_input.plane), Vec::new());
+        let (mut classifier, mut steps, mut limits) =
+            (Classifier::new(filter_input.plane), Vec::new(), Vec::new());
         for (y, row) in (top..).zip(band.chunks_exact_mut(stride)) {
             if y % 8 == 0 {
                 steps = spans.iter().map(|&x| (x, filter_input.step(x, y))).collect();
+                limits = steps.iter().map(|&(_, step)| self.shape.limit(step)).collect();
             }
             if classified && y % 2 == 0 {
                 classifier.classify(simd, y, &steps);
             }
             let rows = filter_input.rows(y);
-            for &(x, step) in &steps {
+            for (&x, &limit) in spans.iter().zip(&limits) {
                 let (classes, mut change) = (simd.load(classifier.classes(x)), simd.splat(0));
                 let centre = rows.taps(
                     simd,
-                    (self.shape, step),
+                    (self.shape, limit),
                     x,
                     #[inline(always)]
                     |tap, value| change = change + classes.look_up(&tables[tap]).weigh(value),
