@@ -12,7 +12,6 @@ pub(crate) use self::book::update_winner;
 use super::exhaustive::{self, Pair, least};
 use super::{Block, Field, Vector};
 use crate::entropy::{Bit, Coder, cost};
-use crate::simd::dispatch;
 use crate::{Error, Result};
 
 const MAX_SIZE: usize = 256;
@@ -138,21 +137,18 @@ impl Models {
         node - (1 << *bits)
     }
 
-    /// Returns the bits of every index. The tree is priced level by level, in loops that go in vectors.
+    /// Adds `lambda` times the bits of an index to a total. It stops early once that reaches `limit`.
     #[inline(always)]
-    fn bits<'a>(&self, tree: &'a mut [[f32; 2]; MAX_SIZE]) -> &'a [f32] {
+    fn price(&self, index: usize, lambda: f32, mut total: f32, limit: f32) -> f32 {
         let Self(bits, nodes) = self;
-        let count = (1 << bits).min(MAX_SIZE);
-        for (children, node) in tree[..count].iter_mut().zip(nodes) {
-            *children = [cost(node.probability(), false), cost(node.probability(), true)];
-        }
-        for first in (1..*bits).map(|level| 1 << level) {
-            let (above, level) = tree.split_at_mut(first);
-            for (children, parent) in level.iter_mut().zip(above[first / 2..].as_flattened()) {
-                *children = [children[0] + parent, children[1] + parent];
+        let leaf = index | 1 << bits;
+        for n in (0..*bits).rev() {
+            total += lambda * cost(nodes[(leaf >> (n + 1)) % MAX_SIZE].probability(), leaf >> n & 1 == 1);
+            if total >= limit {
+                break;
             }
         }
-        tree[count / 2..count].as_flattened()
+        total
     }
 }
 
@@ -175,21 +171,18 @@ impl Choices {
             _ => vec![window[least(pair.errors(Block::square(0, 0, shape.side), &window))]],
         };
         let mut choices = Self { shape, words, indices: Vec::new() };
-        let (mut indices, mut errors, mut tree) = (Vec::new(), [0.0; MAX_SIZE], [[0.0; 2]; MAX_SIZE]);
+        let (mut indices, mut errors) = (Vec::new(), [0.0; MAX_SIZE]);
         choices.scan(pair.source.size(), &mut |block, candidates, models| {
+            let (lambda, mut best) = (lambda(block), (0, f32::MAX));
             pair.write_errors(block, candidates, &mut errors);
-            let (lambda, errors) = (lambda(block), &errors[..candidates.len()]);
-            // Costs are not negative, so their bits sort as they do. The low byte gives way to the index.
-            let best = dispatch!(|_| {
-                let costs =
-                    errors.iter().zip(models.bits(&mut tree)).map(|(error, bits)| error + lambda * bits);
-                (0..)
-                    .zip(costs)
-                    .fold(u32::MAX, |least, (index, cost)| least.min(cost.to_bits() & !0xFF | index))
-                    as u8
-            });
-            indices.push(best);
-            models.code(&mut Learner, best.into())
+            for (index, &error) in errors[..candidates.len()].iter().enumerate() {
+                if error < best.1 {
+                    let cost = models.price(index, lambda, error, best.1);
+                    best = if cost < best.1 { (index, cost) } else { best };
+                }
+            }
+            indices.push(best.0 as u8);
+            models.code(&mut Learner, best.0)
         });
         choices.indices = indices;
         choices
