@@ -36,9 +36,10 @@ pub const MEDIUM: Preset = column(2);
 pub const SLOW: Preset = column(3);
 pub const PRESETS: [Preset; 4] = [REALTIME, FAST, MEDIUM, SLOW];
 
+const ANY: usize = usize::MAX;
+
 /// Each row lists one setting for realtime, fast, medium and slow. The fields are described where they are declared.
 const fn column(n: usize) -> Preset {
-    const ANY: usize = usize::MAX;
     let planning = Planning {
         group: [8, 16, 16, 16][n],
         look_ahead: [0, 16, 32, 32][n],
@@ -54,32 +55,21 @@ const fn column(n: usize) -> Preset {
         tilt: 5,
         intra_from: [u32::MAX, 16, 8, 4][n],
         screen_caution: [2, 3, 4, 5][n],
-        busy_screen_from: [4, 4, 4, 2][n],
-        motion: motion::search::Effort {
-            overlap: [0, 0, 8, 12][n],
-            chroma: [false, false, true, true][n],
-            smallest: [32, 16, 16, 8][n],
-            row_skips: [[2, 4, 6], [2, 2, 4], [1, 1, 2], [1, 1, 2]][n],
-            halves: [0, 0, 5, 12][n],
-            candidates: [2, 3, 4, 6][n],
-            references: [2, 2, 3, 4][n],
-            match_rows: [4, 8, 8, 16][n],
-            far_bits: [1.0, 0.3, 0.1, 0.1][n],
-            wide_bits: [6.0, 3.0, 0.8, 0.5][n],
-            refine: [0, 0, 3, 6][n],
-            refine_bits: [f32::MAX, f32::MAX, 400.0, 100.0][n],
-            early_exit_bits: [150.0, 100.0, 70.0, 30.0][n],
-            no_split_bits: [100.0, 200.0, 30.0, 20.0][n],
+        // Sharp edges need small blocks and a thorough pursuit, so all presets start from medium's column.
+        busy_screen: picture::BusyScreen {
+            from: [4, 4, 4, 2][n],
+            motion: motion::search::Effort {
+                overlap: 4,
+                chroma: motion_effort(n).chroma,
+                smallest: 4,
+                candidates: 6,
+                ..motion_effort(2)
+            },
+            pursuit: pursuit::Effort { functions: 32, ..pursuit_effort(2) },
+            restore: restore_effort(2),
         },
-        pursuit: pursuit::Effort {
-            functions: [3, 5, 24, 32][n],
-            prescreen: [3, 5, 3, 8][n],
-            rd_candidates: [1, 1, 1, 4][n],
-            rows: [2, 3, 8, 32][n],
-            skip_bits: [250.0, 200.0, 55.0, 30.0][n],
-            swaps: [0, 0, 0, 2][n],
-            refit: [false, false, true, true][n],
-        },
+        motion: motion_effort(n),
+        pursuit: pursuit_effort(n),
         large_atoms: pursuit::Effort {
             functions: [4, 4, 16, 16][n],
             prescreen: [4, 4, 2, 4][n],
@@ -97,13 +87,7 @@ const fn column(n: usize) -> Preset {
             large_network_up_to: [[0, 0], [0, 0], [1 << 15, 1 << 12], [1 << 20, 1 << 14]][n],
             samples_per_bit: [[100.0, 100.0], [100.0, 100.0], [400.0, 50.0], [4000.0, 4000.0]][n],
         },
-        restore: restore::Effort {
-            networks_up_to: [[1 << 17, 0], [1 << 17, 0], [1 << 22, 1 << 18], [ANY, 1 << 19]][n],
-            samples: [1 << 15, 1 << 15, 1 << 15, 1 << 18][n],
-            clips: [1, 1, 1, 4][n],
-            wide_luma_below: [0, 0, 1 << 19, 1 << 19][n],
-            cross_component: [false, false, true, true][n],
-        },
+        restore: restore_effort(n),
         restore_from: [8, 8, 1, 1][n],
         quiet_below: 0.02,
         atoms_after_wavelet: [false, false, true, true][n],
@@ -175,6 +159,47 @@ const fn column(n: usize) -> Preset {
         },
     };
     Preset { name: ["realtime", "fast", "medium", "slow"][n], planning, lossy, small_lossy, lossless }
+}
+
+const fn motion_effort(n: usize) -> motion::search::Effort {
+    motion::search::Effort {
+        overlap: [0, 0, 8, 12][n],
+        chroma: [false, false, true, true][n],
+        smallest: [32, 16, 16, 8][n],
+        row_skips: [[2, 4, 6], [2, 2, 4], [1, 1, 2], [1, 1, 2]][n],
+        halves: [0, 0, 5, 12][n],
+        candidates: [2, 3, 4, 6][n],
+        references: [2, 2, 3, 4][n],
+        match_rows: [4, 8, 8, 16][n],
+        far_bits: [1.0, 0.3, 0.1, 0.1][n],
+        wide_bits: [6.0, 3.0, 0.8, 0.5][n],
+        refine: [0, 0, 3, 6][n],
+        refine_bits: [f32::MAX, f32::MAX, 400.0, 100.0][n],
+        early_exit_bits: [150.0, 100.0, 70.0, 30.0][n],
+        no_split_bits: [100.0, 200.0, 30.0, 20.0][n],
+    }
+}
+
+const fn pursuit_effort(n: usize) -> pursuit::Effort {
+    pursuit::Effort {
+        functions: [3, 5, 24, 32][n],
+        prescreen: [3, 5, 3, 8][n],
+        rd_candidates: [1, 1, 1, 4][n],
+        rows: [2, 3, 8, 32][n],
+        skip_bits: [250.0, 200.0, 55.0, 30.0][n],
+        swaps: [0, 0, 0, 2][n],
+        refit: [false, false, true, true][n],
+    }
+}
+
+const fn restore_effort(n: usize) -> restore::Effort {
+    restore::Effort {
+        networks_up_to: [[1 << 17, 0], [1 << 17, 0], [1 << 22, 1 << 18], [ANY, 1 << 19]][n],
+        samples: [1 << 15, 1 << 15, 1 << 15, 1 << 18][n],
+        clips: [1, 1, 1, 4][n],
+        wide_luma_below: [0, 0, 1 << 19, 1 << 19][n],
+        cross_component: [false, false, true, true][n],
+    }
 }
 
 impl Preset {

@@ -1,6 +1,6 @@
 //! The candidates and the contexts of mixed coding, for sixteen samples at a time.
 
-use super::recall::{Hash, Recalled};
+use super::recall::{Hash, Recalled, differs};
 use super::residual::Distribution;
 use super::scale::Available;
 use super::taps::{COMPENSATED, CURRENT, RESIDUAL};
@@ -13,12 +13,6 @@ pub const CONTEXTS: usize = 10;
 const NARROW_CLASSES: i16 = 20;
 /// The first context tells apart this many classes of scale, and this many kinds of prediction in each.
 const FIRST_CONTEXT: (i16, i16) = (48, 9);
-
-/// Returns all ones where two vectors differ.
-#[inline(always)]
-pub fn differs<W: Words>(a: W, b: W) -> W {
-    a.greater(b).xor(b.greater(a))
-}
 
 /// Lists the class of scale of each row of the first context, and its prediction less the centre in 16ths of a bin.
 pub fn first_contexts() -> impl Iterator<Item = (i16, i16)> {

@@ -3,9 +3,9 @@
 //! Such samples often equal a neighbour, a reference's sample, or whatever last followed the same surroundings.
 //! So a token names one of those candidates or a bin of the residual, and many contexts vote on it.
 
-use super::contexts::{self, CANDIDATES, CONTEXTS, Surroundings, differs};
+use super::contexts::{self, CANDIDATES, CONTEXTS, Surroundings};
 use super::mixture::Mixture;
-use super::recall::{Recall, Recalled};
+use super::recall::{Recall, Recalled, differs};
 use super::softmax::{self, LOGIT_BITS, LOGITS, Row, Rows};
 use crate::entropy::rans::{Histogram, TOKENS, TokenCoder, lanes_of};
 use crate::simd::{LANES, Simd, Words};

@@ -1,10 +1,15 @@
 //! Remembers which sample last came with a hash of its surroundings, for sixteen samples at a time.
 
-use super::contexts::differs;
 use crate::entropy::rans::lanes_of;
 use crate::simd::{LANES, Simd, Sums, Words};
 
 const ENTRIES: usize = 1 << 14;
+
+/// Returns all ones where two vectors differ.
+#[inline(always)]
+pub fn differs<W: Words>(a: W, b: W) -> W {
+    a.greater(b).xor(b.greater(a))
+}
 
 /// Two independent hashes: one finds an entry, and the other tells apart the surroundings that share it.
 #[derive(Clone, Copy)]

@@ -37,7 +37,7 @@ pub use inspect::{luma_prediction, warp_map, wavelet_classes};
 pub use motion_form::MotionTool;
 pub use priors::Models;
 pub use screen::screen_examples;
-pub use settings::{Effort, Residual, Settings, SubpelCache, Task};
+pub use settings::{BusyScreen, Effort, Residual, Settings, SubpelCache, Task};
 pub use tools::{KNOWN_TOOLS, Tools};
 
 use crate::motion::warp::Paths;

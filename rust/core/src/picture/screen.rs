@@ -4,13 +4,11 @@ use std::borrow::Cow;
 
 use super::reconstruction::Reconstruction;
 use super::residual::Trial;
-use super::settings::{Effort, Residual, Settings, Task};
+use super::settings::{BusyScreen, Effort, Residual, Settings, Task};
 use super::{MotionTool, Picture, Reference, Tools, primary};
 use crate::entropy::Encoder;
-use crate::motion::{CELL, Field, compensate, search};
-use crate::presets::MEDIUM;
+use crate::motion::{Field, compensate};
 use crate::pursuit::learning::Policy;
-use crate::pursuit::{self, Dictionary};
 use crate::screen::{self, Examples, Flags, Setup, Target};
 use crate::{Plane, Result, parts, wavelet};
 
@@ -27,8 +25,6 @@ const SMALLEST_BLOCK: usize = 32;
 /// A picture is busy if more than this share of it has changed, and the screen tools coded more than this share
 /// of the blocks when they last ran. They would then decode it at a few frames a second.
 const BUSY: f32 = 0.25;
-/// How far the blocks of a busy picture overlap. More blurs its edges.
-const BUSY_OVERLAP: usize = 4;
 
 /// What the encoder found when it last coded a picture both with the screen tools and without them.
 #[derive(Debug, Clone, Copy, Default)]
@@ -64,7 +60,7 @@ impl Plan {
         let [filmed, drawn] =
             screen::changed_areas(&areas, &task.source[0], &nearest.picture.planes[0], task.steps);
         let is_busy = !is_anchor(task)
-            && nearest.distance.unsigned_abs() < settings.effort.busy_screen_from
+            && nearest.distance.unsigned_abs() < settings.effort.busy_screen.from
             && drawn as f32 > BUSY * (areas.width() * areas.height()) as f32
             && primary.picture.context.screen.blocks.first().is_some_and(|luma| screen::share(luma) > BUSY);
         Some(Self { areas: (!is_busy).then_some(areas), has_hard_edges: !is_busy && 2 * drawn >= filmed })
@@ -73,13 +69,10 @@ impl Plan {
     /// Fits the search to the plan.
     fn effort(&self, mut effort: Effort) -> Effort {
         if self.areas.is_none() {
-            // Sharp edges need small blocks and a thorough pursuit. The wavelet and large atoms code them poorly.
-            let Effort { motion, pursuit, restore, restore_from, .. } = MEDIUM.lossy;
-            let (overlap, chroma) = (BUSY_OVERLAP, effort.motion.chroma);
-            effort.motion = search::Effort { smallest: CELL, candidates: 6, overlap, chroma, ..motion };
-            effort.overlap = [overlap; 2];
-            effort.pursuit = pursuit::Effort { functions: Dictionary::MAX_FUNCTIONS, ..pursuit };
-            (effort.restore, effort.restore_from) = (restore, restore_from);
+            let BusyScreen { motion, pursuit, restore, .. } = effort.busy_screen;
+            effort =
+                Effort { motion, pursuit, restore, overlap: [motion.overlap; 2], restore_from: 1, ..effort };
+            // The wavelet and large atoms code sharp edges poorly.
             (effort.wavelet_from, effort.pursuit_up_to, effort.large_atoms_from) =
                 (f32::MAX, f32::MAX, u32::MAX);
         } else if self.has_hard_edges {

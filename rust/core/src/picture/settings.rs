@@ -43,9 +43,7 @@ pub struct Effort {
     pub intra_from: u32,
     /// The screen tools skip their network for copies that miss less often than once in 2 to this power.
     pub screen_caution: u32,
-    /// A busy screen between two references uses the screen tools only if the nearer is this many frames away.
-    /// Less is smaller, and takes longer to decode.
-    pub busy_screen_from: u32,
+    pub busy_screen: BusyScreen,
     pub motion: search::Effort,
     /// If this is set, the genetic search improves on the quadtree search.
     pub evolution: Option<genetic::Settings>,
@@ -67,6 +65,18 @@ pub struct Effort {
     /// cheaper is kept. The unit is samples whose error exceeds the step, for each thousand of luma.
     pub wavelet_from: f32,
     pub pursuit_up_to: f32,
+}
+
+/// How to code a screen on which so much changes that the screen tools would decode it slowly.
+#[derive(Debug, Clone, Copy)]
+pub struct BusyScreen {
+    /// A picture between two references uses the screen tools only if the nearer is this many frames away. Less
+    /// is smaller, and takes longer to decode.
+    pub from: u32,
+    /// The other pictures are searched with these efforts.
+    pub motion: search::Effort,
+    pub pursuit: pursuit::Effort,
+    pub restore: restore::Effort,
 }
 
 /// A reference's interpolated planes. The first motion search that needs them makes them, and later ones share them.

@@ -10,7 +10,7 @@ use super::dictionary::{Hashes, Placed};
 use super::index::Index;
 use super::palette::Levels;
 use super::shape::{Recolouring, Shape, ShapeMatcher};
-use super::template::{Template, View};
+use super::template::{Match, Template, View, is_usable};
 use crate::motion::codebook::update_winner;
 use crate::simd::Simd;
 
@@ -21,14 +21,6 @@ const TRIED: usize = 15;
 /// A match whose error is at most this many steps ends the search before the short hash, the codebook and the shapes.
 /// The second is for a sample whose neighbours were foreseen.
 const GOOD: [u32; 2] = [4, 32];
-
-#[derive(Debug, Clone, Copy)]
-pub struct Match {
-    /// The match's position minus the sample's. Zero stands for no match.
-    pub offset: i32,
-    pub error: u32,
-    pub value: i16,
-}
 
 /// The matches that a sample has without a search.
 pub struct Inherited<S: Simd> {
@@ -71,14 +63,6 @@ pub struct Matcher {
     codebook: [[i32; 2]; CODEWORDS],
     /// The position at which the dictionary starts.
     dictionary: usize,
-}
-
-/// Returns whether an offset leads from a position to a match other than the sample and its prediction.
-#[inline(always)]
-pub fn is_usable(canvas: &Canvas, position: usize, offset: i32) -> bool {
-    (offset != 0)
-        & (offset != canvas.layer as i32)
-        & canvas.has_template(position.wrapping_add_signed(offset as isize))
 }
 
 #[inline(always)]

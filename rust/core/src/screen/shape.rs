@@ -2,9 +2,8 @@
 //! amplitude, and here also a ground, so a glyph that was learned in one window serves in all the others.
 
 use super::index::Index;
-use super::matches::{Match, is_usable};
 use super::palette::Levels;
-use super::template::{Template, View};
+use super::template::{Match, Template, View, is_usable};
 use crate::quantiser::{SAMPLE_MAX, SAMPLE_MIN};
 use crate::simd::{Simd, Sums, Words};
 

@@ -118,3 +118,20 @@ impl View<'_> {
         hash(0, self.weigh(simd, vectors, &hasher.multipliers) as i32)
     }
 }
+
+/// A place whose template resembles that of the sample being coded.
+#[derive(Debug, Clone, Copy)]
+pub struct Match {
+    /// The match's position minus the sample's. Zero stands for no match.
+    pub offset: i32,
+    pub error: u32,
+    pub value: i16,
+}
+
+/// Returns whether an offset leads from a position to a match other than the sample and its prediction.
+#[inline(always)]
+pub fn is_usable(canvas: &Canvas, position: usize, offset: i32) -> bool {
+    (offset != 0)
+        & (offset != canvas.layer as i32)
+        & canvas.has_template(position.wrapping_add_signed(offset as isize))
+}
