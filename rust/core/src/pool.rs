@@ -147,7 +147,7 @@ mod tests {
         let _first = take(1);
         assert_eq!(take(3).capacity(), 4 * LEAST_BYTES);
         pool.give(take(2));
-        let _new = take(9);
+        let _new = take(4);
         assert_eq!(free(), []);
         pool.give(take(1 + 2 * IDLE_BYTES / LEAST_BYTES));
         assert_eq!(free(), []);
