@@ -3,7 +3,8 @@
     PYTHONPATH=tests python tests/golden/make.py
 
 A file that is there is never made again: it stands for the files that users have. The `syntax-` streams
-are not made here. They hold random syntax, which reaches values that the encoder never chooses.
+are not made here. They hold random syntax, which reaches values that the encoder never chooses. Those named
+`syntax-tools-` mix the optional lossy tools, and those named `syntax-extended-` the extended lossless ones.
 """
 
 import json
@@ -170,6 +171,9 @@ def typed():
     yield "float64-noise", 4000 * wave, camera
     yield "uint16-noise", (4000 * (wave + 0.4)).astype("u2"), camera
     yield "uint16-lossy", (4000 * (wave + 0.4)).astype("u2"), {}
+    yield "int16-alpha", (50_000 * np.stack([*wave, *wave[::-1]], 2)).astype("i2"), exact
+    yield "int32-alpha", (3e9 * np.stack([*wave], 2)[None]).astype("i4"), exact
+    yield "segments", (wave * [[[1]], [[1e6]]]).astype("f4"), {"max_error": 0.01, "keyint": 1}
     yield "axes", (200 * wave).astype("i1").reshape(2, 19, 3, 7), {"axes": "TYZX", **exact}
 
 
