@@ -190,7 +190,7 @@ class Dictionary:
     def shape(self, horizontal: int, vertical: int) -> NDArray[np.float32]: ...
 
 def pursue(
-    residual: NDArray[np.float32], dictionary: Dictionary, qp: float, threads: int
+    residual: NDArray[np.float32], dictionary: Dictionary, qp: float
 ) -> tuple[list[tuple[int, int, int, int, float]], NDArray[np.float32], float]: ...
 def learn_dictionary(
     residuals: Sequence[NDArray[np.float32]], dictionary: Dictionary, qp: float, stepwise: bool, threads: int
@@ -203,12 +203,12 @@ class Matching:
     def __new__(
         cls, current: NDArray[np.uint16], reference: NDArray[np.uint16], depth: int, threads: int
     ) -> Matching: ...
-    def exhaust(self, side: int, range: int, half: bool, threads: int) -> _Found: ...
+    def exhaust(self, side: int, range: int, half: bool) -> _Found: ...
     def quantise(
-        self, rule: str, side: int, size: int, range: int, threads: int
+        self, rule: str, side: int, size: int, range: int
     ) -> tuple[_Found, list[list[float]], float]: ...
     def segment(
-        self, qp: float, breeding: dict[str, Any], threads: int
+        self, qp: float, breeding: dict[str, Any]
     ) -> tuple[_Found, list[float], float]: ...
 
 def align_lines(

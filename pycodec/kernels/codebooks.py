@@ -52,7 +52,7 @@ def match_blocks(
     """Finds each block's vector of least squared error, up to `window` each way, in half or whole samples."""
     _check_blocks(block, window)
     pair = Pair(current, reference, threads)
-    vectors, prediction = pair.core.exhaust(block, window, bool(half), threads)
+    vectors, prediction = pair.core.exhaust(block, window, bool(half))
     return Matched(vectors, pair.samples(prediction))
 
 
@@ -74,7 +74,7 @@ def quantise(
     _check_blocks(block, window)
     check_number("size", size, Integral, 2, 256)
     pair = Pair(current, reference, threads)
-    (vectors, prediction), codebook, bits = pair.core.quantise(str(method), block, size, window, threads)
+    (vectors, prediction), codebook, bits = pair.core.quantise(str(method), block, size, window)
     return Quantised(vectors, pair.samples(prediction), np.array(codebook, np.float32), bits)
 
 

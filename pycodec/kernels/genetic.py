@@ -82,5 +82,5 @@ def segment(
     check_number("qp", qp, Real, 0, MAX_QP)
     manner = {"local": method != "ga-paper", "seeded": method == "ga", "crossover": str(crossover)}
     pair = Pair(current, reference, threads)
-    (vectors, prediction), fitness, bits = pair.core.segment(qp, {**counts, **reals, **manner}, threads)
+    (vectors, prediction), fitness, bits = pair.core.segment(qp, {**counts, **reals, **manner})
     return Segmentation(vectors, pair.samples(prediction), fitness, bits)

@@ -53,7 +53,7 @@ def pursue(
 ) -> Decomposition:
     """Takes atoms, from the basic dictionary unless another is given, while one pays for its bits at `qp`."""
     check_number("qp", qp, Real, 0, MAX_QP)
-    rows, approximation, bits = _core.pursue(as_residual(residual), to_core(dictionary), qp, 1)
+    rows, approximation, bits = _core.pursue(as_residual(residual), to_core(dictionary), qp)
     return Decomposition(
         sorted(map(Atom._make, rows), key=lambda atom: -abs(atom.amplitude)), approximation, bits
     )

@@ -61,7 +61,7 @@ impl Settings {
         let mixture = mixture.map(wavelet::Mixture::from_bytes).transpose().map_err(raise)?;
         let wavelet_model = match wavelet_model {
             "contextual" => wavelet::Model::Contextual,
-            "classified" => wavelet::Model::Classified(mixture.map(Into::into)),
+            "classified" => wavelet::Model::Classified(mixture.map(Into::into), Default::default()),
             other => return Err(unknown("wavelet_model", "contextual or classified", other)),
         };
         let Preset { lossy, small_lossy, .. } = Preset::named(preset).map_err(raise)?;

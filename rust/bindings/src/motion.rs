@@ -25,6 +25,7 @@ pub struct Matching {
     layout: Layout,
     source: Vec<Plane<i16>>,
     reference: Vec<Plane<i16>>,
+    threads: usize,
 }
 
 /// The vector of each block, and the prediction without overlap, in 8-bit levels about zero.
@@ -39,15 +40,9 @@ impl Matching {
         work(Pair { source: &self.source[0], reference: &SubpelPlanes::new(&self.reference[0]) })
     }
 
-    fn found<'py>(
-        &self,
-        py: Python<'py>,
-        field: &Field,
-        side: usize,
-        threads: usize,
-    ) -> PyResult<Found<'py>> {
+    fn found<'py>(&self, py: Python<'py>, field: &Field, side: usize) -> PyResult<Found<'py>> {
         let planes =
-            threads::run(py, threads, || Ok(compensate(&self.layout, field, &[&self.reference], 0)))?;
+            threads::run(py, self.threads, || Ok(compensate(&self.layout, field, &[&self.reference], 0)))?;
         let component = |(row, column, axis): (usize, usize, usize)| {
             let leaf = field.at((column * side) as isize, (row * side) as isize);
             leaf.and_then(|leaf| leaf.motion.hypotheses().first())
@@ -76,26 +71,19 @@ impl Matching {
                     .check_planes(planes)
                     .map(|()| working::from_samples(&layout, |plane, y| planes[plane].row(y)))
             };
-            Ok(Self { layout, source: working(&current)?, reference: working(&reference)? })
+            Ok(Self { layout, source: working(&current)?, reference: working(&reference)?, threads })
         })
     }
 
-    fn exhaust<'py>(
-        &self,
-        py: Python<'py>,
-        side: usize,
-        range: usize,
-        half: bool,
-        threads: usize,
-    ) -> PyResult<Found<'py>> {
-        let field = threads::run(py, threads, || {
+    fn exhaust<'py>(&self, py: Python<'py>, side: usize, range: usize, half: bool) -> PyResult<Found<'py>> {
+        let field = threads::run(py, self.threads, || {
             Shape { side, range, ..Shape::usual(Rule::Lbg) }.checked()?;
             let vectors = exhaustive::shortest_first(range, if half { 2 } else { 4 });
             Ok(self.with_pair(|pair| {
                 exhaustive::field(pair.source.size(), side, &pair.match_blocks(side, &vectors))
             }))
         })?;
-        self.found(py, &field, side, threads)
+        self.found(py, &field, side)
     }
 
     /// Also returns the last codebook, and the bits.
@@ -106,7 +94,6 @@ impl Matching {
         side: usize,
         size: usize,
         range: usize,
-        threads: usize,
     ) -> PyResult<(Found<'py>, Vec<[f32; 2]>, f32)> {
         let rule = match rule {
             "mvq" => Rule::Lbg,
@@ -115,11 +102,11 @@ impl Matching {
             _ => return Err(raise(Error::unknown("method", "mvq, lmvq or lmvq-paper", rule))),
         };
         let (picture, mut bits) = (self.source[0].size(), AdaptiveCounter::default());
-        let outcome = threads::run(py, threads, || {
+        let outcome = threads::run(py, self.threads, || {
             let shape = Shape { rule, side, size, range }.checked()?;
             self.with_pair(|pair| Choices::search(pair, shape, &|_| 0.0)).code(&mut bits, picture)
         })?;
-        let found = self.found(py, &outcome.field(picture), side, threads)?;
+        let found = self.found(py, &outcome.field(picture), side)?;
         Ok((found, outcome.codebook.into_iter().map(in_samples).collect(), bits.bits()))
     }
 
@@ -129,14 +116,13 @@ impl Matching {
         py: Python<'py>,
         qp: f32,
         breeding: &Object,
-        threads: usize,
     ) -> PyResult<(Found<'py>, Vec<f32>, f32)> {
         let (settings, seeded) = (genetic_settings(breeding)?, breeding.get_item("seeded")?.extract()?);
-        let (evolution, bits) = threads::run(py, threads, || {
+        let (evolution, bits) = threads::run(py, self.threads, || {
             let planes = [&self.source[..], &self.reference[..]];
             kernels::segment(&self.layout, planes, Step::from_qp(qp), &settings, seeded)
         })?;
-        Ok((self.found(py, &evolution.field, CELL, threads)?, evolution.fitness, bits))
+        Ok((self.found(py, &evolution.field, CELL)?, evolution.fitness, bits))
     }
 }
 

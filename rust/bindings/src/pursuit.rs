@@ -99,10 +99,9 @@ pub fn pursue<'py>(
     residual: PyReadonlyArray2<'py, f32>,
     dictionary: &Dictionary,
     qp: f32,
-    threads: usize,
 ) -> PyResult<(Vec<AtomRow>, Levels<'py>, f32)> {
     let (residual, step) = (to_residual(&residual), Step::from_qp(qp));
-    let (atoms, sum, bits) = threads::run(py, threads, || kernels::pursue(&residual, &dictionary.0, step))?;
+    let (atoms, sum, bits) = threads::run(py, 1, || kernels::pursue(&residual, &dictionary.0, step))?;
     let row = |a: Atom| (a.x, a.y, a.horizontal, a.vertical, Atom::amplitude(a.level, step) as f32 / LEVEL);
     Ok((atoms.into_iter().map(row).collect(), to_levels(py, &sum), bits))
 }

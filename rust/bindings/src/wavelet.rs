@@ -62,8 +62,8 @@ impl WaveletCoder {
     #[pyo3(signature = (layout, qp, key=true, threads=0, tables=None))]
     fn new(layout: &Layout, qp: f32, key: bool, threads: usize, tables: Option<&[u8]>) -> PyResult<Self> {
         let read = |bytes| Tables::read(bytes).ok_or_else(|| InvalidValueError::new_err("malformed tables"));
-        let state =
-            tables.map(read).transpose()?.map(Arc::new).map_or_else(State::default, State::with_tables);
+        let mut state = State::default();
+        state.tables = tables.map(read).transpose()?.map(Arc::new);
         let steps =
             vec![StepMap::uniform(Step::from_qp(qp), layout.0.width, layout.0.height); layout.0.planes];
         Ok(Self { layout: layout.0, steps, key, state, threads })
@@ -88,7 +88,7 @@ impl WaveletCoder {
         precision: u32,
     ) -> PyResult<(Vec<u8>, Vec<Array<'py, i16>>)> {
         let mixture = mixture.map(Mixture::from_bytes).transpose().map_err(raise)?.map(Arc::new);
-        let model = Model::ClassifiedBy(mixture, Method { as_published, precision: precision.clamp(1, 16) });
+        let model = Model::Classified(mixture, Method { as_published, precision: precision.clamp(1, 16) });
         self.encode(py, &planes, Settings { effort: SLOW.lossy.wavelet, model })
     }
 

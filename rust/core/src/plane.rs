@@ -23,6 +23,13 @@ impl<T: Element> Clone for Plane<T> {
     }
 }
 
+/// An empty plane.
+impl<T: Element> Default for Plane<T> {
+    fn default() -> Self {
+        Self::new(0, 0)
+    }
+}
+
 impl<T: Element> Plane<T> {
     /// A plane of zeros, margins included.
     pub fn new(width: usize, height: usize) -> Self {
@@ -195,6 +202,14 @@ pub fn extend_row<T: Copy>(row: &mut [T], width: usize) {
     let (first, last) = (row[MARGIN], row[MARGIN + width - 1]);
     row[..MARGIN].fill(first);
     row[MARGIN + width..].fill(last);
+}
+
+/// Does the same for a row with narrower margins. What follows the right margin stays as it is.
+#[inline(always)]
+pub fn repeat_ends<T: Copy>(row: &mut [T], margin: usize, width: usize) {
+    let (first, last) = (row[margin], row[margin + width - 1]);
+    row[..margin].fill(first);
+    row[margin + width..][..margin].fill(last);
 }
 
 /// Planes are equal when their samples are, whatever the margins hold.

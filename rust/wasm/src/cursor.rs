@@ -58,7 +58,7 @@ impl Drop for Node {
 #[derive(Default)]
 pub struct Cursor {
     reader: Reader,
-    references: ReferenceBuffer<Option<Rc<Node>>>,
+    references: ReferenceBuffer<Rc<Node>>,
     frames: BTreeMap<u64, (Rc<Node>, Rc<Description>)>,
     latest: Option<Rc<Description>>,
 }
@@ -110,11 +110,9 @@ impl Cursor {
         if header.key {
             event["segment"] = self.reader.segments.last().map(describe::segment).into();
         }
-        let references = self.references.select(header.number, header.layer, header.key);
-        let references = references.into_iter().filter_map(|(number, node)| Some((number, node?))).collect();
-        let node =
-            Rc::new(Node { header, data, references: RefCell::new(references), picture: OnceCell::new() });
-        self.references.add(header.number, header.layer, Some(node.clone()));
+        let references = RefCell::new(self.references.select(header.number, header.layer, header.key));
+        let node = Rc::new(Node { header, data, references, picture: OnceCell::new() });
+        self.references.add(header.number, header.layer, node.clone());
         self.frames.insert(header.number, (node, description.clone()));
         self.latest = Some(description);
         Ok(event)

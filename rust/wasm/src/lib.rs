@@ -114,13 +114,12 @@ fn with_frame(cursor: u32, number: f64, work: impl FnOnce(colour::Image, &mut Re
 /// Decodes a frame whose packet has been read, and replies with its planes as they were coded.
 #[unsafe(no_mangle)]
 pub extern "C" fn planes(cursor: u32, number: f64) -> *const u8 {
-    with_frame(cursor, number, |image, reply| match image.samples.planes {
-        Planes::Narrow(planes) => {
-            json!({ "planes": Vec::from_iter(planes.into_iter().map(|p| reply.attach(p))) })
-        }
-        Planes::Wide(planes) => {
-            json!({ "planes": Vec::from_iter(planes.into_iter().map(|p| reply.attach(p))) })
-        }
+    with_frame(cursor, number, |image, reply| {
+        let planes: Vec<_> = match image.samples.planes {
+            Planes::Narrow(planes) => planes.into_iter().map(|plane| reply.attach(plane)).collect(),
+            Planes::Wide(planes) => planes.into_iter().map(|plane| reply.attach(plane)).collect(),
+        };
+        json!({ "planes": planes })
     })
 }
 

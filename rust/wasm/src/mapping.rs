@@ -79,15 +79,8 @@ impl Mapping {
         if !fits || low_bits > WORD_BITS || coded.format.chroma_shift != (0, 0) {
             return Err(Error::Malformed("the mapping of the samples is out of range"));
         }
-        Ok(Self {
-            channels: channels as usize,
-            words: words as usize,
-            low_bits,
-            sample_type,
-            grid,
-            table,
-            runs,
-        })
+        let (channels, words) = (channels as usize, words as usize);
+        Ok(Self { channels, words, low_bits, sample_type, grid, table, runs })
     }
 
     /// The bits that the word in this plane adds to a code.

@@ -147,6 +147,6 @@ pub fn starting_stripes(layout: Layout, references: &[&Decoded]) -> Result<Vec<S
 
 /// Returns the bytes of a picture's samples, packed at their depth.
 pub fn stored_bytes(layout: Layout) -> usize {
-    let samples: usize = (0..layout.planes).map(|plane| layout.plane_size(plane)).map(|(w, h)| w * h).sum();
+    let samples: usize = layout.plane_sizes().map(|(w, h)| w * h).sum();
     (samples * layout.depth as usize).div_ceil(8)
 }

@@ -65,10 +65,8 @@ impl DirectModel {
             (bin.first as u16, (bin.bits - modelled) as u8, bin.refined)
         };
         let ranges = from_fn(|token| bins.get(token).map_or((0, 16, false), range));
-        let (contexts, singles) = (
-            vec![Default::default(); 2 * TOKENS],
-            bins.iter().take_while(|bin| bin.bits == 0).count() as i16,
-        );
+        let contexts = vec![Default::default(); 2 * TOKENS];
+        let singles = bins.iter().take_while(|bin| bin.bits == 0).count() as i16;
         Self { bins, halves, first, contexts, ranges, singles, histograms }
     }
 

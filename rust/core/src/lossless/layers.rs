@@ -4,7 +4,7 @@
 
 use super::taps::{CURRENT, LAYERS, Pair};
 use super::wavefront::{Input, SOURCE};
-use crate::plane::MARGIN;
+use crate::plane::{MARGIN, repeat_ends};
 use crate::simd::{LANES, Simd, Words};
 
 /// Rows above and below each layer, and columns beside it, that taps may reach.
@@ -47,23 +47,13 @@ impl<'a> LayerStack<'a> {
                 for (out, run) in row[SIDE..].chunks_exact_mut(LANES).zip(source.chunks_exact(LANES)) {
                     (simd.load(run) - simd.splat(input.zero)).store(out);
                 }
-                let (first, last) = (row[SIDE], row[SIDE + width - 1]);
-                row[..SIDE].fill(first);
-                row[SIDE + width..][..SIDE].fill(last);
+                repeat_ends(&mut row, SIDE, width);
                 values.extend_from_slice(&row);
             }
         }
         let offset = |pair: &Pair| centres[pair.layer].wrapping_add_signed(pair.y * stride as isize + pair.x);
-        Self {
-            offsets: pairs.iter().map(offset).collect(),
-            values,
-            width,
-            height,
-            stride,
-            references,
-            pairs,
-            centres,
-        }
+        let offsets = pairs.iter().map(offset).collect();
+        Self { values, width, height, stride, references, pairs, offsets, centres }
     }
 
     #[inline(always)]

@@ -70,7 +70,7 @@ impl PlaneJob<'_> {
 }
 
 /// What a plane of a stripe hands on to the next picture.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct PlaneState {
     levels: Levels,
     pub predictors: Predictors,
@@ -90,19 +90,7 @@ pub struct PlaneState {
 
 impl PlaneState {
     pub fn new(width: usize, height: usize) -> Self {
-        Self {
-            levels: Levels::default(),
-            predictors: Predictors::initial(width, height),
-            syntax: PredictorModel::default(),
-            scale: ScaleModel::default(),
-            residual: ResidualModel::default(),
-            magnitudes: None,
-            direct: DirectModel::default(),
-            offset: Signed::default(),
-            designer: Designer::default(),
-            age: 0,
-            direct_share: 0.0,
-        }
+        Self { predictors: Predictors::initial(width, height), ..Self::default() }
     }
 
     /// Returns the decoded samples, and the guide for later planes if one is wanted.

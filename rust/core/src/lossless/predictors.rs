@@ -84,7 +84,7 @@ pub struct PredictorModel {
     mode: Tree<32>,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Predictors {
     pub classes: [Predictor; MAX_CLASSES],
     pub modes: Plane<u8>,

@@ -191,15 +191,7 @@ impl ResidualModel {
         let shifted = distribution.scale_classes.greater(simd.splat(FIRST_SHIFTED as i16 - 1));
         let shift = |lane: usize| bypass_bits(contexts[lane] as usize / KINDS);
 
-        if C::READS {
-            self.code_tokens(simd, coder, &contexts, (mask, counted), &mut tokens);
-            for lane in lanes_of(with_bypass_bits(simd, simd.load(&tokens), shifted) & mask) {
-                let ((first, bits), shift) = (BINS[tokens[lane] as usize % TOKENS], shift(lane));
-                tokens[lane] = ((first << shift) + coder.raw((bits + shift).min(16), 0)) as i16;
-            }
-            let ranks = simd.load(&tokens);
-            (flip - (ranks.shr(1) & simd.splat(i16::MAX)).xor(ranks.shl(15).shr(15))).xor(flip)
-        } else {
+        if !C::READS {
             let ranks = ranks(residuals, flip);
             ranks.store(&mut tokens);
             for lane in lanes_of(with_bypass_bits(simd, ranks, shifted) & mask) {
@@ -209,24 +201,20 @@ impl ResidualModel {
                 coder.raw((bits + shift).min(16), rank - (first << shift));
                 tokens[lane] = token.into();
             }
-            self.code_tokens(simd, coder, &contexts, (mask, counted), &mut tokens);
-            residuals
         }
-    }
-
-    #[inline(always)]
-    fn code_tokens<S: Simd>(
-        &mut self,
-        simd: S,
-        coder: &mut impl TokenCoder,
-        contexts: &[i16; LANES],
-        (mask, counted): (u32, Option<u32>),
-        tokens: &mut [i16; LANES],
-    ) {
         match counted {
-            Some(counted) => coder.sampled_tokens(simd, &mut self.0, contexts, [mask, counted], tokens),
-            None => coder.tokens(simd, &mut self.0, contexts, mask, tokens),
+            Some(counted) => coder.sampled_tokens(simd, &mut self.0, &contexts, [mask, counted], &mut tokens),
+            None => coder.tokens(simd, &mut self.0, &contexts, mask, &mut tokens),
         }
+        if !C::READS {
+            return residuals;
+        }
+        for lane in lanes_of(with_bypass_bits(simd, simd.load(&tokens), shifted) & mask) {
+            let ((first, bits), shift) = (BINS[tokens[lane] as usize % TOKENS], shift(lane));
+            tokens[lane] = ((first << shift) + coder.raw((bits + shift).min(16), 0)) as i16;
+        }
+        let ranks = simd.load(&tokens);
+        (flip - (ranks.shr(1) & simd.splat(i16::MAX)).xor(ranks.shl(15).shr(15))).xor(flip)
     }
 }
 

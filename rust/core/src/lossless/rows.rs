@@ -18,6 +18,7 @@ use super::wavefront::{Input, SOURCE};
 use crate::Plane;
 use crate::entropy::rans::TokenCoder;
 use crate::entropy::{Bit, Coder};
+use crate::plane::repeat_ends;
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
 /// The encoder fits the predictor to one picture in this many. More is faster, and follows a change later.
@@ -75,14 +76,7 @@ impl Window {
             .iter_mut()
             .zip(row)
             .for_each(|(value, sample)| *value = sample.wrapping_sub(zero));
-        self.repeat_ends(start);
-    }
-
-    #[inline(always)]
-    fn repeat_ends(&mut self, start: usize) {
-        let (first, last) = (self.values[start], self.values[start + self.width - 1]);
-        self.values[start - SIDE..start].fill(first);
-        self.values[start + self.width..][..SIDE].fill(last);
+        repeat_ends(&mut self.values[start - SIDE..], SIDE, self.width);
     }
 }
 
@@ -118,18 +112,10 @@ impl RowState {
         let Some(reference) = job.reference() else { return copies };
         for (y, top) in job.rows.clone().step_by(BLOCK).enumerate() {
             for (x, left) in (0..width).step_by(LANES).enumerate() {
-                let (inside, mut rows) = (LANES.min(width - left), top..job.rows.end.min(top + BLOCK));
+                let (columns, mut rows) = (left..width.min(left + LANES), top..job.rows.end.min(top + BLOCK));
                 let is_copy = job.picture.source.is_some_and(|source| {
-                    rows.all(|y| {
-                        match [&source.planes[job.plane], reference]
-                            .map(|plane| &plane.row(y)[left..left + inside])
-                        {
-                            [own, other] if inside == LANES => {
-                                own.first_chunk::<LANES>() == other.first_chunk()
-                            }
-                            [own, other] => own == other,
-                        }
-                    })
+                    let own = &source.planes[job.plane];
+                    rows.all(|y| are_equal(&own.row(y)[columns.clone()], &reference.row(y)[columns.clone()]))
                 });
                 let context = usize::from(x > 0 && copies.row(y)[x - 1])
                     + 2 * usize::from(y > 0 && copies.row(y - 1)[x]);
@@ -173,7 +159,7 @@ impl RowState {
         let limits = [zero.wrapping_neg(), (peak / 2) as i16];
         let mut window = Window { values: vec![0; WINDOW_ROWS * stride], stride, width };
         let (mut means, mut next_means) = (vec![FIRST_MEAN; stride], vec![FIRST_MEAN; stride]);
-        let mut decoded = if C::READS { Plane::new(width, height) } else { Plane::new(0, 0) };
+        let mut decoded = if C::READS { Plane::new(width, height) } else { Plane::default() };
         // The first row has nothing above it, and is predicted from the left alone.
         let weights = [Predictor::default().weights(pairs), self.predictor.weights(pairs)];
         let mut starts = vec![0u32; pairs.len()];
@@ -249,11 +235,9 @@ impl RowState {
                 (mean + (magnitudes.shl(MAGNITUDE_BITS) - mean).scale(simd.splat(MEAN_RATE)))
                     .store(&mut next_means[SIDE + x..]);
             }
-            window.repeat_ends(own);
+            repeat_ends(&mut window.values[own - SIDE..], SIDE, width);
             std::mem::swap(&mut means, &mut next_means);
-            let (first, last) = (means[SIDE], means[SIDE + width - 1]);
-            means[..SIDE].fill(first);
-            means[SIDE + width..][..SIDE].fill(last);
+            repeat_ends(&mut means, SIDE, width);
             if C::READS {
                 let samples = window.values[own..].iter().map(|value| value.wrapping_add(zero) as u16);
                 decoded.row_mut(y).iter_mut().zip(samples).for_each(|(out, sample)| *out = sample);
@@ -261,6 +245,12 @@ impl RowState {
         }
         decoded
     }
+}
+
+/// Compares two runs. Whole ones are compared as arrays, which takes no call.
+#[inline(always)]
+fn are_equal(a: &[u16], b: &[u16]) -> bool {
+    if a.len() == LANES { a.first_chunk::<LANES>() == b.first_chunk() } else { a == b }
 }
 
 /// Returns magnitudes, up to a limit.

@@ -6,6 +6,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::MAX_REFERENCES;
 use super::accounting::{Accounting, Kind};
 use super::content::crispness;
 use super::guide::Guide;
@@ -15,14 +16,11 @@ use super::picture::Picture;
 use super::plane::{PlaneJob, PlaneState};
 use super::rows::{RowJob, RowState};
 use super::settings::Effort;
-use crate::motion::lossless::{Field, Matched, MotionModel, Reference, paths, search};
-
-use super::MAX_REFERENCES;
 use super::wavefront::MAX_ROWS;
 use crate::align::{Displacement, PathModel};
 use crate::entropy::Coder;
 use crate::entropy::rans::TokenCoder;
-
+use crate::motion::lossless::{Field, Matched, MotionModel, Reference, paths, search};
 use crate::{Layout, Plane, Result};
 
 /// Stripes start on multiples of this many rows.
@@ -64,7 +62,7 @@ pub struct MotionTrial {
 }
 
 /// What a stripe hands on to the next picture.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Stripe {
     pub rows: Range<usize>,
     /// The motion to the nearest reference.
@@ -86,18 +84,8 @@ impl Stripe {
     pub fn new(layout: Layout, rows: Range<usize>) -> Self {
         let plane =
             |plane| PlaneState::new(layout.plane_size(plane).0, plane_rows(layout, &rows, plane).len());
-        Self {
-            field: Field::still(layout.width, rows.len()),
-            motion: Default::default(),
-            paths: None,
-            path_model: PathModel::default(),
-            planes: Arc::new((0..layout.planes).map(plane).collect()),
-            by_rows: None,
-            mixture: Mixture::NONE,
-            mixed: Default::default(),
-            motion_trial: MotionTrial::default(),
-            rows,
-        }
+        let planes = Arc::new((0..layout.planes).map(plane).collect());
+        Self { field: Field::still(layout.width, rows.len()), planes, rows, ..Self::default() }
     }
 
     pub fn reference_weight(&self) -> f32 {
@@ -145,7 +133,7 @@ impl Stripe {
         if is_exact {
             self.mixture.code(side.of(Kind::Modes), wanted);
         }
-        let (mut decoded, mut guides) = (vec![Plane::new(0, 0); layout.planes], Vec::<Guide>::new());
+        let (mut decoded, mut guides) = (vec![Plane::default(); layout.planes], Vec::<Guide>::new());
 
         for (turn, &plane) in order[..layout.planes].iter().enumerate() {
             let (rows, shift) = (plane_rows(layout, &self.rows, plane), layout.plane_shift(plane));
@@ -200,7 +188,7 @@ impl Stripe {
         );
         let is_guided = layout.planes >= 3 && layout.chroma_shift == (0, 0);
         let mut first = is_guided.then(|| Plane::new(layout.width, self.rows.len()));
-        let mut decoded = vec![Plane::new(0, 0); layout.planes];
+        let mut decoded = vec![Plane::default(); layout.planes];
         for (turn, &plane) in order.iter().enumerate() {
             let (guide, residuals) = match turn {
                 0 => (None, first.as_mut()),

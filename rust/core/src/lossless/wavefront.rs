@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use super::taps;
 use crate::Plane;
-use crate::plane::MARGIN;
+use crate::plane::{MARGIN, repeat_ends};
 use crate::simd::{LANES, Simd, Words};
 
 /// The most rows in a plane.
@@ -134,9 +134,7 @@ impl Wavefront {
             if rows.is_empty() {
                 lanes.fill(0);
             } else {
-                let (first, last) = (lanes[PAD + rows.start], lanes[PAD + rows.end - 1]);
-                lanes[rows.start..rows.start + PAD].fill(first);
-                lanes[PAD + rows.end..2 * PAD + rows.end].fill(last);
+                repeat_ends(&mut lanes[rows.start..], PAD, rows.len());
             }
         }
     }

@@ -2,6 +2,7 @@
 //! array. A copy from any of them is then a single offset.
 
 use crate::Plane;
+use crate::plane::repeat_ends;
 use crate::pool::Buffer;
 
 /// The number of padding samples on every side of a layer.
@@ -36,9 +37,7 @@ impl Canvas {
                     (1, _) => subsample::<2>(plane, y, shift.1, inner),
                     _ => subsample::<4>(plane, y, shift.1, inner),
                 }
-                let (first, last) = (inner[0], inner[width - 1]);
-                row[..PADDING].fill(first);
-                row[PADDING + width..].fill(last);
+                repeat_ends(row, PADDING, width);
             }
         }
         Self { samples, width, height, stride, layer: stride * (height + 2 * PADDING) }
@@ -72,9 +71,8 @@ impl Canvas {
     /// Repeats a finished row's last sample to its right, and its first to the left of it and of the next row.
     pub fn pad_row(&mut self, y: usize) {
         let start = self.position(0, y);
-        let (first, last) = (self.samples[start], self.samples[start + self.width - 1]);
-        self.samples[start - PADDING..start].fill(first);
-        self.samples[start + self.width..][..PADDING].fill(last);
+        let first = self.samples[start];
+        repeat_ends(&mut self.samples[start - PADDING..], PADDING, self.width);
         self.samples[start + self.stride - PADDING..][..PADDING].fill(first);
     }
 }

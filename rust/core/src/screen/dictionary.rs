@@ -189,20 +189,10 @@ impl Dictionary {
     /// Places one plane in its canvas, as the layer of some number.
     pub fn placed(&self, layout: &Layout, plane: usize, canvas: &Canvas, layer: usize) -> Placed<'_> {
         let (shift, columns, stride) = (layout.plane_shift(plane), layout.width / CELL.0, canvas.stride);
-        let (links, homes) = (
-            vec![[0; 2]; self.atoms.len()],
-            Plane::new(layout.width.div_ceil(AREA), layout.height.div_ceil(AREA)),
-        );
-        let mut placed = Placed {
-            atoms: &self.atoms,
-            plane,
-            shift,
-            columns,
-            start: layer * canvas.layer,
-            stride,
-            links,
-            homes,
-        };
+        let (atoms, start) = (&self.atoms[..], layer * canvas.layer);
+        let links = vec![[0; 2]; atoms.len()];
+        let homes = Plane::new(layout.width.div_ceil(AREA), layout.height.div_ceil(AREA));
+        let mut placed = Placed { atoms, plane, shift, columns, start, stride, links, homes };
         let home = |(n, atom): (usize, &Arc<Atom>)| {
             let (_, row, column) = atom.origin;
             let from = canvas.position((column * AREA) >> shift.0, (row * AREA) >> shift.1);

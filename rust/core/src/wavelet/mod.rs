@@ -22,8 +22,8 @@ use crate::quantiser::StepMap;
 use crate::simd::{LANES, dispatch};
 use crate::{Error, Layout, Plane, Result};
 pub use classified::{Method, Mixture};
+use contextual::{Adapted, Observer};
 pub use contextual::{Examples, Records, Tables, tap_scales};
-use contextual::{Observer, SavedContexts};
 use steps::{BandId, Units};
 use transform::{Decomposition, MAX_LEVELS};
 
@@ -63,20 +63,17 @@ impl Setup<'_> {
 /// What a picture inherits from its reference. A key picture inherits nothing.
 #[derive(Debug, Clone, Default)]
 pub struct State {
-    saved: SavedContexts,
+    /// Training puts other tables in place of the format's.
+    pub tables: Option<Arc<Tables>>,
+    adapted: Adapted,
     /// The set of a user's mixture that an earlier picture carried.
     carried: Option<Arc<[u8]>>,
 }
 
 impl State {
-    /// Makes a state with other tables than the format's, for training them.
-    pub fn with_tables(tables: Arc<Tables>) -> Self {
-        Self { saved: SavedContexts::new(tables), carried: None }
-    }
-
     fn begin(&mut self, setup: Setup) {
         if setup.key {
-            self.saved.reset();
+            self.adapted = [None, None];
             self.carried = None;
         }
     }
@@ -101,9 +98,7 @@ pub enum Model {
     #[default]
     Contextual,
     /// Uses the built-in mixture or a user's, which key pictures then carry.
-    Classified(Option<Arc<Mixture>>),
-    /// Also chooses the method, for comparisons with the paper.
-    ClassifiedBy(Option<Arc<Mixture>>, Method),
+    Classified(Option<Arc<Mixture>>, Method),
 }
 
 #[derive(Debug, Clone)]
@@ -122,19 +117,15 @@ pub fn encode(
     state.begin(setup);
     let split = |(index, plane)| Decomposition::new(&plane, setup.levels(index));
     let planes = &signal.into_par_iter().enumerate().map_parts(split).collect::<Vec<_>>();
-    let classified = match &settings.model {
-        Model::Contextual => None,
-        Model::Classified(mixture) => Some((mixture.as_deref(), Method::default())),
-        Model::ClassifiedBy(mixture, method) => Some((mixture.as_deref(), *method)),
-    };
+    let is_classified = matches!(settings.model, Model::Classified(..));
     let mut coders =
-        vec![Encoder::default(); if classified.is_some() { 1 } else { substream_count(&planes[0], setup) }];
-    coders[0].fixed(CLASSIFIED, classified.is_some());
-    let decoded = if let Some((mixture, method)) = classified {
-        let source = classified::Source { planes, mixture, method };
+        vec![Encoder::default(); if is_classified { 1 } else { substream_count(&planes[0], setup) }];
+    coders[0].fixed(CLASSIFIED, is_classified);
+    let decoded = if let Model::Classified(ref mixture, method) = settings.model {
+        let source = classified::Source { planes, mixture: mixture.as_deref(), method };
         classified::code(&mut coders[0], setup, &mut state.carried, Some(source), &mut |_, _, _| {})
     } else {
-        contextual::code(&mut coders, setup, &mut state.saved, Some((planes, settings.effort)), None).0
+        contextual::code(&mut coders, setup, state, Some((planes, settings.effort)), None).0
     };
     let mut data = Vec::from_iter((setup.max_substreams() > 1).then_some(coders.len() as u8));
     data.extend(substreams::join(&coders.into_iter().map(Encoder::finish).collect::<Vec<_>>()));
@@ -191,7 +182,7 @@ fn decode_observed(
     Ok(if coders[0].fixed(CLASSIFIED, false) {
         (classified::code(&mut coders[0], setup, &mut state.carried, None, seen), Vec::new())
     } else {
-        contextual::code(&mut coders, setup, &mut state.saved, None, observer)
+        contextual::code(&mut coders, setup, state, None, observer)
     })
 }
 

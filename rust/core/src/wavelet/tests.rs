@@ -29,9 +29,9 @@ fn all_settings() -> [Settings; 5] {
     [
         (FAST, Model::Contextual),
         (SLOW, Model::Contextual),
-        (MEDIUM, Model::Classified(None)),
-        (MEDIUM, Model::Classified(Some(own))),
-        (MEDIUM, Model::ClassifiedBy(None, Method { as_published: true, precision: 2 })),
+        (MEDIUM, Model::Classified(None, Method::default())),
+        (MEDIUM, Model::Classified(Some(own), Method::default())),
+        (MEDIUM, Model::Classified(None, Method { as_published: true, precision: 2 })),
     ]
     .map(|(effort, model)| Settings { effort, model })
 }

@@ -48,6 +48,13 @@ pub fn cross(mother: &mut Chromosome, father: &mut Chromosome, crossover: Crosso
     }
 }
 
+/// Returns the cells to the left, to the right, above and below. The last may lie beyond the grid.
+pub fn neighbours(cell: usize, columns: usize) -> impl Iterator<Item = usize> {
+    let column = cell % columns;
+    let (left, right) = ((column > 0).then(|| cell - 1), (column + 1 < columns).then_some(cell + 1));
+    [left, right, cell.checked_sub(columns), Some(cell + columns)].into_iter().flatten()
+}
+
 /// Returns the largest set of marked cells that are joined by their sides (figure 2).
 pub fn largest_region(mut marked: Vec<bool>, columns: usize) -> Vec<usize> {
     let mut largest = Vec::new();
@@ -58,9 +65,7 @@ pub fn largest_region(mut marked: Vec<bool>, columns: usize) -> Vec<usize> {
         let (mut region, mut visited) = (vec![start], 0);
         while let Some(&cell) = region.get(visited) {
             visited += 1;
-            let beside = [(cell % columns > 0).then(|| cell - 1), Some(cell + 1).filter(|n| n % columns > 0)];
-            let around =
-                beside.into_iter().chain([cell.checked_sub(columns), Some(cell + columns)]).flatten();
+            let around = neighbours(cell, columns);
             region.extend(around.filter(|&next| marked.get_mut(next).is_some_and(std::mem::take)));
         }
         if region.len() > largest.len() {

@@ -4,6 +4,7 @@
 use std::cell::OnceCell;
 
 use fastrand::Rng;
+use rayon::prelude::*;
 
 use super::Settings;
 use super::chromosome::{Chromosome, SIDE};
@@ -17,7 +18,7 @@ use crate::quantiser::WORKING_DEPTH;
 const LEVELS: usize = 4;
 
 /// The results of matching for the cells of one superblock, as indices into the window.
-pub struct SuperblockMatches {
+struct SuperblockMatches {
     /// The best vector of each square that a cell lies in.
     squares: [[u16; CELLS]; LEVELS],
     /// The genes of each initial chromosome, except the one from 16x16 block matching.
@@ -35,7 +36,9 @@ pub struct BlockMatches<'a> {
 }
 
 impl<'a> BlockMatches<'a> {
-    pub fn join(pair: Pair<'a>, settings: &Settings, superblocks: Vec<SuperblockMatches>) -> Self {
+    pub fn new(pair: Pair<'a>, settings: &Settings, searched: &[Block]) -> Self {
+        let superblocks: Vec<_> =
+            searched.par_iter().map(|&superblock| match_superblock(pair, superblock, settings)).collect();
         let window = exhaustive::shortest_first(settings.range, exhaustive::WHOLE);
         let shortlists = vec![OnceCell::new(); superblocks.len() * CELLS];
         Self { pair, window, superblocks, shortlists, shortlist: settings.shortlist }
@@ -95,7 +98,7 @@ impl<'a> BlockMatches<'a> {
 
 /// Matches the cells of one superblock. The first initial chromosome is block matching with its unreliable
 /// cells repaired, the second is merged regions, and the rest are merged regions with repairs.
-pub fn match_superblock(pair: Pair, superblock: Block, settings: &Settings) -> SuperblockMatches {
+fn match_superblock(pair: Pair, superblock: Block, settings: &Settings) -> SuperblockMatches {
     let table = Table::new(pair, superblock, settings.range);
     let squares: [_; LEVELS] = std::array::from_fn(|level| table.match_squares(2 << level));
     let unreliable: Vec<_> = (0..CELLS)

@@ -15,7 +15,6 @@ pub mod regions;
 mod table;
 
 use fastrand::Rng;
-use rayon::prelude::*;
 
 use self::chromosome::Chromosome;
 use self::fitness::Evaluator;
@@ -112,32 +111,20 @@ pub fn evolve<'a>(
     let (size, is_seeded) = (pair.source.size(), start.is_some());
     let superblocks: Vec<_> = Block::tiling(size, SUPERBLOCK).collect();
     let searched = if is_seeded && settings.local { &[] } else { &superblocks[..] };
-    let matches = BlockMatches::join(
-        pair,
-        settings,
-        searched
-            .par_iter()
-            .map(|&superblock| initialisation::match_superblock(pair, superblock, settings))
-            .collect(),
-    );
+    let matches = BlockMatches::new(pair, settings, searched);
     let base_field = start.unwrap_or_else(|| matches.macroblocks());
     let whole = Block { x: 0, y: 0, width: size.0, height: size.1 };
     let extents = if settings.local { superblocks } else { vec![whole] };
 
     let mut evaluator = Evaluator::new(input, syntax, &base_field);
+    let temporal = syntax.temporal;
+    let mutator = Mutator { settings, matches: &matches, base_field: &base_field, is_seeded, temporal };
     let (mut random, mut histories) = (Rng::with_seed(settings.seed), Vec::new());
     for extent in extents {
         let first = Chromosome::new(extent, size, |x, y| motion_at(&base_field, x, y));
         let population = match is_seeded {
             true => vec![first; settings.population],
             false => matches.population(first, settings.population),
-        };
-        let mutator = Mutator {
-            settings,
-            matches: &matches,
-            base_field: &base_field,
-            is_seeded,
-            temporal: syntax.temporal,
         };
         let (elite, history) = breed(population, &mut evaluator, &mutator, &mut random);
         evaluator.accept(&elite);

@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 
+use super::breeding::neighbours;
 use super::chromosome::SIDE;
 use crate::motion::exhaustive::{self, Pair};
 use crate::motion::{Block, CELL};
@@ -131,14 +132,7 @@ impl Table {
     pub fn repair(&self, mut genes: [u16; CELLS], unreliable: &[usize]) -> [u16; CELLS] {
         for &cell in unreliable {
             let (errors, mut least) = (self.row(cell).as_flattened(), f32::INFINITY);
-            let beside = (cell.wrapping_sub(1), cell + 1);
-            let around = [
-                (beside.0, cell % SIDE > 0),
-                (beside.1, beside.1 % SIDE > 0),
-                (cell.wrapping_sub(SIDE), true),
-                (cell + SIDE, true),
-            ];
-            for (other, _) in around.into_iter().filter(|&(other, touches)| touches && self.has(other)) {
+            for other in neighbours(cell, SIDE).filter(|&other| self.has(other)) {
                 let error = errors[usize::from(genes[other])];
                 genes[cell] = if error < least { genes[other] } else { genes[cell] };
                 least = least.min(error);

@@ -22,7 +22,7 @@ pub struct MotionModel {
     differences: [Signed<8>; 2],
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Field(pub Plane<Vector>);
 
 impl Field {

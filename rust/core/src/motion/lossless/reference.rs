@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::anchors::Anchors;
 use crate::Plane;
 use crate::motion::Vector;
-use crate::plane::MARGIN;
+use crate::plane::{MARGIN, extend_row};
 use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 
 /// Rows that one thread interpolates at a time.
@@ -173,13 +173,10 @@ fn six_taps<T: Copy + Into<i32>>(sums: &mut [i32], taps: [&[T]; 6]) {
 /// Scales sums back to samples, into a row with its margins.
 #[inline(always)]
 fn round_into(row: &mut [u16], sums: &[i32], bits: u32, peak: u16) {
-    let (left, rest) = row.split_at_mut(MARGIN);
-    let (samples, right) = rest.split_at_mut(sums.len());
-    for (sample, sum) in samples.iter_mut().zip(sums) {
+    for (sample, sum) in row[MARGIN..].iter_mut().zip(sums) {
         *sample = ((sum + (1 << (bits - 1))) >> bits).max(0).min(peak.into()) as u16;
     }
-    left.fill(samples[0]);
-    right.fill(samples[sums.len() - 1]);
+    extend_row(row, sums.len());
 }
 
 fn half_samples(samples: &Plane<u16>, peak: u16, bands_per_task: usize) -> [Plane<u16>; 3] {

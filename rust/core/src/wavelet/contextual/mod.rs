@@ -14,14 +14,12 @@ mod substream;
 mod symbols;
 mod trellis;
 
-use std::sync::Arc;
-
 use rayon::prelude::*;
 
 use super::lowest::{self, Lengths};
 use super::steps::{BandId, Units};
 use super::transform::{self, Decomposition, Details, pyramid};
-use super::{Effort, Setup};
+use super::{Effort, Setup, State};
 use crate::Plane;
 use crate::entropy::Coder;
 use crate::parts::Parts;
@@ -52,27 +50,7 @@ fn search(Effort { trellis, beam, .. }: Effort) -> Search {
 }
 
 /// The probabilities that inter pictures have adapted, for luma and for chroma. Later pictures inherit them.
-#[derive(Debug, Clone)]
-pub struct SavedContexts {
-    tables: Arc<Tables>,
-    adapted: [Option<(Probabilities, Lengths)>; 2],
-}
-
-impl SavedContexts {
-    pub fn new(tables: Arc<Tables>) -> Self {
-        Self { tables, adapted: [None, None] }
-    }
-
-    pub fn reset(&mut self) {
-        self.adapted = [None, None];
-    }
-}
-
-impl Default for SavedContexts {
-    fn default() -> Self {
-        Self::new(Tables::built_in())
-    }
-}
+pub type Adapted = [Option<(Probabilities, Lengths)>; 2];
 
 /// A coded level, which is context for later levels and planes.
 struct Level {
@@ -96,12 +74,12 @@ struct Picture<'a, C> {
 pub fn code<C: Coder + Clone + Send>(
     coders: &mut Vec<C>,
     setup: Setup,
-    saved: &mut SavedContexts,
+    state: &mut State,
     source: Option<(&[Decomposition], Effort)>,
     observer: Option<Observer>,
 ) -> (Vec<Plane<i16>>, Vec<Observer>) {
     let trellis = coders[0].flag(source.is_some_and(|(_, effort)| effort.trellis));
-    let tables = &*saved.tables;
+    let tables = state.tables.as_deref().unwrap_or_else(|| Tables::built_in());
     let probabilities = &tables.kinds[0].probabilities;
     let open = |coder| Substream {
         coder,
@@ -110,12 +88,12 @@ pub fn code<C: Coder + Clone + Send>(
     };
     let substreams = coders.drain(..).map(open).collect();
     let mut picture = Picture { setup, tables, trellis, source, substreams, planes: Vec::new() };
-    let mut adapted = std::mem::take(&mut saved.adapted);
+    let mut adapted = std::mem::take(&mut state.adapted);
     let code_plane =
         |plane| picture.code_plane(plane, &mut adapted[usize::from(setup.layout.is_chroma(plane))]);
     let planes = (0..setup.layout.planes).map(code_plane).collect();
     if !setup.key {
-        saved.adapted = adapted;
+        state.adapted = adapted;
     }
     let observers =
         picture.substreams.iter_mut().filter_map(|substream| Some(*substream.observer.take()?)).collect();

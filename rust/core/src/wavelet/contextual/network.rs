@@ -3,7 +3,7 @@
 //! They see everything but the current row, so they work on a whole run at once. The coefficients
 //! to the left come in afterwards, through weights that are among the network's outputs.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::LazyLock;
 
 use super::band::RUN;
 use super::neighbours::{MAX_TAPS, Tap, taps};
@@ -31,10 +31,10 @@ pub struct Kind {
 
 impl Tables {
     /// Returns the tables of the format. `python -m training.contextual` remakes them.
-    pub fn built_in() -> Arc<Self> {
-        static TABLES: LazyLock<Arc<Tables>> =
-            LazyLock::new(|| Arc::new(Tables::read(include_bytes!("tables.bin")).expect("whole tables")));
-        Arc::clone(&TABLES)
+    pub fn built_in() -> &'static Self {
+        static TABLES: LazyLock<Tables> =
+            LazyLock::new(|| Tables::read(include_bytes!("tables.bin")).expect("whole tables"));
+        &TABLES
     }
 
     pub fn read(bytes: &[u8]) -> Option<Self> {
