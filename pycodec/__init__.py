@@ -21,36 +21,26 @@ from pycodec.errors import (
 )
 
 # Names load on first use, so that `pycodec --help` needs neither NumPy nor PyAV.
-_HOMES = {
-    "Dictionary": "kernels.dictionary",
-    "Gabor": "kernels.dictionary",
-    "Frame": "frame",
-    "Packet": "packet",
-    "PixelFormat": "pixel_format",
-    "VideoInfo": "video_info",
-    "Options": "options",
-    "decode": "stages.codec",
-    "encode": "stages.codec",
-    "transcode": "stages.codec",
-    "Inspection": "stages.inspection",
-    "inspect": "stages.inspection",
-    "prefetch": "stages.flow",
-    "tee": "stages.flow",
-    "read_packets": "stages.pcv",
-    "write": "stages.sinks",
-    "read": "stages.sources",
-    "train_dictionary": "stages.training",
-    "trim": "stages.trimming",
-    "Video": "stages.video",
-    "open": "stages.video",
-    "Quality": "stages.quality",
-    "compare": "stages.quality",
-    "compare_frames": "stages.quality",
-    "filter_graph": "stages.filters",
-    "crop": "stages.filters",
-    "scale": "stages.filters",
-    "change_rate": "stages.filters",
+_EXPORTS = {
+    "frame": ["Frame"],
+    "kernels.dictionary": ["Dictionary", "Gabor"],
+    "options": ["Options"],
+    "packet": ["Packet"],
+    "pixel_format": ["PixelFormat"],
+    "stages.codec": ["decode", "encode", "transcode"],
+    "stages.filters": ["change_rate", "crop", "filter_graph", "scale"],
+    "stages.flow": ["prefetch", "tee"],
+    "stages.inspection": ["Inspection", "inspect"],
+    "stages.pcv": ["read_packets"],
+    "stages.quality": ["Quality", "compare", "compare_frames"],
+    "stages.sinks": ["write"],
+    "stages.sources": ["read"],
+    "stages.training": ["train_dictionary"],
+    "stages.trimming": ["trim"],
+    "stages.video": ["Video", "open"],
+    "video_info": ["VideoInfo"],
 }
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
 if TYPE_CHECKING:
     from pycodec.frame import Frame
@@ -59,19 +49,19 @@ if TYPE_CHECKING:
     from pycodec.packet import Packet
     from pycodec.pixel_format import PixelFormat
     from pycodec.stages.codec import decode, encode, transcode
+    from pycodec.stages.filters import change_rate, crop, filter_graph, scale
     from pycodec.stages.flow import prefetch, tee
     from pycodec.stages.inspection import Inspection, inspect
     from pycodec.stages.pcv import read_packets
+    from pycodec.stages.quality import Quality, compare, compare_frames
     from pycodec.stages.sinks import write
     from pycodec.stages.sources import read
     from pycodec.stages.training import train_dictionary
     from pycodec.stages.trimming import trim
+    from pycodec.stages.video import Video, open
     from pycodec.video_info import VideoInfo
 
     __version__: str
-    from pycodec.stages.filters import change_rate, crop, filter_graph, scale
-    from pycodec.stages.quality import Quality, compare, compare_frames
-    from pycodec.stages.video import Video, open
 else:
 
     def __getattr__(name: str) -> object:

@@ -207,9 +207,7 @@ class Matching:
     def quantise(
         self, rule: str, side: int, size: int, range: int
     ) -> tuple[_Found, list[list[float]], float]: ...
-    def segment(
-        self, qp: float, breeding: dict[str, Any]
-    ) -> tuple[_Found, list[float], float]: ...
+    def segment(self, qp: float, breeding: dict[str, Any]) -> tuple[_Found, list[float], float]: ...
 
 def align_lines(
     current: Sequence[NDArray[np.uint16]],

@@ -76,11 +76,9 @@ class Timing:
     """The frame's closed captions: ATSC A/53 `cc_data`, three bytes for each CEA-608 or CEA-708 pair."""
 
     def with_display(self, display: Display) -> "Timing":
-        return (
-            self
-            if display == self.extras.display
-            else replace(self, extras=replace(self.extras, display=display))
-        )
+        if display == self.extras.display:
+            return self
+        return replace(self, extras=replace(self.extras, display=display))
 
     def shifted(self, seconds: Fraction, time_base: Fraction) -> "Timing":
         """The same frame and sound, later by `seconds`."""

@@ -39,10 +39,8 @@ def theme(random: Random) -> tuple[Colour, list[Colour]]:
 def page(size: Size, random: Random) -> Image.Image:
     """Draws prose, code or a table. The glyphs are bilevel, grey, or filtered for an LCD's stripes."""
     (paper, inks), height = theme(random), random.choice([10, 11, 12, 13, 14, 16, 18, 22, 30, 48])
-    kind, smoothing = (
-        random.choice(["prose", "code", "table"]),
-        random.choice(["none", "grey", "grey", "lcd"]),
-    )
+    kind = random.choice(["prose", "code", "table"])
+    smoothing = random.choice(["none", "grey", "grey", "lcd"])
     font = ImageFont.truetype(random.choice(FONTS), height, layout_engine=ImageFont.Layout.BASIC)
     image = Image.new("RGB", size, paper)
     draw, start, pitch = ImageDraw.Draw(image), random.randrange(2000), int(height * random.uniform(1.2, 1.7))
@@ -134,11 +132,8 @@ def window(desktop: Size, is_lively: bool, random: Random) -> Callable[[Image.Im
             layer.paste(shown)
             # Pillow moves by fractions of a pixel, although its annotation says integers.
             shift = cast(tuple[int, int], (x, y))
-            shown, x, y = (
-                layer.rotate(angle, resampling, center=(width / 2, height / 2), translate=shift),
-                0,
-                0,
-            )
+            shown = layer.rotate(angle, resampling, center=(width / 2, height / 2), translate=shift)
+            x, y = 0, 0
         frame.paste(shown, (round(x), round(y)), shown)
 
     return draw

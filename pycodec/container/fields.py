@@ -7,15 +7,6 @@ from pycodec.errors import CorruptStreamError, InvalidValueError
 MAX_NUMBER_BYTES = 10
 
 
-def fold(value: int) -> int:
-    """0, -1, 1, -2, ... as 0, 1, 2, 3, ..."""
-    return 2 * value if value >= 0 else -2 * value - 1
-
-
-def unfold(value: int) -> int:
-    return -(value + 1) // 2 if value & 1 else value // 2
-
-
 class Builder(bytearray):
     def number(self, *values: int) -> None:
         """Seven bits a byte, lowest first; the top bit says that more follow."""
@@ -28,10 +19,12 @@ class Builder(bytearray):
             self.append(value)
 
     def signed(self, value: int) -> None:
-        self.number(fold(value))
+        """Stores 0, -1, 1, -2, ... as 0, 1, 2, 3, ..."""
+        self.number(2 * value if value >= 0 else -2 * value - 1)
 
     def ratio(self, value: Fraction) -> None:
-        self.number(fold(value.numerator), value.denominator)
+        self.signed(value.numerator)
+        self.number(value.denominator)
 
     def blob(self, data: bytes) -> None:
         self.number(len(data))
@@ -71,7 +64,8 @@ class Cursor:
         return value
 
     def signed(self) -> int:
-        return unfold(self.number())
+        code = self.number()
+        return -(code + 1) // 2 if code & 1 else code // 2
 
     def ratio(self) -> Fraction:
         numerator, denominator = self.signed(), self.number()

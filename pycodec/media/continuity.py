@@ -176,10 +176,8 @@ class Continuity:
         if self._video not in starts:
             return False
         shifts = {index: clocks[index].end - min(times[:_STRAY_PACKETS]) for index, times in starts.items()}
-        shift, sounds = (
-            shifts[self._video],
-            (clock for index, clock in clocks.items() if index != self._video),
-        )
+        shift = shifts[self._video]
+        sounds = (clock for index, clock in clocks.items() if index != self._video)
         gap = clocks[self._video].shift - shift
         if gap > 0 and any(clock.end > clocks[self._video].end + gap / 2 for clock in sounds):
             return False  # The sound goes on through the gap, so the pictures only pause.

@@ -71,12 +71,9 @@ class _File:
         if len(tracks) > 1 + bool(alpha):
             warn(f"left out of {self._name}: {len(tracks) - 1 - bool(alpha)} more of its tracks")
         alphas = self._frames(alpha) if alpha else None
+        is_premultiplied = bool(find_box(colour[1], b"tref", b"prem"))
         for frame in self._frames(colour[0]):
-            yield (
-                self._with_alpha(frame, next(alphas, None), bool(find_box(colour[1], b"tref", b"prem")))
-                if alphas
-                else frame
-            )
+            yield self._with_alpha(frame, next(alphas, None), is_premultiplied) if alphas else frame
 
     def primary_picture(self, items: dict[int, Item], number: int) -> Frame:
         used: set[int] = set()
@@ -147,12 +144,8 @@ class _File:
             raise DamagedSourceError(f"{self._name} is damaged: a picture lacks its alpha")
         form, plane = frame.info.format, alpha.planes[0]
         grey = PixelFormat("gray", alpha.info.format.depth)
-        if (
-            alpha.info.full_range is False
-            and plane.min() >= 16 << grey.depth - 8
-            and plane.max() <= 235 << grey.depth - 8
-        ):
-            black, white = 16 << grey.depth - 8, 235 << grey.depth - 8
+        black, white = 16 << grey.depth - 8, 235 << grey.depth - 8
+        if alpha.info.full_range is False and plane.min() >= black and plane.max() <= white:
             plane = np.rint(np.interp(plane, (black, white), (0, grey.peak))).astype(grey.dtype)
         alpha = Frame(replace(alpha.info, format=grey, full_range=True), (plane,))
         alpha = convert(alpha, PixelFormat("gray", form.depth), (frame.width, frame.height))

@@ -25,8 +25,6 @@ T = TypeVar("T")
 Picture: TypeAlias = "Frame | av.VideoFrame | np.typing.NDArray[Any]"
 Pictures: TypeAlias = "Picture | Iterable[Picture]"
 Frames: TypeAlias = Generator[Frame, None, None]
-# On the way to a later start, this much is held undecoded in case a key frame makes it needless.
-_SKIP_BYTES = 64 << 20
 
 
 @contextmanager
@@ -66,30 +64,6 @@ def peeked(items: Iterator[T]) -> tuple[T, Iterator[T]]:
     for first in items:
         return first, itertools.chain([first], items)
     raise InvalidValueError("there are no frames to write")
-
-
-def skipping(
-    packets: Iterator[T], describe: Callable[[T], tuple[bool, bool, int]], *, holding: bool
-) -> Iterator[T]:
-    """Leaves out whole runs from key frame to key frame that end before some time.
-
-    `describe` gives whether a packet starts a run, whether it is past that time, and its size.
-    """
-    held: list[T] = []
-    held_bytes = 0
-    for packet in packets:
-        is_key, is_late, size = describe(packet)
-        if is_key and not is_late:
-            held, held_bytes, holding = [], 0, True
-        held.append(packet)
-        held_bytes += size
-        if is_late:
-            break
-        if not holding or held_bytes > _SKIP_BYTES:
-            yield from held
-            held, holding = [], False
-    yield from held
-    yield from packets
 
 
 def as_frames(pictures: Pictures, rate: Rate | None = None, axes: str | None = None) -> Frames:

@@ -79,11 +79,8 @@ class Integrity:
             return declared
         stated = (self._container.duration or 0) / 1_000_000
         frame_time = 1 / float(self._video.guessed_rate or 25)
-        return (
-            0
-            if stated and float(self._end * (self._video.time_base or 0)) > stated - frame_time / 2
-            else declared
-        )
+        reached = float(self._end * (self._video.time_base or 0))
+        return 0 if stated and reached > stated - frame_time / 2 else declared
 
 
 def _avi_size(file: BinaryIO) -> int:

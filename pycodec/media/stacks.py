@@ -98,7 +98,7 @@ class Blocks:
             self._count += len(frames)
             yield block
 
-    def layout(self, *, quiet: bool = False) -> ArrayLayout:
+    def layout(self) -> ArrayLayout:
         """That of the blocks so far.
 
         Frames that do not fill their recorded shape make a plain stack of blocks.
@@ -110,6 +110,5 @@ class Blocks:
         layout = ArrayLayout((self._count // self.block.frames, *self.block.shape), f"Q{self.block.axes}")
         if len(layout.shape) == len(self.recorded.shape):
             return replace(layout, axes=self.recorded.axes)
-        if not quiet:
-            warn(f"{self._count} frames do not fill {self.recorded.shape}, so {self._name} is {layout.shape}")
+        warn(f"{self._count} frames do not fill {self.recorded.shape}, so {self._name} is {layout.shape}")
         return layout

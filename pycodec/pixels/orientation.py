@@ -81,12 +81,8 @@ def upright_display(display: Display, info: VideoInfo) -> Display:
         )
         display = replace(display, crop=Crop(*edges[[1, 0, 1, 2], [0, 1, 2, 1]].tolist()))
     if pattern := display.bayer_pattern:
-        display = replace(
-            display,
-            bayer_pattern=_corner(
-                _turned(_mosaic(pattern)[: 2 + info.height % 2, : 2 + info.width % 2], info.orientation)
-            ),
-        )
+        mosaic = _mosaic(pattern)[: 2 + info.height % 2, : 2 + info.width % 2]
+        display = replace(display, bayer_pattern=_corner(_turned(mosaic, info.orientation)))
     return display
 
 

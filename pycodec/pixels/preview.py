@@ -60,13 +60,10 @@ def windowed(info: VideoInfo, planes: Planes, window: Window) -> tuple[VideoInfo
         return result
 
     colours = tuple(scaled(plane, low, high) for plane in planes[: form.planes - form.alpha])
-    opaque = (
-        1
-        if form.is_float or form.sample_type == "bool"
-        else np.iinfo(form.dtype).max
-        if form.sample_type
-        else form.peak
-    )
+    if form.is_float or form.sample_type == "bool":
+        opaque = 1
+    else:
+        opaque = np.iinfo(form.dtype).max if form.sample_type else form.peak
     alpha = (scaled(planes[-1], 0, opaque),) if form.alpha else ()
     return replace(info, format=PixelFormat(form.family, alpha=form.alpha), full_range=True), colours + alpha
 

@@ -44,10 +44,8 @@ def video_html(catalog: Catalog, frames_at: Callable[[Sequence[int]], Iterator[F
     wide = float(info.width * (info.sample_aspect_ratio or 1))
     scale = min(max(1, _MIN_WIDTH / wide), _MAX_WIDTH / wide, _MAX_HEIGHT / info.height)
     if has_player() and catalog.size <= _MAX_STREAM_BYTES:
-        page, bars = (
-            "".join(page_parts(pieces_of(catalog), "")),
-            1 + bool(info.format.depth > 8 or info.format.sample_type),
-        )
+        page = "".join(page_parts(pieces_of(catalog), ""))
+        bars = 1 + bool(info.format.depth > 8 or info.format.sample_type)
     else:
         page, bars = _slider_page(catalog, frames_at), 1
     width, height = max(round(wide * scale), _MIN_WIDTH), round(info.height * scale) + bars * _BAR_HEIGHT

@@ -10,9 +10,12 @@ from pycodec.container.reader import Damage, Reader
 from pycodec.errors import CorruptStreamError, UnsupportedFormatError, warn
 from pycodec.frame import Frame
 from pycodec.media.files import Input, Location, open_input
-from pycodec.media.inputs import Frames, consuming, skipping
+from pycodec.media.inputs import Frames, consuming
 from pycodec.packet import Packet
 from pycodec.stages.coding.decoder import decode_packets
+
+# On the way to a later start, this much is held undecoded in case a key frame makes it needless.
+_SKIP_BYTES = 64 << 20
 
 
 def read_packets(source: Location) -> Generator[Packet, None, None]:
@@ -80,10 +83,23 @@ def _decoded(reader: Reader, packets: Iterable[Packet], threads: int, stored: bo
 
 
 def _skipping(packets: Iterator[Packet], skip: Fraction) -> Iterator[Packet]:
+    """Leaves out whole segments that end within `skip` seconds of the first packet, which always comes."""
     first = next(packets)
     yield first
-    target = first.start + skip
-    yield from skipping(packets, lambda p: (p.key, p.start > target, len(p.data)), holding=True)
+    held: list[Packet] = []
+    target, held_bytes = first.start + skip, 0
+    for packet in packets:
+        if packet.key and packet.start <= target:
+            held, held_bytes = [], 0
+        held.append(packet)
+        held_bytes += len(packet.data)
+        if packet.start > target:
+            break
+        if held_bytes > _SKIP_BYTES:
+            yield from held
+            held = []
+    yield from held
+    yield from packets
 
 
 def _note_stop(reader: Reader) -> None:

@@ -35,12 +35,8 @@ def as_seconds(name: str, value: Seconds) -> Fraction:
     text = str(value).strip().lower().replace(",", ".")
     try:
         if text and not _AMOUNT.sub("", text):
-            parts = [
-                sum(
-                    (Fraction(amount) * _UNIT_SECONDS[unit] for amount, unit in _AMOUNT.findall(text)),
-                    Fraction(),
-                )
-            ]
+            amounts = (Fraction(amount) * _UNIT_SECONDS[unit] for amount, unit in _AMOUNT.findall(text))
+            parts = [sum(amounts, Fraction())]
         else:
             parts = [Fraction(part) for part in text.split(":")]
     except (ValueError, ZeroDivisionError):

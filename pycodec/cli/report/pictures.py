@@ -86,9 +86,7 @@ def _motion(blocks: Sequence[Block], number: int) -> tuple[str, str]:
         f"{counted(len(blocks), 'block')} with {counted(len(labels), 'motion')}: regions in white, vectors "
         "to earlier frames in orange and to later ones in blue, flat blocks in pink"
     )
-    return _dimmed(
-        "".join(f'<path class="{name}" d="{"".join(d)}"/>' for name, d in strokes.items())
-    ), caption
+    return _traced(strokes), caption
 
 
 def _warps(warps: NDArray[np.uint8]) -> tuple[str, str]:
@@ -159,9 +157,11 @@ def _paths(paths: NDArray[np.float32]) -> tuple[str, str]:
         "DP paths of some rows. A line rises by twice the shift: across in orange, down in blue. "
         f"{paths.any(axis=2).mean():.0%} of all samples are displaced"
     )
-    return _dimmed(
-        "".join(f'<path class="{name}" d="{"".join(d)}"/>' for name, d in strokes.items())
-    ), caption
+    return _traced(strokes), caption
+
+
+def _traced(strokes: dict[str, list[str]]) -> str:
+    return _dimmed("".join(f'<path class="{name}" d="{"".join(d)}"/>' for name, d in strokes.items()))
 
 
 def _dimmed(drawing: str) -> str:

@@ -25,10 +25,8 @@ def read_fits(source: Input) -> Frames:
     warn_once, count = WarnOnce(), 0
     while cards := _read_header(source):
         try:
-            bits, axes = (
-                int(cards["BITPIX"]),
-                [int(cards[f"NAXIS{n + 1}"]) for n in range(int(cards["NAXIS"]))],
-            )
+            bits = int(cards["BITPIX"])
+            axes = [int(cards[f"NAXIS{n + 1}"]) for n in range(int(cards["NAXIS"]))]
             scale, zero = (
                 float(cards.get(*each).replace("D", "E")) for each in (("BSCALE", "1"), ("BZERO", "0"))
             )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from pycodec import _core
@@ -35,29 +35,18 @@ class SourceFrame(NamedTuple):
     """The qp to add in each area for the script's importance map."""
 
 
-class Group(NamedTuple):
-    """A key frame alone, or the frames after one anchor up to and with the next."""
-
-    frames: Sequence[SourceFrame]
-
-    def coding_order(self) -> Iterator[tuple[SourceFrame, int]]:
-        """Each frame with its layer: the anchor, then the middle of every gap, depth first."""
-        return ((self.frames[place], layer) for place, layer in _core.usual_order(0, len(self.frames), 0))
-
-
 def numbered(frames: Iterable[Frame], options: Options) -> Iterator[SourceFrame]:
     """Numbers frames, and marks as key those at a change of format, at a scene cut or after `keyint`."""
     previous: SourceFrame | None = None
     last_key, usual = 0, 0.0
+    analysis_samples = _core.Planning(options.preset).analysis_samples
     for number, frame in enumerate(frames):
         role = role_of(frame, number, options)
         is_due = role == "key" or number - last_key >= options.keyint_for(frame.info)
         key = previous is None or frame.info != previous.info or is_due
         source, thumbnail = _source_of(frame), None
         if options.error_bound is None:
-            thumbnail = _core.Thumbnail(
-                source, _core.Planning(options.preset).analysis_samples, options.threads
-            )
+            thumbnail = _core.Thumbnail(source, analysis_samples, options.threads)
             if not key and previous and previous.thumbnail:
                 ratio = thumbnail.cost_ratio(previous.thumbnail)
                 key, usual = role is None and ratio > max(_CUT_RATIO, _CUT_JUMP * usual), ratio
@@ -66,10 +55,8 @@ def numbered(frames: Iterable[Frame], options: Options) -> Iterator[SourceFrame]
                     _core.is_screen_content(previous.source) and _core.is_screen_content(source)
                 )
         last_key = number if key else last_key
-        kept, offsets = (
-            frame if options.motion_estimator else None,
-            importance_offsets(frame, number, options),
-        )
+        kept = frame if options.motion_estimator else None
+        offsets = importance_offsets(frame, number, options)
         previous = SourceFrame(source, frame.info, frame.timing, kept, number, key, thumbnail, role, offsets)
         yield previous
 
@@ -80,15 +67,16 @@ def _source_of(frame: Frame) -> _core.Source:
     return (packed and packed.source()) or _core.Source(frame.info.layout, frame.planes)
 
 
-def groups(frames: Iterable[SourceFrame], length: int) -> Iterator[Group]:
+def groups(frames: Iterable[SourceFrame], length: int) -> Iterator[list[SourceFrame]]:
+    """A group is a key frame alone, or the frames after one anchor up to and with the next."""
     waiting: list[SourceFrame] = []
     for frame in frames:
         if frame.key and waiting:
-            yield Group(waiting)
+            yield waiting
             waiting = []
         waiting.append(frame)
         if frame.key or frame.role == "anchor" or len(waiting) >= (_core.MAX_LEAD if frame.role else length):
-            yield Group(waiting)
+            yield waiting
             waiting = []
     if waiting:
-        yield Group(waiting)
+        yield waiting

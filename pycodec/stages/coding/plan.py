@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pycodec import _core
 from pycodec.frame import Frame
 from pycodec.options import Options
-from pycodec.stages.coding.groups import Group, SourceFrame
+from pycodec.stages.coding.groups import SourceFrame
 
 # The qp of an area that nothing reuses, less the stream's.
 UNUSED_OFFSET = 5
@@ -48,7 +48,7 @@ class _Analysed(NamedTuple):
     references: Sequence[Reference]
 
 
-def plan(groups: Iterable[Group], options: Options, qp: Callable[[], float]) -> Iterator[Planned]:
+def plan(groups: Iterable[list[SourceFrame]], options: Options, qp: Callable[[], float]) -> Iterator[Planned]:
     """Pictures in coding order. `qp` gives roughly the one that they will be coded at."""
     planning = _core.Planning(options.preset)
     look_ahead = 0 if options.low_delay else planning.look_ahead
@@ -66,15 +66,14 @@ def plan(groups: Iterable[Group], options: Options, qp: Callable[[], float]) -> 
         return planned
 
     for group in groups:
-        if group.frames[0].key:
+        if group[0].key:
             while window:
                 yield from release()
             behind = []
-        window.append(
-            [_analyse(frame, layer, buffer, options.threads) for frame, layer in group.coding_order()]
-        )
+        order = _core.usual_order(0, len(group), 0)
+        window.append([_analyse(group[place], layer, buffer, options.threads) for place, layer in order])
         # A key frame waits for the group after it, which tells how much it will be reused.
-        if group.frames[0].key and not options.low_delay:
+        if group[0].key and not options.low_delay:
             continue
         while window and sum(map(len, window)) - len(window[0]) >= look_ahead:
             yield from release()
@@ -101,10 +100,8 @@ def _plan_first(
     graph = [
         (analysed.cost, [places.get(other.number) for other in analysed.references]) for analysed in pictures
     ]
-    group, radii = (
-        window[0],
-        [] if options.low_delay else _core.Planning(options.preset).temporal_filter_radii,
-    )
+    group = window[0]
+    radii = [] if options.low_delay else _core.Planning(options.preset).temporal_filter_radii
     is_still = len(around) == 1 and not options.low_delay
     planned = []
     for analysed, offsets in zip(group, _core.qp_offsets(graph, len(group), qp + UNUSED_OFFSET), strict=True):

@@ -34,10 +34,8 @@ def as_coded(frames: Iterable[Frame], options: Options) -> Iterator[Frame]:
 def _noting_unused_bits(frames: Iterator[Frame]) -> Iterator[Frame]:
     """Chroma lies about the middle of its range, so even a dark picture leaves the lowest quarter."""
     for first in frames:
-        depth, used = (
-            first.info.format.depth,
-            max(int(plane.max()) for plane in first.planes[:3]).bit_length(),
-        )
+        depth = first.info.format.depth
+        used = max(int(plane.max()) for plane in first.planes[:3]).bit_length()
         if 0 < used <= depth - 2:
             warn(
                 f"the samples use {used} of their {depth} bits, and are coded too coarsely for that; "

@@ -47,10 +47,8 @@ class Allocation:
         self.complexity = complexity
         self.qp = qp
         self.forecast = forecast
-        most, drain = (
-            _SURPRISE * forecast + _SURPRISE_SHARE * bucket.capacity,
-            bucket.bitrate * complexity.seconds,
-        )
+        most = _SURPRISE * forecast + _SURPRISE_SHARE * bucket.capacity
+        drain = bucket.bitrate * complexity.seconds
         self.limit = (bucket.capacity, complexity.framing, drain, most, _PLANNED_SHARE, HALVING, _LAST_RESORT)
         """The fields of the stream crate's `RateLimit`."""
 
