@@ -112,6 +112,7 @@ class Settings:
         dictionary: Dictionary | str | None,
         mixture: bytes | None,
     ) -> Settings: ...
+    def is_one_sided(self) -> bool: ...
 
 @final
 class Source:

@@ -15,7 +15,7 @@ from pycodec.stages.coding.custom import estimated_motion
 from pycodec.stages.coding.groups import SourceFrame, groups, numbered
 from pycodec.stages.coding.plan import Planned, plan
 from pycodec.stages.coding.samples import as_coded, coder_error
-from pycodec.stages.coding.tools import chosen_dictionary, is_one_sided
+from pycodec.stages.coding.tools import chosen_dictionary
 
 if TYPE_CHECKING:
     from pycodec.stages.coding.rate.buffer import Allocation
@@ -129,7 +129,7 @@ def _lossy_jobs(
         scratch = _core.Encoder(options.threads)
         return [len(job.result()[0]) for _, job in [start(scratch, each, qp) for each in pictures]]
 
-    in_order = options.low_delay or is_one_sided(options)
+    in_order = options.low_delay or settings.is_one_sided()
     grouped = groups(frames, 1 if in_order else _core.Planning(options.preset).group)
     if control is None:
         qp = DEFAULT_QP if options.qp is None else float(options.qp)

@@ -6,11 +6,6 @@ from pycodec import _core
 from pycodec.options import DICTIONARIES, Options, check_model
 
 
-def is_one_sided(options: Options) -> bool:
-    """Whether the motion tool looks only at the frame before, so that frames are best coded in order."""
-    return options.motion not in ("block", "block-no-dp", "block-no-ga", "ga", "dp")
-
-
 def chosen_dictionary(options: Options) -> _core.Dictionary | str | None:
     """A dictionary to keep, the name of a way to learn one, or None for the basic one."""
     choice = options.dictionary

@@ -76,6 +76,10 @@ impl Settings {
             wavelet_model,
         })))
     }
+
+    fn is_one_sided(&self) -> bool {
+        self.0.motion.is_one_sided()
+    }
 }
 
 #[pyclass(frozen, module = "pycodec._core")]

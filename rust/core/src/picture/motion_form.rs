@@ -45,6 +45,11 @@ impl MotionTool {
         })
     }
 
+    /// Says whether the search looks only at the nearest reference, so that frames are best coded in order.
+    pub fn is_one_sided(self) -> bool {
+        matches!(self, Self::Macroblocks | Self::Codebook(_) | Self::Genetic(_))
+    }
+
     /// Says whether OBMC is used. The genetic paper and its baseline have hard block edges.
     pub(super) fn overlaps(self) -> bool {
         !matches!(self, Self::Macroblocks | Self::Genetic(_))
