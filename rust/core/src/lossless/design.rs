@@ -75,7 +75,8 @@ impl Designer {
             blocks: Vec::new(),
         };
         dispatch!(|simd| design.find_copies(simd));
-        let fresh = self.pairs != layers.pairs || self.classes.len() != classes;
+        // Classes that are not needed now are kept, because a stripe may take mixed coding for one picture only.
+        let fresh = self.pairs != layers.pairs || self.classes.len() < classes;
         // A further reference only adds taps to classes that are already fitted.
         let starts_over =
             fresh && !(effort.starts_quickly && layers.references > 1 && self.classes.len() == classes);

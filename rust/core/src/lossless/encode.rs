@@ -79,16 +79,20 @@ fn reference_weight(picture: &Decoded) -> f32 {
     picture.stripes.iter().map(Stripe::reference_weight).fold(0.0, f32::max)
 }
 
-/// Returns whether most stripes were mixed, and the picture does not return to an older one.
+/// Returns whether most stripes were mixed, and the picture does not return to an older one. It takes two such
+/// pictures in a row, except after a key picture, because each change of the taps starts every fit over.
 fn is_mostly_mixed(plane: &Plane<u16>, references: &[&Decoded]) -> bool {
-    let Some(Decoded { stripes, .. }) = references.first() else { return false };
-    let mixed = stripes.iter().filter(|stripe| stripe.is_mixed()).count();
+    let was_mixed = |Decoded { stripes, .. }: &Decoded| {
+        4 * stripes.iter().filter(|stripe| stripe.is_mixed()).count() >= 3 * stripes.len().max(1)
+    };
+    let [nearest, older @ ..] = references else { return false };
+    let lasts = older.first().is_none_or(|before| before.age == 0 || was_mixed(before));
     let planes: Vec<_> = references
         .iter()
         .filter_map(|reference| reference.planes().next())
         .filter(|other| other.size() == plane.size())
         .collect();
-    4 * mixed >= 3 * stripes.len().max(1) && !returns(plane, &planes)
+    was_mixed(nearest) && lasts && !returns(plane, &planes)
 }
 
 impl Task<'_> {

@@ -152,7 +152,10 @@ impl Equations {
     fn add_products(&mut self, samples: &[f32]) {
         let samples: [_; GROUP] = std::array::from_fn(|n| &samples[n * self.side..][..self.side]);
         for (run, left) in (0..self.side).step_by(RUN).enumerate() {
-            let columns = samples.map(|taps| taps.as_chunks::<RUN>().0[run]);
+            let mut columns = [[0.0; RUN]; GROUP];
+            for (columns, taps) in columns.iter_mut().zip(samples) {
+                *columns = taps.as_chunks().0[run];
+            }
             for row in left..self.side {
                 let totals = &mut self.matrix[row * self.side + left..][..RUN];
                 let mut sums = [0.0; RUN];
