@@ -4,8 +4,8 @@ use super::{Bit, Coder, Logit};
 
 /// Returns the bits that it takes to code `bit` when it is set with the probability `one`.
 #[inline(always)]
-pub fn cost(one: u16, bit: bool) -> f32 {
-    let probability = f32::from(if bit { one } else { one.wrapping_neg() }).to_bits();
+pub const fn cost(one: u16, bit: bool) -> f32 {
+    let probability = (if bit { one } else { one.wrapping_neg() } as f32).to_bits();
     // The logarithm is the float's exponent plus a cubic in its mantissa, which is exact at both ends.
     let m = (probability & 0x7F_FFFF) as f32 / (1 << 23) as f32;
     (127 + 16 - (probability >> 23) as i32) as f32 - m * (1.423_1 + m * (-0.584_5 + m * 0.161_4))

@@ -72,25 +72,19 @@ impl Pair<'_> {
     /// samples, up to 48 each way.
     pub fn errors(&self, block: Block, vectors: &[Vector]) -> Vec<f32> {
         let mut errors = vec![0.0; vectors.len()];
-        self.write_errors(block, vectors, &mut errors);
-        errors
-    }
-
-    /// Writes the [`Self::errors`] to the front of a slice.
-    pub fn write_errors(&self, block: Block, vectors: &[Vector], errors: &mut [f32]) {
-        let errors = &mut errors[..vectors.len()];
         let size = (
             block.width.min(self.source.width() - block.x),
             block.height.min(self.source.height() - block.y),
         );
         dispatch!(|simd| match size {
-            (4, 4) => self.square_errors::<_, 4>(simd, block, vectors, errors),
-            (8, 8) => self.square_errors::<_, 8>(simd, block, vectors, errors),
+            (4, 4) => self.square_errors::<_, 4>(simd, block, vectors, &mut errors),
+            (8, 8) => self.square_errors::<_, 8>(simd, block, vectors, &mut errors),
             _ =>
                 for (error, &vector) in errors.iter_mut().zip(vectors) {
                     *error = self.column_errors(simd, block, vector).total() as f32;
                 },
         });
+        errors
     }
 
     /// Does so for a square of 4 or 8. The lanes to its right are worked out too, and then left out.

@@ -123,6 +123,13 @@ impl SubpelPlanes {
         rows
     }
 
+    /// Prefetches some rows to the right of a position, in one of the four planes.
+    #[inline(always)]
+    pub fn prefetch<S: Simd>(&self, simd: S, phase: usize, (x, y): (usize, usize), rows: usize) {
+        let start = (phase * self.height + BORDER + y) * self.stride + BORDER + x + PREFETCH_DISTANCE;
+        (0..rows).for_each(|row| simd.prefetch(&self.bytes, start + row * self.stride));
+    }
+
     /// Returns the strip of `rows` rows whose top left is at a position in sixteenths.
     #[inline(always)]
     pub fn strip(&self, position: (isize, isize), rows: usize) -> Strip<'_> {

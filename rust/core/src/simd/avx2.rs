@@ -60,6 +60,11 @@ impl Simd for Avx2 {
         Avx2Words(unsafe { _mm256_loadu_si256(values[..LANES].as_ptr().cast()) })
     }
     #[inline(always)]
+    fn load_byte_halves(self, low: &[i8], high: &[i8]) -> Avx2Words {
+        let half = |bytes: &[i8]| bytemuck::pod_read_unaligned(bytemuck::cast_slice(&bytes[..LANES / 2]));
+        Avx2Words(unsafe { _mm256_cvtepi8_epi16(_mm_set_epi64x(half(high), half(low))) })
+    }
+    #[inline(always)]
     fn load_pairs(self, values: &[i16]) -> Avx2Words {
         let values = &values[..LANES / 2 + 1];
         Avx2Words(unsafe {
@@ -91,6 +96,16 @@ impl Simd for Avx2 {
     #[inline(always)]
     fn load_sums(self, values: &[i32]) -> Avx2Sums {
         Avx2Sums(unsafe { _mm256_loadu_si256(values[..LANES / 2].as_ptr().cast()) })
+    }
+    #[inline(always)]
+    fn totals(self, [a, b, c, d, e, f, g, h]: [Avx2Sums; LANES / 2]) -> Avx2Sums {
+        Avx2Sums(unsafe {
+            // Each half of these holds the totals of that half of four vectors.
+            let first = _mm256_hadd_epi32(_mm256_hadd_epi32(a.0, b.0), _mm256_hadd_epi32(c.0, d.0));
+            let second = _mm256_hadd_epi32(_mm256_hadd_epi32(e.0, f.0), _mm256_hadd_epi32(g.0, h.0));
+            let crossed = _mm256_permute2x128_si256::<0x21>(first, second);
+            _mm256_add_epi32(_mm256_blend_epi32::<0xF0>(first, second), crossed)
+        })
     }
 }
 

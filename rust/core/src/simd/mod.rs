@@ -57,6 +57,14 @@ pub trait Simd: Copy + Send + Sync {
         }
         self.load(&wide)
     }
+    /// Widens the first eight values of each slice.
+    #[inline(always)]
+    fn load_byte_halves(self, low: &[i8], high: &[i8]) -> Self::Words {
+        let mut both = [0; LANES];
+        both[..LANES / 2].copy_from_slice(&low[..LANES / 2]);
+        both[LANES / 2..].copy_from_slice(&high[..LANES / 2]);
+        self.load_bytes(&both)
+    }
     /// Loads each of the first eight values of a slice followed by its successor: 0, 1, 1, 2, ... 7, 8.
     fn load_pairs(self, values: &[i16]) -> Self::Words;
     /// Returns the two values, eight times over.
@@ -69,6 +77,15 @@ pub trait Simd: Copy + Send + Sync {
     fn splat_sums(self, value: i32) -> Self::Sums;
     /// Returns the first eight values of a slice.
     fn load_sums(self, values: &[i32]) -> Self::Sums;
+    /// Returns the total of each vector's lanes, wrapped to 32 bits.
+    #[inline(always)]
+    fn totals(self, vectors: [Self::Sums; LANES / 2]) -> Self::Sums {
+        let mut totals = [0; LANES / 2];
+        for (total, sums) in totals.iter_mut().zip(vectors) {
+            *total = sums.total() as i32;
+        }
+        self.load_sums(&totals)
+    }
 }
 
 /// Sixteen 16-bit lanes. The operators wrap.
@@ -269,6 +286,7 @@ mod tests {
             simd.splat_pair([values[0], values[1]]),
             simd.splat_pair(bytemuck::cast(a.sign_mask(b))),
             simd.load_halves(&values[3..], values),
+            simd.load_byte_halves(bytemuck::cast_slice(&values[3..]), bytemuck::cast_slice(values)),
             a.xor(b),
             a.unsigned_mean(b),
             a.interleave_halves(b)[0],
@@ -276,6 +294,18 @@ mod tests {
             sums.shift_left(9)
                 .shr(16)
                 .narrow_halves((sums.shr(9).magnitude() + simd.splat_sums(4)).quarter_octaves()),
+            simd.totals([
+                sums,
+                a.dot(a),
+                b.dot(b),
+                sums.shr(1),
+                sums.shr(2),
+                sums.shr(3),
+                sums * sums,
+                sums + sums,
+            ])
+            .shr(16)
+            .narrow(sums),
             a.interleave(b)[0],
             a.interleave(b)[1],
             (b & simd.splat(7)).look_up(table),

@@ -3,7 +3,6 @@
 
 use super::{HALF, Rule, Shape};
 use crate::motion::Vector;
-use crate::simd::dispatch;
 
 /// The offsets, in half samples, of a vector itself, its four neighbours and its four corners.
 const AROUND: [[i32; 2]; 9] = [[0, 0], [-1, 0], [1, 0], [0, -1], [0, 1], [-1, -1], [1, -1], [-1, 1], [1, 1]];
@@ -74,6 +73,7 @@ impl Codebook {
     }
 
     /// Lists at least one codeword for a block whose left, upper and upper right neighbours are given.
+    #[inline(always)]
     pub fn candidates(&mut self, neighbours: [Vector; 3]) -> &[Vector] {
         let (size, limit, window) = (self.shape.size, self.shape.limit(), &self.window[..]);
         if self.shape.rule == Rule::UpdateAll {
@@ -86,7 +86,7 @@ impl Codebook {
         }
         let place = |[x, y]: [i32; 2]| ((y + limit) * (2 * limit + 1) + x + limit) as u32;
         let places = &mut self.places[..self.words.len()];
-        dispatch!(|_| places.iter_mut().zip(&self.words).for_each(|(at, &word)| *at = place(word)));
+        places.iter_mut().zip(&self.words).for_each(|(at, &word)| *at = place(word));
         self.block += 1;
         let (block, listed, candidates) =
             (self.block, &mut self.listed[..window.len()], &mut self.candidates[..]);
@@ -117,6 +117,7 @@ impl Codebook {
     }
 
     /// Lists where a winning codeword may move to: nowhere, or half a sample in any direction.
+    #[inline(always)]
     pub fn moves(&self, winner: Vector) -> [Vector; AROUND.len()] {
         let ([x, y], limit, mut moves) = (halves(winner), self.shape.limit(), [winner; AROUND.len()]);
         for (moved, [dx, dy]) in moves.iter_mut().zip(AROUND) {
@@ -125,6 +126,7 @@ impl Codebook {
         moves
     }
 
+    #[inline(always)]
     pub fn learn(&mut self, winner: Vector) {
         let winner = halves(winner);
         match self.shape.rule {
@@ -138,7 +140,7 @@ impl Codebook {
                     }
                 }
             }
-            Rule::UpdateWinner => dispatch!(|_| update_winner(&mut self.words, winner)),
+            Rule::UpdateWinner => update_winner(&mut self.words, winner),
         }
     }
 

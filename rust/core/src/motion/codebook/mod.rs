@@ -6,12 +6,17 @@
 
 mod book;
 mod design;
+mod sieve;
+
+use std::hint::select_unpredictable;
 
 use self::book::Codebook;
 pub(crate) use self::book::update_winner;
+use self::sieve::{BATCH, Sieve};
 use super::exhaustive::{self, Pair, least};
 use super::{Block, Field, Vector};
 use crate::entropy::{Bit, Coder, cost};
+use crate::simd::{Simd, dispatch};
 use crate::{Error, Result};
 
 const MAX_SIZE: usize = 256;
@@ -128,6 +133,7 @@ impl Models {
         Self(count.next_power_of_two().ilog2(), [Bit::default(); MAX_SIZE])
     }
 
+    #[inline(always)]
     fn code(&mut self, coder: &mut impl Coder, index: usize) -> usize {
         let Self(bits, nodes) = self;
         let mut node = 1;
@@ -137,18 +143,49 @@ impl Models {
         node - (1 << *bits)
     }
 
-    /// Adds `lambda` times the bits of an index to a total. It stops early once that reaches `limit`.
+    /// Returns the bits of an index.
     #[inline(always)]
-    fn price(&self, index: usize, lambda: f32, mut total: f32, limit: f32) -> f32 {
-        let Self(bits, nodes) = self;
-        let leaf = index | 1 << bits;
-        for n in (0..*bits).rev() {
-            total += lambda * cost(nodes[(leaf >> (n + 1)) % MAX_SIZE].probability(), leaf >> n & 1 == 1);
-            if total >= limit {
-                break;
+    fn bits(&self, index: usize) -> f32 {
+        /// The bits of an event, by the highest ten bits of its probability.
+        static BITS: [f32; 1024] = {
+            let (mut bits, mut n) = ([0.0; 1024], 0);
+            while n < bits.len() {
+                bits[n] = cost((n << 6 | 32) as u16, true);
+                n += 1;
             }
+            bits
+        };
+        let Self(depth, nodes) = self;
+        let (mut node, mut total) = (index | 1 << depth, 0.0);
+        for _ in 0..*depth {
+            let one = nodes[node / 2 % MAX_SIZE].probability();
+            total += BITS[usize::from(select_unpredictable(node % 2 == 1, one, !one) >> 6)];
+            node /= 2;
         }
         total
+    }
+
+    /// Returns the index with the least error plus `lambda` times its bits.
+    fn cheapest(&self, errors: &[f32], lambda: f32) -> usize {
+        least(errors.iter().enumerate().map(|(index, error)| error + lambda * self.bits(index)))
+    }
+
+    /// Does what [`Self::cheapest`] does, and prices only the candidates that could beat the first.
+    #[inline(always)]
+    fn cheapest_sieved<S: Simd>(&self, sieve: &Sieve<S>, candidates: &[Vector], lambda: f32) -> usize {
+        let mut best = (0, sieve.error(candidates[0]) + lambda * self.bits(0));
+        for (first, batch) in (1..).step_by(BATCH).zip(candidates[1..].chunks(BATCH)) {
+            sieve.each_within(
+                batch,
+                best.1,
+                #[inline(always)]
+                |n, error| {
+                    let cost = error + lambda * self.bits(first + n);
+                    best = if cost < best.1 { (first + n, cost) } else { best };
+                },
+            );
+        }
+        best.0
     }
 }
 
@@ -171,18 +208,25 @@ impl Choices {
             _ => vec![window[least(pair.errors(Block::square(0, 0, shape.side), &window))]],
         };
         let mut choices = Self { shape, words, indices: Vec::new() };
-        let (mut indices, mut errors) = (Vec::new(), [0.0; MAX_SIZE]);
-        choices.scan(pair.source.size(), &mut |block, candidates, models| {
-            let (lambda, mut best) = (lambda(block), (0, f32::MAX));
-            pair.write_errors(block, candidates, &mut errors);
-            for (index, &error) in errors[..candidates.len()].iter().enumerate() {
-                if error < best.1 {
-                    let cost = models.price(index, lambda, error, best.1);
-                    best = if cost < best.1 { (index, cost) } else { best };
-                }
-            }
-            indices.push(best.0 as u8);
-            models.code(&mut Learner, best.0)
+        let mut indices = Vec::new();
+        dispatch!(|simd| {
+            // A block may be asked for two indices, and is loaded once.
+            let (mut open, mut sieve, mut block_lambda) = (None, None, 0.0);
+            choices.scan(
+                pair.source.size(),
+                #[inline(always)]
+                |block, candidates, models| {
+                    if open.replace(block) != Some(block) {
+                        (sieve, block_lambda) = (Sieve::new(simd, pair, block), lambda(block));
+                    }
+                    let index = match &sieve {
+                        Some(sieve) => models.cheapest_sieved(sieve, candidates, block_lambda),
+                        None => models.cheapest(&pair.errors(block, candidates), block_lambda),
+                    };
+                    indices.push(index as u8);
+                    models.code(&mut Learner, index)
+                },
+            )
         });
         choices.indices = indices;
         choices
@@ -203,16 +247,16 @@ impl Choices {
         let given = (0..count as usize).map(|n| self.words.get(n).copied().unwrap_or_default());
         let words = given.map(|word| Vector::new(component(word.x), component(word.y))).collect();
         let mut indices = self.indices.iter();
-        Ok(Self { shape, words, indices: Vec::new() }.scan(size, &mut |_, _, models| {
-            models.code(coder, indices.next().map_or(0, |&index| index.into()))
-        }))
+        Ok(Self { shape, words, indices: Vec::new() }
+            .scan(size, |_, _, models| models.code(coder, indices.next().map_or(0, |&index| index.into()))))
     }
 
     /// Visits the blocks row by row, and lets the codebook learn from the index that `pick` gives.
+    #[inline(always)]
     fn scan(
         &self,
         size: (usize, usize),
-        pick: &mut dyn FnMut(Block, &[Vector], &mut Models) -> usize,
+        mut pick: impl FnMut(Block, &[Vector], &mut Models) -> usize,
     ) -> Quantised {
         let (side, columns) = (self.shape.side, size.0.div_ceil(self.shape.side));
         let mut book = Codebook::new(self.shape, &self.words);
@@ -225,16 +269,16 @@ impl Choices {
             let left = if block.x > 0 { vectors[n - 1] } else { above };
             let ahead = if block.y > 0 && block.x + side < size.0 { vectors[n + 1 - columns] } else { above };
             let candidates = book.candidates([left, above, ahead]);
-            let mut choose = |candidates: &[Vector], models| {
-                candidates[pick(block, candidates, models).min(candidates.len() - 1)]
-            };
             let vector = if n == 0 && self.shape.rule != Rule::Lbg {
                 self.words[0]
             } else {
-                let word = choose(candidates, &mut models[usize::from(left == above)]);
+                let index = pick(block, candidates, &mut models[usize::from(left == above)]);
+                let word = candidates[index.min(candidates.len() - 1)];
                 match self.shape.rule {
                     Rule::UpdateWinner => {
-                        choose(&book.moves(word), &mut move_models[usize::from(word == left)])
+                        let moves = book.moves(word);
+                        let index = pick(block, &moves, &mut move_models[usize::from(word == left)]);
+                        moves[index.min(moves.len() - 1)]
                     }
                     _ => word,
                 }
