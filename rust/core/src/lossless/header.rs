@@ -46,7 +46,7 @@ impl Header {
         let (flag, shape) = (|bit: u8| tools >> bit & 1 == 1, usize::from(tools >> 2 & 3));
         let (references, checksum) = (usize::from(tools & 3), u32::from_le_bytes(checksum));
         let extended = if references == 0 { flagged.is_some() } else { inherited };
-        if flag(6) && !extended || flag(7) || shape >= SHAPES.len() {
+        if flagged.is_some() && references > 0 || flag(6) && !extended || flag(7) || shape >= SHAPES.len() {
             return Err(Error::corrupt("set of lossless tools", tools));
         }
         let grid_bytes = usize::from(flag(6)) * layout.planes * Grid::BYTES;

@@ -237,6 +237,14 @@ fn damaged_payloads_are_refused_or_change_nothing() {
 }
 
 #[test]
+fn only_a_picture_without_references_names_its_tools() {
+    let layout = Layout::grey(40, 24, 8);
+    let payloads = round_trip(layout, &pan(layout, 2), settings("fast"));
+    let first = decode(layout, 0, &payloads[0], &[]).unwrap();
+    assert!(decode(layout, 0, &[&[0xFE, 1], &payloads[1][..]].concat(), &[&first]).is_err());
+}
+
+#[test]
 fn skewed_noise_takes_no_more_than_its_histogram() {
     let layout = Layout::grey(256, 96, 16);
     let clip = dark_counts(layout, 8);
