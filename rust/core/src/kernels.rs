@@ -28,6 +28,7 @@ fn with_input<T>(
     let context = AtomContext {
         dictionary,
         base: &base,
+        is_blank: false,
         shift: (0, 0),
         steps: &steps,
         field: &field,

@@ -55,7 +55,9 @@ impl Profile {
     /// An edge on or past the border of the plane has no ramp.
     #[inline(always)]
     fn new(start: usize, end: usize, length: usize, overlap: usize) -> Self {
-        let span = start.saturating_sub(overlap)..(end + overlap).min(length);
+        // The outermost weight of a wide ramp rounds to zero, and is left out.
+        let reach = overlap - usize::from(overlap > 0 && RAMPS[overlap][EDGE - overlap] == 0);
+        let span = start.saturating_sub(reach)..(end + reach).min(length);
         let rise = if start == 0 { &RAMPS[0][EDGE..] } else { &RAMPS[overlap][EDGE + span.start - start..] };
         let (ramp, end) = if end >= length { (&RAMPS[0], length) } else { (&RAMPS[overlap], end) };
         Self { fall: &ramp[EDGE + span.start - end..], span, rise }

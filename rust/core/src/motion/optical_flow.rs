@@ -13,13 +13,14 @@ use crate::simd::{LANES, Simd, Sums, Words, dispatch};
 /// The side of a cell, which has one displacement.
 const CELL: usize = 4;
 /// This is added to the energy of the gradients, so that faint ones give small displacements.
-const RIDGE: i64 = 4000;
+const RIDGE: i32 = 4000;
 /// The energy itself, divided by two to this power, is added too, so that an edge does not slide along itself.
 const RIDGE_SHIFT: u32 = 6;
 /// Turns a displacement into a fraction of 2^15. It is less than the exact 512, because the estimates are noisy.
-const GAIN: i64 = 320;
+const GAIN: i32 = 320;
 /// Displacements are in 32nds of a sample, and reach at most this far.
-const LIMIT: i64 = 63;
+const LIMIT: i32 = 63;
+const UNIT_SHIFT: u32 = 5;
 /// The number of rows in one parallel task.
 const BAND: usize = 128;
 
@@ -42,7 +43,7 @@ fn refine_band<S: Simd>(simd: S, mean: &Plane<i16>, difference: &Plane<i16>, top
     let mut window: [Moments; 3] = [(); 3].map(|_| [(); 5].map(|_| vec![0; width / CELL]));
     let mut totals = window[0].clone();
     let mut pairs = [(); 5].map(|_| vec![0; width / 2 + 2]);
-    let mut flow = [vec![0; width], vec![0; width]];
+    let (mut flow, mut certain) = ([vec![0; width], vec![0; width]], vec![0; width / CELL]);
     for (n, moments) in window[1..].iter_mut().enumerate() {
         measure(simd, mean, difference, (top + n * CELL) as isize - CELL as isize, &mut pairs, moments);
     }
@@ -50,7 +51,7 @@ fn refine_band<S: Simd>(simd: S, mean: &Plane<i16>, difference: &Plane<i16>, top
         window.rotate_left(1);
         measure(simd, mean, difference, top + CELL as isize, &mut pairs, &mut window[2]);
         add_rows(&window, &mut totals);
-        solve(&totals, &mut flow);
+        solve(&totals, &mut certain, &mut flow);
         for (y, row) in (top..).zip(rows.chunks_exact_mut(stride)) {
             let (around, samples) = (Neighbourhood::new(difference, y), mean.at(0, y));
             for x in (0..width).step_by(LANES) {
@@ -128,19 +129,55 @@ fn add_rows([above, middle, below]: &[Moments; 3], totals: &mut Moments) {
     }
 }
 
+/// Returns the two displacements of a cell, as the format defines them.
+fn displacements(totals: [i32; 5]) -> [i32; 2] {
+    let [xx, yy, xy, xd, yd] = totals.map(i64::from);
+    let ridge = i64::from(RIDGE) + ((xx + yy) >> RIDGE_SHIFT);
+    let (xx, yy) = (xx + ridge, yy + ridge);
+    let unit = (xx * yy - xy * xy) >> UNIT_SHIFT;
+    [yd * xy - xd * yy, xd * xy - yd * xx].map(|n| (n / unit).clamp((-LIMIT).into(), LIMIT.into()) as i32)
+}
+
+/// Estimates the [`displacements`] in floats, which divide in vectors. It also says whether they are certain.
+#[inline(always)]
+fn estimate([xx, yy, xy, xd, yd]: [i32; 5]) -> ([i32; 2], bool) {
+    /// The sum of this and a number holds that number's 65536ths in its low bits.
+    const SHIFTER: f64 = (3u64 << 35) as f64;
+    /// The format rounds its divisor down, which moves a quotient by less than this many 65536ths.
+    const DOUBT: i32 = 10;
+    let ridge = RIDGE + ((xx + yy) >> RIDGE_SHIFT);
+    let (xx, yy, xy, xd, yd) =
+        (f64::from(xx + ridge), f64::from(yy + ridge), f64::from(xy), f64::from(xd), f64::from(yd));
+    let (scale, most) = (f64::from(1 << UNIT_SHIFT) / (xx * yy - xy * xy), f64::from(LIMIT) + 0.5);
+    let (mut moves, mut is_certain) = ([0; 2], true);
+    for (moved, numerator) in moves.iter_mut().zip([yd * xy - xd * yy, xd * xy - yd * xx]) {
+        let quotient = numerator * scale;
+        let quotient = if quotient < most { quotient } else { most };
+        let quotient = if quotient > -most { quotient } else { -most };
+        let fixed = (quotient + SHIFTER).to_bits() as i32;
+        is_certain &= (fixed.abs() - DOUBT).max(0) >> 16 == (fixed.abs() + DOUBT) >> 16;
+        *moved = fixed / (1 << 16);
+    }
+    (moves, is_certain)
+}
+
 /// Finds the displacements of a row of cells, and spreads them over their columns as factors.
 #[inline(always)]
-fn solve(totals: &Moments, [across, down]: &mut [Vec<i16>; 2]) {
-    let cells = across.as_chunks_mut::<CELL>().0.iter_mut().zip(down.as_chunks_mut::<CELL>().0);
-    let totals = totals.each_ref().map(|totals| &totals[..cells.len()]);
-    for (n, (across, down)) in cells.enumerate() {
-        let total = |k: usize| i64::from(totals[k][n]);
-        let [xx, yy, xy, xd, yd] = [total(0), total(1), total(2), total(3), total(4)];
-        let ridge = RIDGE + ((xx + yy) >> RIDGE_SHIFT);
-        let (xx, yy) = (xx + ridge, yy + ridge);
-        let unit = (xx * yy - xy * xy) >> 5;
-        let factor = |numerator: i64| ((numerator / unit).clamp(-LIMIT, LIMIT) * GAIN) as i16;
-        (*across, *down) = ([factor(yd * xy - xd * yy); CELL], [factor(xd * xy - yd * xx); CELL]);
+fn solve(totals: &Moments, certain: &mut [i32], [across, down]: &mut [Vec<i16>; 2]) {
+    let count = certain.len();
+    let (across, down) =
+        (&mut across.as_chunks_mut::<CELL>().0[..count], &mut down.as_chunks_mut::<CELL>().0[..count]);
+    let totals = totals.each_ref().map(|totals| &totals[..count]);
+    let cell = |n: usize| [totals[0][n], totals[1][n], totals[2][n], totals[3][n], totals[4][n]];
+    let spread = |moved: i32| bytemuck::cast(u64::from((moved * GAIN) as u16) * 0x0001_0001_0001_0001);
+    let mut are_all_certain = true;
+    for n in 0..count {
+        let ([x, y], is_certain) = estimate(cell(n));
+        (across[n], down[n], certain[n]) = (spread(x), spread(y), is_certain.into());
+        are_all_certain &= is_certain;
+    }
+    for n in (0..count).take_while(|_| !are_all_certain).filter(|&n| certain[n] == 0) {
+        [across[n], down[n]] = displacements(cell(n)).map(spread);
     }
 }
 
@@ -166,6 +203,28 @@ mod tests {
             plane.zip_map(&truth, i16::abs_diff).rows().flatten().map(|&error| u32::from(error)).sum::<u32>()
         };
         assert!(2 * error(&same_everywhere(|| refine(&mean, &difference))) < error(&mean));
+    }
+
+    #[test]
+    fn certain_estimates_are_exact() {
+        let (mut random, mut uncertain) = (fastrand::Rng::with_seed(5), 0);
+        for _ in 0..1_000_000 {
+            let [gradient, difference] = [(); 2].map(|_| 1 << random.u32(..11));
+            let mut totals = [0; 5];
+            for _ in 0..3 {
+                let [x, y, d] = [gradient, gradient, 2 * difference].map(|most| random.i32(-most..most));
+                let weight = random.i32(1..64);
+                totals
+                    .iter_mut()
+                    .zip([x * x, y * y, x * y, x * d, y * d])
+                    .for_each(|(t, p)| *t += weight * p);
+            }
+            match estimate(totals) {
+                (moves, true) => assert_eq!(moves, displacements(totals), "{totals:?}"),
+                _ => uncertain += 1,
+            }
+        }
+        assert!((1..1000).contains(&uncertain));
     }
 
     #[test]

@@ -27,9 +27,10 @@ pub fn decode(layout: &Layout, data: &[u8], references: &[Reference]) -> Result<
     recon.code_weights(&mut coder, Default::default())?;
     bits.header = lap(&coder);
     // The wavelet's residual does not depend on the prediction, so the two are made side by side.
-    let (steps, Header { intra, tilt, .. }) = (recon.steps.clone(), recon.context.header);
-    let (setup, mut state) =
-        (wavelet::Setup { layout, steps: &steps, key: intra, tilt }, recon.context.wavelet.clone());
+    let steps = recon.steps.clone();
+    let setup = recon.context.header.wavelet_setup(layout, &steps);
+    let coded = wavelet.map(|data| (data, std::mem::take(&mut recon.context.wavelet)));
+    let decode_wavelet = |(data, mut state)| (wavelet::decode(data, setup, &mut state), state);
     let predict = || -> Result<()> {
         recon.code_bilateral_warp(&mut coder, false);
         recon.code_regions(&mut coder, &[]);
@@ -40,10 +41,9 @@ pub fn decode(layout: &Layout, data: &[u8], references: &[Reference]) -> Result<
         bits.screen = lap(&coder);
         Ok(())
     };
-    let (predicted, residual) =
-        parts::join(predict, || wavelet.map(|data| wavelet::decode(data, setup, &mut state)));
+    let (predicted, residual) = parts::join(predict, || coded.map(decode_wavelet));
     predicted?;
-    if let Some(residual) = residual {
+    if let Some((residual, state)) = residual {
         recon.add_wavelet(residual?, state);
     }
     recon.code_dictionary(&mut coder, None)?;

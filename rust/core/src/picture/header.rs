@@ -5,8 +5,8 @@ use bytemuck::{Pod, Zeroable};
 use super::tools::Tools;
 use crate::entropy::{Bit, Coder, Signed, Tree};
 use crate::motion::MAX_OVERLAP;
-use crate::quantiser::Step;
-use crate::{Error, Result};
+use crate::quantiser::{Step, StepMap};
+use crate::{Error, Layout, Result, wavelet};
 
 /// The most that chroma's step differs from luma's, in quarters of a qp.
 const MAX_CHROMA_OFFSET: i32 = 96;
@@ -59,6 +59,10 @@ pub struct Models {
 }
 
 impl Header {
+    pub fn wavelet_setup<'a>(self, layout: &'a Layout, steps: &'a [StepMap]) -> wavelet::Setup<'a> {
+        wavelet::Setup { layout, steps, key: self.intra, tilt: self.tilt }
+    }
+
     pub fn code(
         self,
         coder: &mut impl Coder,

@@ -225,8 +225,7 @@ impl<'a> Reconstruction<'a> {
     }
 
     pub fn wavelet_setup(&self) -> wavelet::Setup<'_> {
-        let Header { intra, tilt, .. } = self.context.header;
-        wavelet::Setup { layout: self.layout, steps: &self.steps, key: intra, tilt }
+        self.context.header.wavelet_setup(self.layout, &self.steps)
     }
 
     /// Codes the areas that the screen tools take, which replace those of the prediction.
@@ -279,6 +278,7 @@ impl<'a> Reconstruction<'a> {
         let context = AtomContext {
             dictionary: &self.context.dictionary,
             base: &self.planes()[plane],
+            is_blank: false,
             shift: self.layout.plane_shift(plane),
             steps: &self.steps[plane],
             field: &self.field,

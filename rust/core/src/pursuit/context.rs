@@ -3,7 +3,7 @@
 
 use super::{Atom, Dictionary};
 use crate::Plane;
-use crate::motion::Field;
+use crate::motion::{Block, Field};
 use crate::quantiser::{Step, StepMap};
 use crate::simd::{LANES, Simd, Sums, Words};
 
@@ -26,6 +26,8 @@ pub struct AtomContext<'a> {
     pub dictionary: &'a Dictionary,
     /// The picture so far, clamped, with edges extended.
     pub base: &'a Plane<i16>,
+    /// Whether that is known to be all zeros, and so has no gradients to measure.
+    pub is_blank: bool,
     pub shift: (u32, u32),
     pub steps: &'a StepMap,
     pub field: &'a Field,
@@ -42,6 +44,8 @@ pub struct Texture {
     gradients: [i32; AREA_CELLS * AREA_CELLS],
     /// Each cell has the sum of the magnitudes of the half difference.
     mismatches: [i32; AREA_CELLS * AREA_CELLS],
+    /// The depth of the whole area, if one motion block covers it.
+    pub depth: Option<usize>,
     /// The step in half octaves, on the scale of the gradients.
     scale: i32,
     /// The greatest activity and the greatest mismatch of any cell.
@@ -85,8 +89,12 @@ impl AtomContext<'_> {
     /// area.
     #[inline]
     pub fn depth(&self, x: usize, y: usize) -> usize {
-        let leaf = self.field.at((x << self.shift.0) as isize, (y << self.shift.1) as isize);
-        leaf.map_or(0, |leaf| (12 - (leaf.block.width * leaf.block.height).ilog2() as usize).min(DEPTHS - 1))
+        self.block(x, y).map_or(0, depth)
+    }
+
+    #[inline]
+    fn block(&self, x: usize, y: usize) -> Option<&Block> {
+        Some(&self.field.at((x << self.shift.0) as isize, (y << self.shift.1) as isize)?.block)
     }
 
     /// Returns the texture of the area whose top left sample is given.
@@ -95,7 +103,7 @@ impl AtomContext<'_> {
         let mut gradients = [0; AREA_CELLS * AREA_CELLS];
         let (x, mut y) = (left as isize, top as isize);
         let mut above = simd.load(self.base.at(x, y - 1));
-        for cells in gradients.chunks_exact_mut(AREA_CELLS) {
+        for cells in gradients.chunks_exact_mut(AREA_CELLS).take_while(|_| !self.is_blank) {
             let mut sum = simd.splat(0);
             for _ in 0..CELL {
                 let row = &self.base.at(x - 1, y)[..=LANES];
@@ -111,13 +119,18 @@ impl AtomContext<'_> {
             for (top, cells) in (top as isize..).step_by(CELL).zip(mismatches.chunks_exact_mut(AREA_CELLS)) {
                 let mut sum = simd.splat(0);
                 for y in top..top + CELL as isize {
-                    sum = sum + simd.load(difference.at(x, y)).abs();
+                    let row = difference.at(x, y);
+                    simd.prefetch(row, REGION + AREA);
+                    sum = sum + simd.load(row).abs();
                 }
                 sum_cells(simd, sum, cells);
             }
         }
         let scale = self.step(left, top).index() / 12 + 2;
-        let texture = Texture { gradients, mismatches, scale, peak: 0, peak_mismatch: 0 };
+        let covers =
+            |block: &&Block| block.width >> self.shift.0 >= AREA && block.height >> self.shift.1 >= AREA;
+        let depth = self.block(left, top).filter(covers).map(depth);
+        let texture = Texture { gradients, mismatches, depth, scale, peak: 0, peak_mismatch: 0 };
         let peak = texture.class(gradients.into_iter().fold(0, i32::max));
         Texture {
             peak,
@@ -155,6 +168,11 @@ impl AtomContext<'_> {
         let [across, down, falling, rising] = totals;
         (3 * dominance(across, down) + dominance(falling, rising) + 5) % DIRECTIONS
     }
+}
+
+#[inline(always)]
+fn depth(block: &Block) -> usize {
+    (12 - (block.width * block.height).ilog2() as usize).min(DEPTHS - 1)
 }
 
 /// Adds up the lanes of each of a row of cells.

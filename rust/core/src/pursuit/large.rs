@@ -73,6 +73,7 @@ impl LargeAtoms {
         let context = AtomContext {
             dictionary,
             base: &self.sum,
+            is_blank: true,
             shift,
             steps,
             field,
@@ -87,35 +88,60 @@ impl LargeAtoms {
         !atoms.is_empty()
     }
 
-    /// Interpolates the atoms bilinearly, and adds them to a plane. It is clamped, and its edges are extended.
+    /// Interpolates the atoms bilinearly, and adds them to a plane, which stays clamped with its edges extended.
     pub fn add_to(mut self, plane: &mut Plane<i16>) {
         dispatch!(|simd| {
-            self.sum.data_mut().iter_mut().for_each(|sample| *sample = (*sample).clamp(-LIMIT, LIMIT));
-            self.sum.extend_edges();
+            let reached = self.clamp(simd);
             let (width, stride) = (plane.width(), plane.stride());
             for (y, row) in (0..).zip(plane.data_mut().chunks_exact_mut(stride)) {
-                self.add_row(simd, y, &mut row[MARGIN..]);
-                extend_row(row, width);
+                let rows = [y / 2, y / 2 + y % 2 * 2 - 1];
+                let [near, far] = rows.map(|y| &reached.at(0, y)[..reached.width()]);
+                for strip in (0..reached.width()).filter(|&strip| near[strip] | far[strip]) {
+                    self.add_strip(simd, rows, strip * LANES, &mut row[MARGIN..]);
+                }
+                if [0, reached.width() - 1].into_iter().any(|strip| near[strip] | far[strip]) {
+                    extend_row(row, width);
+                }
             }
         });
     }
 
+    /// Clamps the sum and extends its edges. Returns, for each strip of each row, whether it or a strip beside it
+    /// holds anything. Most do not.
     #[inline(always)]
-    fn add_row<S: Simd>(&self, simd: S, y: isize, row: &mut [i16]) {
-        let (near, far) = (self.sum.at(-1, y / 2), self.sum.at(-1, y / 2 + y % 2 * 2 - 1));
+    fn clamp<S: Simd>(&mut self, simd: S) -> Plane<bool> {
+        let (width, stride) = (self.sum.width(), self.sum.stride());
+        let mut reached = Plane::new(width.div_ceil(LANES), self.sum.height());
+        for (y, row) in self.sum.data_mut().chunks_exact_mut(stride).enumerate() {
+            for (strip, samples) in
+                (0..).zip(&mut row[MARGIN..].as_chunks_mut::<LANES>().0[..reached.width()])
+            {
+                let clamped = simd.load(samples).max(simd.splat(-LIMIT)).min(simd.splat(LIMIT));
+                if clamped.abs().largest() > 0 {
+                    clamped.store(samples);
+                    reached.at_mut(strip - 1, y)[..3].fill(true);
+                }
+            }
+            extend_row(row, width);
+        }
+        reached
+    }
+
+    /// Interpolates a strip from the nearer and the further of two rows, and adds it to a row of twice the width.
+    #[inline(always)]
+    fn add_strip<S: Simd>(&self, simd: S, [near, far]: [isize; 2], x: usize, row: &mut [i16]) {
+        let (near, far) = (self.sum.at(x as isize - 1, near), self.sum.at(x as isize - 1, far));
         let (quarter, eighth) = (simd.splat(1 << 13), simd.splat(1 << 12));
-        for x in (0..self.sum.width()).step_by(LANES) {
-            let mut columns = [simd.splat(0); 3];
-            for (n, column) in columns.iter_mut().enumerate() {
-                let near = simd.load(&near[x + n..]);
-                *column = (near.shl(1) + near + simd.load(&far[x + n..])).weigh(quarter);
-            }
-            let middle = columns[1].shl(1) + columns[1];
-            let changes = (middle + columns[0]).weigh(eighth).interleave((middle + columns[2]).weigh(eighth));
-            for (n, change) in changes.into_iter().enumerate() {
-                let out = &mut row[2 * x + n * LANES..];
-                (simd.load(out) + change).max(simd.splat(SAMPLE_MIN)).min(simd.splat(SAMPLE_MAX)).store(out);
-            }
+        let mut columns = [simd.splat(0); 3];
+        for (n, column) in columns.iter_mut().enumerate() {
+            let near = simd.load(&near[n..]);
+            *column = (near.shl(1) + near + simd.load(&far[n..])).weigh(quarter);
+        }
+        let middle = columns[1].shl(1) + columns[1];
+        let changes = (middle + columns[0]).weigh(eighth).interleave((middle + columns[2]).weigh(eighth));
+        for (n, change) in changes.into_iter().enumerate() {
+            let out = &mut row[2 * x + n * LANES..];
+            (simd.load(out) + change).max(simd.splat(SAMPLE_MIN)).min(simd.splat(SAMPLE_MAX)).store(out);
         }
     }
 }

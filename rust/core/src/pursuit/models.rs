@@ -105,7 +105,7 @@ impl Cell {
         Self {
             activity,
             rank: (texture.peak - activity).min(3),
-            depth: context.depth(x, y),
+            depth: texture.depth.unwrap_or_else(|| context.depth(x, y)),
             guide,
             extended: context.extended,
             mismatch,

@@ -55,13 +55,19 @@ impl Scan<'_> {
         self.guide.map_or(0, |guide| guide.at(x, y, self.context.shift))
     }
 
-    /// Returns the greatest depth and the greatest guide at the centres of a square's quarters.
+    /// Returns the greatest depth, unless it is known, and the greatest guide at the centres of a square's quarters.
     #[inline(always)]
-    fn largest_contexts(&self, (left, top): (usize, usize), side: usize) -> (usize, usize) {
+    fn largest_contexts(
+        &self,
+        (left, top): (usize, usize),
+        side: usize,
+        depth: Option<usize>,
+    ) -> (usize, usize) {
         let ((width, height), mut most) = (self.context.base.size(), (0, 0));
         for (x, y) in [(1, 1), (3, 1), (1, 3), (3, 3)] {
             let (x, y) = ((left + x * side / 4).min(width - 1), (top + y * side / 4).min(height - 1));
-            most = (most.0.max(self.context.depth(x, y)), most.1.max(self.guide(x, y)));
+            most =
+                (most.0.max(depth.unwrap_or_else(|| self.context.depth(x, y))), most.1.max(self.guide(x, y)));
         }
         most
     }
@@ -74,7 +80,7 @@ impl Scan<'_> {
         let mut occupancy = vec![0; width.div_ceil(REGION) + 1];
         for top in (0..height).step_by(REGION) {
             for (column, left) in (1..).zip((0..width).step_by(REGION)) {
-                let (depth, guide) = self.largest_contexts((left, top), REGION);
+                let (depth, guide) = self.largest_contexts((left, top), REGION, None);
                 let (before, any) = (self.atoms.len(), self.is_next((left, top), REGION));
                 let logits = [
                     &mut self.models.region,
@@ -97,8 +103,8 @@ impl Scan<'_> {
         let (width, height) = context.base.size();
         for y in (top..height.min(top + REGION)).step_by(AREA) {
             for x in (left..width.min(left + REGION)).step_by(AREA) {
-                let (texture, (depth, guide)) =
-                    (context.texture(simd, x, y), self.largest_contexts((x, y), AREA));
+                let texture = context.texture(simd, x, y);
+                let (depth, guide) = self.largest_contexts((x, y), AREA, texture.depth);
                 let middle = ((x + AREA / 2).min(width - 1), (y + AREA / 2).min(height - 1));
                 let density = self.density.at(middle.0, y, context.shift).max(self.density.at(
                     x,
@@ -166,7 +172,9 @@ impl Scan<'_> {
                     ..atom
                 });
                 self.density.change(x, y, true);
-                self.density.note_functions(x, y, atom);
+                if context.extended {
+                    self.density.note_functions(x, y, atom);
+                }
             }
         }
     }
