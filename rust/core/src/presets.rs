@@ -63,10 +63,16 @@ const fn column(n: usize) -> Preset {
                 chroma: motion_effort(n).chroma,
                 smallest: 4,
                 candidates: 6,
+                toll_bits: 0.0,
                 ..motion_effort(2)
             },
             pursuit: pursuit::Effort { functions: 32, ..pursuit_effort(2) },
-            restore: restore_effort(2),
+            restore: restore::Effort {
+                networks_up_to: [1 << 22, 1 << 18],
+                samples: 1 << 15,
+                clips: 1,
+                ..restore_effort(2)
+            },
         },
         motion: motion_effort(n),
         pursuit: pursuit_effort(n),
@@ -111,6 +117,7 @@ const fn column(n: usize) -> Preset {
             row_skips: [[1, 2, 4], [1, 1, 2], [1, 1, 1], [1, 1, 1]][n],
             early_exit_bits: [150.0, 60.0, 70.0, 30.0][n],
             no_split_bits: [100.0, 100.0, 30.0, 20.0][n],
+            toll_bits: 0.0,
             ..lossy.motion
         },
         pursuit: pursuit::Effort {
@@ -126,6 +133,7 @@ const fn column(n: usize) -> Preset {
             ..lossy.wavelet
         },
         restore: restore::Effort {
+            networks_up_to: [[1 << 17, 0], [1 << 17, 0], [1 << 22, 1 << 18], [ANY, 1 << 19]][n],
             samples: [1 << 15, 1 << 16, 1 << 17, 1 << 18][n],
             clips: [1, 2, 3, 4][n],
             ..lossy.restore
@@ -177,6 +185,7 @@ const fn motion_effort(n: usize) -> motion::search::Effort {
         refine_bits: [f32::MAX, f32::MAX, 400.0, 100.0][n],
         early_exit_bits: [150.0, 100.0, 70.0, 30.0][n],
         no_split_bits: [100.0, 200.0, 30.0, 20.0][n],
+        toll_bits: 1.5,
     }
 }
 
@@ -194,9 +203,9 @@ const fn pursuit_effort(n: usize) -> pursuit::Effort {
 
 const fn restore_effort(n: usize) -> restore::Effort {
     restore::Effort {
-        networks_up_to: [[1 << 17, 0], [1 << 17, 0], [1 << 22, 1 << 18], [ANY, 1 << 19]][n],
-        samples: [1 << 15, 1 << 15, 1 << 15, 1 << 18][n],
-        clips: [1, 1, 1, 4][n],
+        networks_up_to: [[1 << 17, 0], [1 << 17, 0], [1 << 19, 1 << 18], [ANY, 1 << 19]][n],
+        samples: [1 << 15, 1 << 15, 1 << 17, 1 << 18][n],
+        clips: [1, 1, 2, 4][n],
         wide_luma_below: [0, 0, 1 << 19, 1 << 19][n],
         cross_component: [false, false, true, true][n],
     }

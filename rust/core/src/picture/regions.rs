@@ -7,12 +7,9 @@ use super::search_input::with_search_input;
 use super::{Task, Tools};
 use crate::Result;
 use crate::distortion::sum_by_step;
-use crate::motion::search::{Effort, search};
+use crate::motion::search::{Effort, KNEE, search};
 use crate::motion::{Field, genetic};
 use crate::quantiser::Step;
-
-/// The knee, in steps, of the Huber loss by which two predictions are compared.
-const KNEE: f32 = 0.12;
 
 /// Codes the regions and the motion that evolve from the quadtree search's field.
 pub fn code_evolved<'a>(

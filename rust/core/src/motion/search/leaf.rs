@@ -69,7 +69,7 @@ impl Search<'_> {
         self.tried.clear();
         if let Some(motion) = current {
             self.tried.push(motion.key());
-            let price = lambda * self.syntax.cheapest(block, &candidates, motion).1;
+            let price = self.price(&state, motion);
             state = BlockSearch { best: motion, loss: before, price, chroma_loss: chroma_before, ..state };
         }
         let (x, y) = block.centre();
@@ -105,6 +105,12 @@ impl Search<'_> {
         Decision { motion, loss, change: loss - before, price }
     }
 
+    /// Returns lambda times the bits of a block with this motion, and its toll.
+    fn price(&mut self, state: &BlockSearch, motion: Motion) -> f32 {
+        state.lambda
+            * (self.syntax.cheapest(state.block, &state.candidates, motion).1 + self.effort.toll_bits)
+    }
+
     /// Prices a motion, and says whether it is the best so far.
     pub(super) fn try_motion(&mut self, state: &mut BlockSearch, motion: Motion) -> bool {
         if self.tried.contains(&motion.key()) {
@@ -121,7 +127,7 @@ impl Search<'_> {
         if luma_loss >= limit {
             return false;
         }
-        let price = state.lambda * self.syntax.cheapest(state.block, &state.candidates, motion).1;
+        let price = self.price(state, motion);
         if luma_loss + chroma_floor + price >= best_cost {
             return false;
         }

@@ -21,7 +21,7 @@ use crate::{Layout, Plane};
 /// The loss that a bit is worth, in squared steps. More gives smoother fields and larger residuals.
 const LAMBDA: f32 = 0.09;
 /// The knee of the Huber loss, in steps.
-const KNEE: f32 = 0.12;
+pub const KNEE: f32 = 0.12;
 /// The weight of a node's promise, by how many of its three neighbours are more finely split.
 const FINER_NEIGHBOURS: [f32; 4] = [0.06, 0.1, 0.16, 0.25];
 /// A partition is given up when its other parts would have to save more than this share of their loss.
@@ -63,6 +63,8 @@ pub struct Effort {
     pub early_exit_bits: f32,
     /// A block whose loss, weighted by the signs of an edge, is worth fewer bits than this is not split.
     pub no_split_bits: f32,
+    /// Each block is charged this many bits more than it takes. Fewer blocks decode faster.
+    pub toll_bits: f32,
 }
 
 impl Effort {
