@@ -139,7 +139,7 @@ class Job:
 @final
 class Encoder:
     def __new__(cls, threads: int) -> Encoder: ...
-    def useful_in_flight(self) -> int: ...
+    def useful_in_flight(self, group: int) -> int: ...
     def lossless(self, packet: Packet, source: Source, preset: str, dp: bool) -> Job: ...
     def lossy(
         self,
@@ -154,6 +154,7 @@ class Encoder:
         vectors: Sequence[NDArray[np.float32] | None],
         refine: bool,
         is_still: bool,
+        is_reference: bool,
         limit: Sequence[float] | None,
     ) -> Job:
         """`vectors` is a script's motion toward each of the first references, as in docs/scripting.md."""

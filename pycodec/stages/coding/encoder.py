@@ -56,7 +56,8 @@ def _encode(
     encoder = _core.Encoder(options.threads)
     if options.error_bound is None:
         jobs = _lossy_jobs(encoder, sources, options, control)
-        in_flight = min(_core.Planning(options.preset).in_flight, encoder.useful_in_flight())
+        planning = _core.Planning(options.preset)
+        in_flight = min(planning.in_flight, encoder.useful_in_flight(planning.group))
     else:
         jobs, in_flight = _lossless_jobs(encoder, sources, options), _LOSSLESS_IN_FLIGHT
     window: deque[_Job] = deque()
@@ -89,6 +90,9 @@ def _lossy_jobs(
     encoder: _core.Encoder, frames: Iterable[SourceFrame], options: Options, control: "Control | None"
 ) -> Iterator[_Job]:
     preset = "fast" if control and control.is_draft and options.preset != "realtime" else options.preset
+    group = _core.Planning(options.preset).group
+    # Nothing refers to the top layer, unless a script's frame plan makes longer groups.
+    top_layer = max(layer for _, layer in _core.usual_order(0, group, 0))
     wavelet_model, mixture = _wavelet_model(options)
     settings = _core.Settings(
         preset=preset,
@@ -119,6 +123,7 @@ def _lossy_jobs(
             ],
             refine=options.refine_motion,
             is_still=planned.is_still,
+            is_reference=planned.layer < top_layer or options.frame_plan is not None,
             limit=allocation.limit if allocation else None,
         )
         if allocation:
@@ -130,7 +135,7 @@ def _lossy_jobs(
         return [len(job.result()[0]) for _, job in [start(scratch, each, qp) for each in pictures]]
 
     in_order = options.low_delay or settings.is_one_sided()
-    grouped = groups(frames, 1 if in_order else _core.Planning(options.preset).group)
+    grouped = groups(frames, 1 if in_order else group)
     if control is None:
         qp = DEFAULT_QP if options.qp is None else float(options.qp)
         return (start(encoder, planned, qp) for planned in plan(grouped, options, lambda: qp))

@@ -16,8 +16,6 @@ use crate::{Picture, ReferenceBuffer, Samples, Scheduler, Task};
 
 /// About the most bytes that encoding takes for each sample of a picture, beside its references.
 const ENCODING_BYTES: usize = 48;
-/// With this many pictures for each thread, and the parts that they split off, no thread runs out of work.
-const IN_FLIGHT_PER_THREAD: usize = 4;
 
 /// How to code one lossy picture.
 pub struct LossyPlan {
@@ -32,6 +30,8 @@ pub struct LossyPlan {
     pub given: ExternalMotion,
     /// Whether the picture stands alone, so that nothing is predicted from it.
     pub is_still: bool,
+    /// Whether a later picture may refer to this one. If none may, its samples are freed at once.
+    pub is_reference: bool,
     pub limit: Option<RateLimit>,
 }
 
@@ -78,9 +78,10 @@ impl Encoder {
         Self { scheduler, references, latest, subpel, latest_subpel }
     }
 
-    /// Returns how many lossy pictures in flight keep the threads busy. More would only take memory.
-    pub fn useful_in_flight(&self) -> usize {
-        self.scheduler.threads().saturating_mul(IN_FLIGHT_PER_THREAD)
+    /// Returns how many lossy pictures in flight keep the threads busy. More would only take memory. With half a
+    /// group for each, one of two threads can code the next anchor while the other codes the group before it.
+    pub fn useful_in_flight(&self, group: usize) -> usize {
+        self.scheduler.threads().saturating_mul(group.div_ceil(2))
     }
 
     pub fn lossless(
@@ -90,7 +91,8 @@ impl Encoder {
         settings: lossless::Settings,
     ) -> Task<Arc<Coded>> {
         let references = self.references.select(header.number, header.layer, header.key);
-        self.publish(header, Vec::from_iter(references.iter().map(|(_, (task, _))| task.done())), move || {
+        let needs = Vec::from_iter(references.iter().map(|(_, (task, _))| task.done()));
+        self.publish(header, true, needs, move || {
             let (pictures, _claim) = (finished(&references)?, claim_memory(&header.layout, ENCODING_BYTES)?);
             let planes = source.to_planes(&header.layout)?;
             let (data, picture) =
@@ -111,15 +113,15 @@ impl Encoder {
             self.scheduler.spawn(true, [], move || job.filtered().map(drop))
         });
         needs.extend(filtering.as_ref().map(Task::done));
-        let same_job = job.clone();
+        let (same_job, is_reference) = (job.clone(), job.plan.is_reference);
         let attempt =
             move || filtering.map_or(Ok(()), Task::take).and_then(|()| same_job.code(same_job.plan.qp));
-        let Some(limit) = job.plan.limit else { return self.publish(header, needs, attempt) };
+        let Some(limit) = job.plan.limit else { return self.publish(header, is_reference, needs, attempt) };
         // Pictures are coded side by side, but enter the bucket in order.
         let (attempt, previous) =
             (self.scheduler.spawn(header.layer == 0, needs, attempt), self.latest.take());
         let needs = [attempt.done()].into_iter().chain(previous.as_ref().map(Task::done)).collect();
-        self.publish(header, needs, move || {
+        self.publish(header, is_reference, needs, move || {
             let level = previous.map_or(Ok(0.0), |task| task.get().map(|coded| coded.level))?;
             job.fit(attempt.take()?, level, limit)
         })
@@ -139,6 +141,7 @@ impl Encoder {
     fn publish(
         &mut self,
         header: Header,
+        is_reference: bool,
         needs: Vec<crate::graph::Done>,
         work: impl FnOnce() -> Result<(Coded, Picture)> + Send + 'static,
     ) -> Task<Arc<Coded>> {
@@ -146,7 +149,9 @@ impl Encoder {
         let same_slot = slot.clone();
         let task = self.scheduler.spawn(header.layer == 0, needs, move || {
             let (coded, picture) = work()?;
-            same_slot.get_or_init(|| Arc::new(picture));
+            if is_reference {
+                same_slot.get_or_init(|| Arc::new(picture));
+            }
             Ok(Arc::new(coded))
         });
         self.references.add(header.number, header.layer, (task.clone(), slot));
