@@ -154,7 +154,6 @@ class Encoder:
         vectors: Sequence[NDArray[np.float32] | None],
         refine: bool,
         is_still: bool,
-        is_reference: bool,
         limit: Sequence[float] | None,
     ) -> Job:
         """`vectors` is a script's motion toward each of the first references, as in docs/scripting.md."""

@@ -90,9 +90,6 @@ def _lossy_jobs(
     encoder: _core.Encoder, frames: Iterable[SourceFrame], options: Options, control: "Control | None"
 ) -> Iterator[_Job]:
     preset = "fast" if control and control.is_draft and options.preset != "realtime" else options.preset
-    group = _core.Planning(options.preset).group
-    # Nothing refers to the top layer, unless a script's frame plan makes longer groups.
-    top_layer = max(layer for _, layer in _core.usual_order(0, group, 0))
     wavelet_model, mixture = _wavelet_model(options)
     settings = _core.Settings(
         preset=preset,
@@ -123,7 +120,6 @@ def _lossy_jobs(
             ],
             refine=options.refine_motion,
             is_still=planned.is_still,
-            is_reference=planned.layer < top_layer or options.frame_plan is not None,
             limit=allocation.limit if allocation else None,
         )
         if allocation:
@@ -135,7 +131,7 @@ def _lossy_jobs(
         return [len(job.result()[0]) for _, job in [start(scratch, each, qp) for each in pictures]]
 
     in_order = options.low_delay or settings.is_one_sided()
-    grouped = groups(frames, 1 if in_order else group)
+    grouped = groups(frames, 1 if in_order else _core.Planning(options.preset).group)
     if control is None:
         qp = DEFAULT_QP if options.qp is None else float(options.qp)
         return (start(encoder, planned, qp) for planned in plan(grouped, options, lambda: qp))

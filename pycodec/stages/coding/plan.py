@@ -73,9 +73,10 @@ def plan(groups: Iterable[list[SourceFrame]], options: Options, qp: Callable[[],
         order = _core.usual_order(0, len(group), 0)
         window.append([_analyse(group[place], layer, buffer, options.threads) for place, layer in order])
         # A key frame waits for the group after it, which tells how much it will be reused.
-        if group[0].key and not options.low_delay:
-            continue
-        while window and sum(map(len, window)) - len(window[0]) >= look_ahead:
+        waits = group[0].key and not options.low_delay
+        # The frames are freed as they are coded, and not only when the next group has been read.
+        del group
+        while window and not waits and sum(map(len, window)) - len(window[0]) >= look_ahead:
             yield from release()
     while window:
         yield from release()

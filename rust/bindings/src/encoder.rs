@@ -115,7 +115,7 @@ impl Encoder {
         Ok(Job(self.0.lossless(header, source.0.clone(), settings), self.1))
     }
 
-    #[pyo3(signature = (packet, source, settings, *, qp, offsets, neighbours, cost, vectors, refine, is_still, is_reference, limit))]
+    #[pyo3(signature = (packet, source, settings, *, qp, offsets, neighbours, cost, vectors, refine, is_still, limit))]
     #[expect(clippy::too_many_arguments, reason = "Python names them")]
     fn lossy(
         &mut self,
@@ -129,7 +129,6 @@ impl Encoder {
         vectors: Vec<Option<PyReadonlyArray3<'_, f32>>>,
         refine: bool,
         is_still: bool,
-        is_reference: bool,
         limit: Option<[f64; 7]>,
     ) -> PyResult<Job> {
         self.1.check()?;
@@ -142,7 +141,6 @@ impl Encoder {
             cost: Some(cost.cost.clone()),
             given: ExternalMotion { grids: grids.collect::<PyResult<_>>()?, refine },
             is_still,
-            is_reference,
             limit: limit.map(|[capacity, framing, drain, most, share, halving, highest_qp]| RateLimit {
                 capacity,
                 framing,

@@ -1,7 +1,7 @@
 //! The one pool of large buffers. Pictures are large and short-lived, and memory that has gone back to the
 //! system costs a page fault for every 4 KB when it is next used.
 //!
-//! Free buffers raise the peak little: with those in use they take at most an eighth more than was once in use.
+//! Free buffers raise the peak little: with those in use they take at most a sixteenth more than was once in use.
 //! With no such allowance, buffers of one size would keep pushing out those of another.
 
 use std::any::Any;
@@ -25,6 +25,17 @@ struct Pool {
     peak: AtomicUsize,
 }
 
+/// A free buffer. It shrinks before it goes, which gives its pages back to the system. Once glibc has seen a
+/// large block freed whole, it keeps all such blocks for the thread that asked for them.
+struct Free<T>(Vec<T>);
+
+impl<T> Drop for Free<T> {
+    fn drop(&mut self) {
+        self.0.clear();
+        self.0.shrink_to(1);
+    }
+}
+
 impl Pool {
     const fn new() -> Self {
         Self { free: Mutex::new(VecDeque::new()), used: AtomicUsize::new(0), peak: AtomicUsize::new(0) }
@@ -37,19 +48,19 @@ impl Pool {
         let mut free = self.free.try_lock().ok();
         let reused = free.as_mut().and_then(|free| {
             let fits = |(size, items): &(usize, Box<dyn Any + Send>)| {
-                (bytes..2 * bytes).contains(size) && items.is::<Vec<T>>()
+                (bytes..2 * bytes).contains(size) && items.is::<Free<T>>()
             };
             let place = (0..free.len())
                 .rev()
                 .filter(|&place| fits(&free[place]))
                 .min_by_key(|&place| free[place].0)?;
-            free.remove(place)?.1.downcast::<Vec<T>>().ok()
+            Some(std::mem::take(&mut free.remove(place)?.1.downcast::<Free<T>>().ok()?.0))
         });
         let bytes = reused.as_ref().map_or(bytes, |items| items.capacity() * size_of::<T>());
         let used = self.used.fetch_add(bytes, Ordering::Relaxed) + bytes;
         let peak = self.peak.fetch_max(used, Ordering::Relaxed).max(used);
-        drop(free.map(|mut free| evict(&mut free, peak + peak / 8 - used)));
-        reused.map(|items| *items)
+        drop(free.map(|mut free| evict(&mut free, peak + peak / 16 - used)));
+        reused
     }
 
     fn give<T: Element>(&self, items: Vec<T>) {
@@ -58,8 +69,9 @@ impl Pool {
             return;
         };
         let used = self.used.fetch_sub(bytes, Ordering::Relaxed) - bytes;
+        let items = Box::new(Free(items));
         let Ok(mut free) = self.free.try_lock() else { return };
-        free.push_back((bytes, Box::new(items)));
+        free.push_back((bytes, items));
         let evicted = evict(&mut free, used + IDLE_BYTES);
         drop((free, evicted));
     }

@@ -1,13 +1,13 @@
 //! Pictures in coding order to their data. The caller plans the order and the qps.
 
 use std::collections::HashMap;
-use std::sync::{Arc, OnceLock, Weak};
+use std::sync::{Arc, LazyLock, OnceLock, Weak};
 
 use pycodec_core::lookahead::{self, InterCost};
 use pycodec_core::motion::ExternalMotion;
 use pycodec_core::picture::SubpelCache;
 use pycodec_core::quantiser::{Step, StepMap};
-use pycodec_core::{Plane, lossless, picture};
+use pycodec_core::{Layout, Plane, lossless, picture};
 
 use crate::container::Header;
 use crate::error::{Error, Result};
@@ -30,8 +30,6 @@ pub struct LossyPlan {
     pub given: ExternalMotion,
     /// Whether the picture stands alone, so that nothing is predicted from it.
     pub is_still: bool,
-    /// Whether a later picture may refer to this one. If none may, its samples are freed at once.
-    pub is_reference: bool,
     pub limit: Option<RateLimit>,
 }
 
@@ -91,8 +89,7 @@ impl Encoder {
         settings: lossless::Settings,
     ) -> Task<Arc<Coded>> {
         let references = self.references.select(header.number, header.layer, header.key);
-        let needs = Vec::from_iter(references.iter().map(|(_, (task, _))| task.done()));
-        self.publish(header, true, needs, move || {
+        self.publish(header, Vec::from_iter(references.iter().map(|(_, (task, _))| task.done())), move || {
             let (pictures, _claim) = (finished(&references)?, claim_memory(&header.layout, ENCODING_BYTES)?);
             let planes = source.to_planes(&header.layout)?;
             let (data, picture) =
@@ -101,27 +98,30 @@ impl Encoder {
         })
     }
 
-    pub fn lossy(&mut self, header: Header, source: Arc<Samples>, plan: LossyPlan) -> Task<Arc<Coded>> {
+    pub fn lossy(&mut self, header: Header, source: Arc<Samples>, mut plan: LossyPlan) -> Task<Arc<Coded>> {
         let references = self.references.select(header.number, header.layer, header.key);
         let mut needs = Vec::from_iter(references.iter().map(|(_, (task, _))| task.done()));
         let searched = references.iter().take(plan.settings.effort.motion.references);
         let subpel = self.subpel_caches(searched.map(|&(number, _)| number));
-        let job = Arc::new(LossyJob { header, source, plan, references, subpel, filtered: OnceLock::new() });
+        let (neighbours, qp) = (std::mem::take(&mut plan.neighbours), plan.qp);
+        let is_blended = !neighbours.is_empty();
+        let filtered = Filtered::new(Box::new(move || filter(&header.layout, &source, &neighbours, qp)));
+        let job = Arc::new(LossyJob { header, plan, references, subpel, filtered });
         // All other pictures wait for the anchors, so their sources are filtered ahead of their references.
-        let filtering = (header.layer == 0 && !job.plan.neighbours.is_empty()).then(|| {
+        let filtering = (header.layer == 0 && is_blended).then(|| {
             let job = job.clone();
             self.scheduler.spawn(true, [], move || job.filtered().map(drop))
         });
         needs.extend(filtering.as_ref().map(Task::done));
-        let (same_job, is_reference) = (job.clone(), job.plan.is_reference);
+        let same_job = job.clone();
         let attempt =
             move || filtering.map_or(Ok(()), Task::take).and_then(|()| same_job.code(same_job.plan.qp));
-        let Some(limit) = job.plan.limit else { return self.publish(header, is_reference, needs, attempt) };
+        let Some(limit) = job.plan.limit else { return self.publish(header, needs, attempt) };
         // Pictures are coded side by side, but enter the bucket in order.
         let (attempt, previous) =
             (self.scheduler.spawn(header.layer == 0, needs, attempt), self.latest.take());
         let needs = [attempt.done()].into_iter().chain(previous.as_ref().map(Task::done)).collect();
-        self.publish(header, is_reference, needs, move || {
+        self.publish(header, needs, move || {
             let level = previous.map_or(Ok(0.0), |task| task.get().map(|coded| coded.level))?;
             job.fit(attempt.take()?, level, limit)
         })
@@ -141,7 +141,6 @@ impl Encoder {
     fn publish(
         &mut self,
         header: Header,
-        is_reference: bool,
         needs: Vec<crate::graph::Done>,
         work: impl FnOnce() -> Result<(Coded, Picture)> + Send + 'static,
     ) -> Task<Arc<Coded>> {
@@ -149,9 +148,7 @@ impl Encoder {
         let same_slot = slot.clone();
         let task = self.scheduler.spawn(header.layer == 0, needs, move || {
             let (coded, picture) = work()?;
-            if is_reference {
-                same_slot.get_or_init(|| Arc::new(picture));
-            }
+            same_slot.get_or_init(|| Arc::new(picture));
             Ok(Arc::new(coded))
         });
         self.references.add(header.number, header.layer, (task.clone(), slot));
@@ -164,30 +161,36 @@ fn finished(references: &[(u64, Pending)]) -> Result<Box<References>> {
     references.iter().map(|(number, pending)| Ok((*number, picture(pending)?))).collect()
 }
 
+/// The result of [`filter`]. The frames that went into it are let go as soon as it is made.
+type Filtered = LazyLock<Result<Vec<Plane<i16>>>, Box<dyn FnOnce() -> Result<Vec<Plane<i16>>> + Send>>;
+
+/// Returns a source in the working range, blended with its neighbours.
+fn filter(
+    layout: &Layout,
+    source: &Samples,
+    neighbours: &[Arc<Samples>],
+    qp: f64,
+) -> Result<Vec<Plane<i16>>> {
+    let _claim = claim_memory(layout, ENCODING_BYTES)?;
+    let mut planes = source.to_working(layout)?;
+    if !neighbours.is_empty() {
+        let neighbours = neighbours.iter().map(|frame| frame.to_working(layout)).collect::<Result<_>>()?;
+        lookahead::temporal_filter(layout, &mut planes, neighbours, Step::from_qp(qp as f32));
+    }
+    Ok(planes)
+}
+
 struct LossyJob {
     header: Header,
-    source: Arc<Samples>,
     plan: LossyPlan,
     references: Vec<(u64, Pending)>,
     subpel: Vec<Arc<SubpelCache>>,
-    filtered: OnceLock<Result<Vec<Plane<i16>>>>,
+    filtered: Filtered,
 }
 
 impl LossyJob {
-    /// The source in the working range, blended with its neighbours.
     fn filtered(&self) -> Result<&[Plane<i16>]> {
-        let (layout, LossyPlan { neighbours, qp, .. }) = (&self.header.layout, &self.plan);
-        let filter = || {
-            let _claim = claim_memory(layout, ENCODING_BYTES)?;
-            let mut planes = self.source.to_working(layout)?;
-            if !neighbours.is_empty() {
-                let neighbours =
-                    neighbours.iter().map(|frame| frame.to_working(layout)).collect::<Result<_>>()?;
-                lookahead::temporal_filter(layout, &mut planes, neighbours, Step::from_qp(*qp as f32));
-            }
-            Ok(planes)
-        };
-        self.filtered.get_or_init(filter).as_deref().map_err(Error::clone)
+        self.filtered.as_deref().map_err(Error::clone)
     }
 
     fn code(&self, qp: f64) -> Result<(Coded, Picture)> {
