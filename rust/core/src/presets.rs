@@ -51,7 +51,8 @@ const fn column(n: usize) -> Preset {
     let lossy = picture::Effort {
         tools: tools.without(Tools::WARPS),
         evolution: None,
-        overlap: [[4, 8], [4, 8], [8, 12], [8, 12]][n],
+        overlap: [[4, 8], [4, 8], [9, 12], [8, 12]][n],
+        far_from: [4, 4, 16, 4][n],
         tilt: 5,
         intra_from: [u32::MAX, 16, 8, 4][n],
         screen_caution: [2, 3, 4, 5][n],
@@ -173,6 +174,7 @@ const fn motion_effort(n: usize) -> motion::search::Effort {
     motion::search::Effort {
         overlap: [0, 0, 8, 12][n],
         chroma: [false, false, true, true][n],
+        exact_weights: [false, true, true, true][n],
         smallest: [32, 16, 16, 8][n],
         row_skips: [[2, 4, 6], [2, 2, 4], [1, 1, 2], [1, 1, 2]][n],
         halves: [0, 0, 5, 12][n],

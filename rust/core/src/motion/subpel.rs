@@ -4,8 +4,10 @@
 //! blurs a little, but searching on exact samples measures no better. Samples are rounded to eight bits of the
 //! plane's own range, because a search waits mostly for memory.
 
-use super::Vector;
+use std::sync::Arc;
+
 use super::interpolate::PREFETCH_DISTANCE;
+use super::{PredictionWeight, Vector};
 use crate::Plane;
 use crate::pool::Buffer;
 use crate::simd::{LANES, Simd, Words, dispatch};
@@ -22,10 +24,12 @@ pub struct SubpelPlanes {
     stride: usize,
     height: usize,
     /// The four planes follow one another, with their borders.
-    bytes: Buffer<i8>,
+    bytes: Arc<Buffer<i8>>,
     /// A sample is its byte times two to the power `shift`, plus `middle`.
     shift: i32,
     middle: i16,
+    /// A strip multiplies the sum of two bytes by this. A weight changes it.
+    scale: i16,
 }
 
 /// A column of sixteen samples, each the mean of two runs. It may have more such columns to its right.
@@ -48,21 +52,29 @@ impl SubpelPlanes {
         let (low, high) = dispatch!(|_| plane.data().iter().fold((i16::MAX, i16::MIN), extremes));
         let shift = (0..4).find(|shift| (high - low) >> shift < 224).unwrap_or(4);
         let middle = if shift == 4 { 0 } else { (low + high) >> 5 << 4 };
-        let mut planes = Self { stride, height, bytes: Buffer::stale(4 * stride * height), shift, middle };
-        dispatch!(|simd| planes.interpolate(simd, plane));
-        for bytes in planes.bytes.chunks_exact_mut(stride * height) {
+        let planes =
+            Self { stride, height, bytes: Arc::new(Buffer::zeroed(0)), shift, middle, scale: 2 << shift };
+        let mut bytes = Buffer::stale(4 * stride * height);
+        dispatch!(|simd| planes.interpolate(simd, plane, &mut bytes));
+        for bytes in bytes.chunks_exact_mut(stride * height) {
             let (first, last) = (BORDER - REACH, BORDER + plane.height() + REACH - 1);
             for y in (0..first).chain(last + 1..height) {
                 let nearest = y.clamp(first, last) * stride;
                 bytes.copy_within(nearest..nearest + stride, y * stride);
             }
         }
-        planes
+        Self { bytes: Arc::new(bytes), ..planes }
+    }
+
+    /// Returns the same bytes, read with a weight. The gain is rounded, by up to two 8-bit levels at black and white.
+    pub fn roughly_weighted(&self, weight: PredictionWeight) -> Self {
+        let (middle, scale) = (weight.map(self.middle.into()), f32::from(self.scale) * weight.gain());
+        Self { middle: middle.clamp(-4096.0, 4096.0) as i16, scale: scale.round() as i16, ..self.clone() }
     }
 
     /// Fills the rows of all four planes that lie within `REACH` of the picture.
     #[inline(always)]
-    fn interpolate<S: Simd>(&mut self, simd: S, plane: &Plane<i16>) {
+    fn interpolate<S: Simd>(&self, simd: S, plane: &Plane<i16>, bytes: &mut [i8]) {
         // The rows begin half a vector before the picture, and end at least that far past it.
         const LEFT: isize = -(LANES as isize) / 2;
         let length = plane.width().next_multiple_of(LANES) + LANES;
@@ -72,17 +84,17 @@ impl SubpelPlanes {
             filter(simd, rows, &mut down[..length + LANES]);
             for (phase, row) in [(0, rows[3]), (2, &down[..])] {
                 filter(simd, [0, 1, 2, 3, 4, 5, 6, 7].map(|n| &row[n..]), &mut halves);
-                self.store(phase, (LEFT, y), &row[3..][..length]);
-                self.store(phase + 1, (LEFT, y), &halves);
+                self.store(bytes, phase, (LEFT, y), &row[3..][..length]);
+                self.store(bytes, phase + 1, (LEFT, y), &halves);
             }
         }
     }
 
     /// Rounds samples into a row of one plane, and repeats those at the ends to its borders.
     #[inline(always)]
-    fn store(&mut self, phase: usize, (x, y): (isize, isize), samples: &[i16]) {
+    fn store(&self, bytes: &mut [i8], phase: usize, (x, y): (isize, isize), samples: &[i16]) {
         let (shift, rounding) = (self.shift, (1 << self.shift >> 1) - self.middle);
-        let row = &mut self.bytes[(phase * self.height + BORDER.wrapping_add_signed(y)) * self.stride..];
+        let row = &mut bytes[(phase * self.height + BORDER.wrapping_add_signed(y)) * self.stride..];
         let (before, rest) = row[..self.stride].split_at_mut(BORDER.wrapping_add_signed(x));
         let (inside, after) = rest.split_at_mut(samples.len());
         for (byte, sample) in inside.iter_mut().zip(samples) {
@@ -148,7 +160,7 @@ impl SubpelPlanes {
             &self.bytes[start..][..(rows - 1) * self.stride + count * LANES]
         };
         let runs = [run(x / 2, y / 2), run(x.div_ceil(2), y.div_ceil(2))];
-        Strip { runs, stride: self.stride, column: 0, scale: 2 << self.shift, offset: 4 * self.middle }
+        Strip { runs, stride: self.stride, column: 0, scale: self.scale, offset: 4 * self.middle }
     }
 }
 
@@ -177,7 +189,7 @@ impl Strip<'_> {
 
     #[inline(always)]
     pub fn is_full_range(&self) -> bool {
-        self.scale == 1 << Self::FULL_RANGE_SHIFT
+        (self.scale, self.offset) == (1 << Self::FULL_RANGE_SHIFT, 0)
     }
 
     /// Tells the compiler that this strip has the shape of another, so that they share their bounds checks.
@@ -215,5 +227,28 @@ impl Strip<'_> {
     pub fn sum<S: Simd>(&self, simd: S, row: usize) -> S::Words {
         let at = row * self.stride + self.column;
         simd.load_bytes(&self.runs[0][at..at + LANES]) + simd.load_bytes(&self.runs[1][at..at + LANES])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rough_weight_is_within_three_levels_of_the_exact_one() {
+        let mut plane = Plane::from_fn(LANES, 32, |x, y| 60 * (2 * y + x / 8) as i16 - 1900);
+        plane.extend_edges();
+        for gain_delta in [-400, -57, 0, 25] {
+            let weight = PredictionWeight { gain_delta, offset: -40 };
+            let (rough, exact) =
+                (SubpelPlanes::new(&plane).roughly_weighted(weight), weight.applied_to(&plane));
+            for (y, exact) in exact.rows().enumerate() {
+                let error = dispatch!(|simd| (rough.strip((0, 0), 32).row(simd, y).shr(2)
+                    - simd.load(exact))
+                .abs()
+                .largest());
+                assert!(error <= 3 * 16, "{error} at a gain of {}", weight.gain());
+            }
+        }
     }
 }

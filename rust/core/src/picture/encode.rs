@@ -14,8 +14,6 @@ use crate::entropy::Encoder;
 use crate::motion::Field;
 use crate::{Plane, Result, restore};
 
-/// The motion from a reference this many frames away is less exact, and takes the second overlap of the preset.
-const FAR: u32 = 4;
 /// Optical flow must save a bit for every this many samples, to be worth the decoder's time.
 const FLOW_SAMPLES_A_BIT: f32 = 1e5;
 /// Motion between earlier references is carried on to a picture that is at most this many frames after them.
@@ -70,7 +68,8 @@ fn encode_as<'a>(
     let gap = recon.gap();
     let is_quiet = gap == Some(1) && recon.context.bits_a_sample < effort.quiet_below;
     let restored = !is_quiet && gap.is_none_or(|gap| gap >= effort.restore_from);
-    let is_far = task.references.first().is_some_and(|nearest| nearest.distance.unsigned_abs() >= FAR);
+    let is_far =
+        task.references.first().is_some_and(|nearest| nearest.distance.unsigned_abs() >= effort.far_from);
     let is_smooth = !plan.is_some_and(|plan| plan.has_hard_edges);
     let header = Header {
         intra,

@@ -32,7 +32,7 @@ pub struct Reconstruction<'a> {
     /// The references with their prediction weights applied, and then the sides of the warps. They are dropped
     /// after motion compensation.
     pub references: Vec<Cow<'a, [Plane<i16>]>>,
-    weights: WeightTable,
+    pub weights: WeightTable,
     pub distances: Vec<i32>,
     primary: Option<Reference<'a>>,
     pub context: FrameContext,

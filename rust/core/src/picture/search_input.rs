@@ -18,6 +18,14 @@ pub fn with_search_input<T>(
     let subpel: Vec<_> = (recon.references.iter().take(count).enumerate())
         .map(|(n, planes)| match (planes, task.subpel.get(n)) {
             (Cow::Borrowed(_), Some(cache)) => Cow::from(cache.get_or_init(|| effort.subpel(planes))),
+            (Cow::Owned(_), Some(cache)) if !effort.exact_weights => {
+                let plain = cache.get_or_init(|| effort.subpel(&task.references[n].picture.planes));
+                plain
+                    .iter()
+                    .enumerate()
+                    .map(|(plane, plain)| plain.roughly_weighted(recon.weights.of(n, plane)))
+                    .collect()
+            }
             _ => Cow::from(effort.subpel(planes)),
         })
         .collect();

@@ -37,6 +37,8 @@ pub struct Effort {
     /// How far blocks overlap, in luma samples, with a near and with a far reference. More hides their edges
     /// better, blurs those of objects, and takes the decoder's time.
     pub overlap: [usize; 2],
+    /// A reference is far from this many frames away. Its motion is less exact.
+    pub far_from: u32,
     /// The tilt of the wavelet's steps. Coarse detail survives prediction better than fine, and eyes weigh it more.
     pub tilt: i32,
     /// A picture whose nearest reference is this many frames away may be coded as an intra picture.

@@ -50,16 +50,20 @@ impl WeightTable {
         Ok(self)
     }
 
-    /// Weights copies of the references. Chroma takes only the gain, and alpha is left as it is.
+    /// Returns the weight of one of a reference's colour planes. Chroma takes only the gain.
+    pub fn of(&self, reference: usize, plane: usize) -> PredictionWeight {
+        let weight = self.0[reference];
+        if plane == 0 { weight } else { PredictionWeight { offset: 0, ..weight } }
+    }
+
+    /// Weights copies of the references. Alpha is left as it is.
     pub fn apply(&self, layout: &Layout, references: &mut [Cow<[Plane<i16>]>]) {
         let colours = if layout.planes >= 3 { 3 } else { 1 };
-        for (planes, weight) in
-            references.iter_mut().zip(self.0).filter(|pair| pair.1 != PredictionWeight::default())
+        for (n, planes) in
+            references.iter_mut().enumerate().filter(|&(n, _)| self.0[n] != PredictionWeight::default())
         {
-            let weighted = planes.par_iter().enumerate().map_parts(|(index, plane)| match index {
-                0 => weight.applied_to(plane),
-                _ if index < colours => PredictionWeight { offset: 0, ..weight }.applied_to(plane),
-                _ => plane.clone(),
+            let weighted = planes.par_iter().enumerate().map_parts(|(index, plane)| {
+                if index < colours { self.of(n, index).applied_to(plane) } else { plane.clone() }
             });
             *planes = Cow::Owned(weighted.collect());
         }

@@ -39,6 +39,8 @@ pub struct Effort {
     pub overlap: usize,
     /// Whether chroma counts in the loss. It takes half as much memory again.
     pub chroma: bool,
+    /// Whether a weighted reference is interpolated anew. That is more exact, and takes time and memory.
+    pub exact_weights: bool,
     /// The side of the smallest block.
     pub smallest: usize,
     /// The loss is measured on one row in this many, in blocks of up to 16 rows, of 32 and of 64.
