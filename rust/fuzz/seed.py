@@ -13,7 +13,7 @@ import pycodec
 
 HERE = Path(__file__).parent
 # The most that the fuzzer's input can state.
-PICTURES, SIDE, BOUND = 4, 99, 14
+PICTURES, SIDE, BOUND = 4, 255, 14
 
 
 def as_input(packets: list[pycodec.Packet]) -> bytes:

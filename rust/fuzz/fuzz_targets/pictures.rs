@@ -9,6 +9,8 @@ use pycodec_core::picture::{self, Picture, Reference, working};
 use pycodec_core::{Layout, lossless};
 
 const MAX_PICTURES: usize = 4;
+/// Larger pictures would slow the fuzzer.
+const MAX_SAMPLES: usize = 8192;
 
 fn pictures(mut data: &[u8]) -> impl Iterator<Item = ([u8; 4], &[u8])> {
     let next = move || {
@@ -50,9 +52,10 @@ fuzz_target!(init: {
         planes: 1 + usize::from(format & 3),
         chroma_shift: (u32::from(format >> 2 & 3), u32::from(format >> 4 & 3)),
         rgb: format & 64 != 0,
-        ..Layout::grey(usize::from(width) % 100, usize::from(height) % 100, 8 + u32::from(mode & 15))
+        ..Layout::grey(width.into(), height.into(), 8 + u32::from(mode & 15))
     };
     match mode >> 4 {
+        _ if layout.width * layout.height > MAX_SAMPLES => {}
         0 => decode_lossy(layout, data),
         bound => decode_lossless(layout, u16::from(bound) - 1, data),
     }
